@@ -98,7 +98,16 @@ def own_view(market, result, qse):
     if market.name == "ancillary":
         tables["prices"] = auctions.select(*key, "price", "laar_price").drop_nulls("price")
     own = {name: table.filter(qse=qse) if "qse" in table.columns else table for name, table in tables.items()}
+    if "load" in own:
+        own["load"] = _with_zero_rows(own["load"], tables["load"], qse)
     return Market(market.name, market.rules, own)
+
+
+def _with_zero_rows(own, load, qse):
+    """The QSE's load, with a row of 0 wherever only others have any."""
+    key = [name for name in load.columns if name not in ("qse", "mwh", "lrs")]
+    every_row = load.select(key).unique(maintain_order=True).with_columns(qse=pl.lit(qse))
+    return every_row.join(own, on=[*key, "qse"], how="left", maintain_order="left").fill_null(0)
 
 
 def _mw(draw):

@@ -1,4 +1,4 @@
-"""Offers of Emergency Response Service, sized for an annual budget of $50 million."""
+"""Offers of Emergency Response Service."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -38,7 +38,7 @@ SERVICE_TYPES = {"NWS ERS-30": 0.9, "NWS ERS-10": 0.04, "WS ERS-30": 0.06}
 
 OFFERED_MW = 2600
 PROCURED_MW = 1800
-PRICE_PER_WEIGHT = 0.145  # at this price for each unit of risk weight, the budget buys about PROCURED_MW
+PRICE_PER_WEIGHT = 0.145  # at this price for each unit of risk weight, $50 million a year buys about PROCURED_MW
 OFFER_CAP = 80
 
 

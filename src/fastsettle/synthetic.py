@@ -8,6 +8,7 @@ from typing import Any
 from fastsettle.case import Case
 from fastsettle.errors import InputError, unknown
 from fastsettle.markets import get_market
+from fastsettle.markets.ers.rules import RAISED_ANNUAL_LIMIT, ErsRules
 from fastsettle.rules import Rules
 from fastsettle_datagen import MARKETS, Spec, generate
 
@@ -30,7 +31,7 @@ def synthetic_case(
     The other options, which docs/synthetic.md explains, are `days`, `start`, `concentration`, `self_provision`,
     `tightness` and `ids`; `hourly_load` for ERS and EILS; and `blocks`, `links` and `laar` for ancillary services.
     """
-    rules = default_rules(market)
+    rules = synthetic_rules(market)
     known = [field.name for field in fields(Spec)]
     for name in options:
         if name not in known:
@@ -43,7 +44,10 @@ def synthetic_case(
     return Case(rules, **tables)
 
 
-def default_rules(market: str) -> Rules:
+def synthetic_rules(market: str) -> Rules:
+    """The default rules, but for ERS with today's annual limit."""
     if market not in MARKETS:
         raise unknown("synthetic market", market, MARKETS)
+    if market == "ers":
+        return ErsRules(annual_limit=RAISED_ANNUAL_LIMIT)
     return get_market(market).rules()

@@ -30,7 +30,7 @@ def test_case_settles_without_a_warning_and_charges_fund_payments(market, option
 def test_ers_market_spends_its_budget_and_has_self_providers_on_both_sides_of_the_limit():
     result = fs.settle(fs.synthetic_case("ers"))
     cost = result.auctions.select((col("price") * col("hours") * col("awarded_mw")).sum()).item()
-    assert 49e6 < cost <= 50e6
+    assert 73.5e6 < cost <= 75e6
     providers = result.amounts.filter(col("self_provided_delivered_mw") > 0)
     assert 0.1 < (providers["self_provided_delivered_mw"] > providers["self_provision_limit_mw"]).mean() < 0.9
 

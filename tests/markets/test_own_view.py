@@ -70,5 +70,5 @@ def test_total_payment_with_the_wrong_sign_is_refused(market):
 def test_load_that_fits_no_period_is_not_silently_zero(market):
     view = view_of_b(market, payment=-1000, load_mwh=10, mw=1200, net_mw=910)
     awards = [row | {"self_provided": False, "mw": 1} for row in view.tables["awards"]]
-    with pytest.warns(fs.InputWarning, match="load"):
+    with pytest.raises(fs.InputError, match=r"'load' has no rows for.*TP4"):
         view.with_tables(awards=awards, load=period_load(period=PERIOD | {"time_period": "TP1"}, B=2)).settle()

@@ -189,9 +189,42 @@ def test_performance_with_no_factor_is_refused(market):
 
 
 @pytest.mark.parametrize("market", [ERS, EILS], **by_name)
-def test_factor_that_looks_like_a_percentage_is_warned_of(market):
-    with pytest.warns(fs.InputWarning, match="availability"):
-        market.with_tables(performance=[{"qse": qse, "availability": 95} for qse in "GH"]).settle()
+def test_factor_that_looks_like_a_percentage_is_refused(market):
+    factors = [{"qse": qse, "availability": 95} for qse in "GH"]
+    assert_refused(market.with_tables(performance=factors), "availability", "95%")
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        EILS.with_tables(load=period_load("lrs", A=0.1, B=0.2)),
+        ERS_AWARDS.with_tables(load=period_load("lrs", A=0.1, B=0.2)).with_rules(allocation="balanced"),
+        STACK.with_tables(load=[{"hour": HOUR, "qse": qse, "lrs": 0.1} for qse in "AB"]),
+    ],
+    **by_name,
+)
+def test_shares_of_part_of_the_market_are_not_scaled_up_to_the_whole_cost(market):
+    assert_refused(market, "lrs", "less than 1", "totals")
+
+
+def test_ers_charges_shares_of_part_of_the_market_as_they_stand():
+    with pytest.warns(fs.InputWarning, match="less than 1"):
+        result = ERS_AWARDS.with_tables(load=period_load("lrs", A=0.1, B=0.2)).settle()
+    assert result.statement.filter(qse="A")["charge"].item() == 1200  # a tenth of 20 MW at $6 for 100 hours
+
+
+@pytest.mark.parametrize("market", ["ers", "eils"])
+def test_self_provider_that_load_spells_another_way_is_refused(market):
+    awards = given_awards(market, ("G", 10, 5), ("Acme", 2, None, {"self_provided": True}), load={"ACME.": 1, "B": 1})
+    assert_refused(awards, "Acme", "self-provides", "ACME")
+
+
+@pytest.mark.parametrize("table", ["load", "obligations"])
+def test_own_rows_that_miss_a_day_of_the_totals_are_refused(table):
+    totals = [{"hour": hour, "service": "rrs", "payment": -50, "load_mwh": 9, "mw": 10, "net_mw": 10} for hour in HOURS]
+    rows = [{"hour": hour, "service": "rrs", "qse": "A", "mwh": 1, "mw": 1} for hour in HOURS[:2]]
+    own = THREE_DAYS.with_tables(awards=None, load=None, totals=totals).with_tables(**{table: rows})
+    assert_refused(own, table, "2024-07-03", "row of 0")
 
 
 def test_term_cannot_end_before_its_contract_period():

@@ -36,7 +36,7 @@ def demo() -> None:
     say()
     exposed = most_exposed(simulate(case, RISK, draws=DRAWS).qses).head(QSES_SHOWN)
     title = f"The most exposed over {DRAWS} draws of prices, outages and storms, net, in $"
-    show_table(exposed.select("qse", "base", "mean", "p95", "max", "worst_draw"), title)
+    show_table(exposed.select("qse", "base", "mean", "p95", "max", at_draw="worst_draw"), title)
     say()
     say("Next: fastsettle generate ers -o my-case && fastsettle settle my-case", style="dim")
 

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 from fastsettle.cli.messages import note, progress
 from fastsettle.cli.options import Output
 from fastsettle.storage.cases import case_writer
-from fastsettle.synthetic import CheckedSpec, default_rules
+from fastsettle.synthetic import CheckedSpec, synthetic_rules
 from fastsettle_datagen import MARKETS, first_day
 
 
@@ -32,7 +32,7 @@ def generate(
     """
     spec = spec or CheckedSpec()
     first, rows = None, 0
-    with case_writer(output, default_rules(market), format=format) as writer, progress("Generating") as report:
+    with case_writer(output, synthetic_rules(market), format=format) as writer, progress("Generating") as report:
         for piece in MARKETS[market](spec):
             day = first_day(piece)
             first = first or day

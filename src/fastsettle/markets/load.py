@@ -21,6 +21,7 @@ from fastsettle_kernels.types import F64, I32, I64, Flags
 UNITS_PER_MWH = 1e6
 UNITS_PER_LRS = 1e9
 LRS_SLACK = 1e-3  # shares that were rounded may miss 1 by this much
+NEVER_ZERO = "Missing data is never taken as zero: where there was none, give a row of 0."
 
 
 @dataclass(frozen=True)
@@ -93,17 +94,20 @@ def loads_of(units: F64, present: Flags, is_share: bool) -> Loads:
     return Loads(units, present, np.where(present.any(axis=1), total, np.nan), is_share)
 
 
-def check_market_load(loads: Loads, auctions: Auctions, qses: pl.Series) -> None:
-    """For a table that has to hold all the load."""
+def check_market_load(loads: Loads, auctions: Auctions, qses: pl.Series, shares_whole_cost: Flags | bool) -> None:
+    """Check a table that has to hold all the load.
+
+    `shares_whole_cost` marks the auctions whose cost falls in full on the listed QSEs, whatever their shares add up to.
+    """
     known = loads.present.any(axis=1)
     sums = _sums(loads.units) if loads.is_share else loads.total
     auctions.refuse(known & (sums == 0), "Table 'load' adds up to zero, so there are no shares to charge by, in")
     if loads.is_share:
         auctions.refuse(sums > UNITS_PER_LRS * (1 + LRS_SLACK), "Column 'lrs' of 'load' adds up to more than 1 in")
         partial = known & (sums < UNITS_PER_LRS * (1 - LRS_SLACK))
-        auctions.warn(
-            partial, "Column 'lrs' of 'load' adds up to less than 1 in", "To settle only some QSEs, give 'totals'."
-        )
+        cause, remedy = "Column 'lrs' of 'load' adds up to less than 1 in", "To settle only some QSEs, give 'totals'."
+        auctions.refuse(partial & shares_whole_cost, cause, f"These QSEs would bear the others' cost too. {remedy}")
+        auctions.warn(partial, cause, remedy)
     warn_of_single_payer(loads, qses, "load")
 
 

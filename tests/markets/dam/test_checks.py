@@ -57,6 +57,11 @@ def test_bad_input_is_refused_with_its_place_and_cause(message):
         settled(**BAD[message])
 
 
+def test_a_limit_on_a_product_that_the_offers_spell_another_way_is_refused():
+    with pytest.raises(fs.InputError, match="spells it 'FFR'"):
+        settled(**RRS, offers=[offer("G", "rrs", 5, 1, product="FFR")], product_limits=[need("rrs", 1, product="ffr")])
+
+
 def test_a_limit_on_a_product_that_nobody_offers_gets_a_warning():
     with pytest.warns(fs.InputWarning, match="'FRR'"):
         settled(**RRS, offers=[offer("G", "rrs", 5, 1, product="FFR")], product_limits=[need("rrs", 1, product="FRR")])

@@ -133,3 +133,45 @@ def test_demand_curve_of_a_result_has_the_money_carried_forward():
     market = terms(*YEAR, spend=[40, 100])
     assert fs.demand_curve(market.case(), mw=[10])["price"].to_list() == [10, 10, 10]
     assert fs.demand_curve(market.settle(), mw=[10])["price"].to_list() == [10, 13, 16]
+
+
+def year_of(names, rules=None, **columns):
+    """Three terms of equal weight, each with one offer."""
+    periods = pl.DataFrame({"contract_period": names, "time_period": "ALL", "hours": 2920, "risk_weight": 1, **columns})
+    offers = periods.select("contract_period", "time_period", qse=pl.lit("G"), resource=pl.lit("G"), mw=1, price=1)
+    return fs.Case(rules or fs.ErsRules(), periods=periods, offers=offers)
+
+
+@pytest.mark.parametrize(
+    "names", [["DecMar", "AprJul", "AugNov"], ["T9", "T10", "T11"], ["12/2011", "04/2012", "08/2012"]]
+)
+def test_money_is_not_carried_forward_by_names_that_do_not_sort_by_date(names):
+    with pytest.raises(fs.InputError, match="needs 'start'"):
+        fs.settle(year_of(names))
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        year_of(["a", "b", "c"], start=["2022-12-01", "2023-04-01", "2023-08-01"]),
+        year_of(["2024-12", "2025-04", "2025-08"]),
+        year_of(["a", "b", "c"], fs.ErsRules(carry_forward=False), budget_year="2025"),
+    ],
+)
+@pytest.mark.parametrize("job", [fs.settle, fs.allocate_budget])
+def test_default_annual_limit_is_warned_of_since_ercot_raised_it(case, job):
+    with pytest.warns(fs.InputWarning, match=r"annual_limit.*75,000,000"):
+        job(case)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "case",
+    [
+        year_of(["a", "b", "c"], start=["2021-12-01", "2022-04-01", "2022-08-01"]),
+        year_of(["2024-12", "2025-04", "2025-08"], fs.ErsRules(annual_limit=75e6)),
+        year_of(["2024-12", "2025-04", "2025-08"], limit=1e6),
+    ],
+)
+def test_earlier_year_or_own_limit_gets_no_warning(case):
+    assert fs.settle(case).statement["payment"].item() == -8760

@@ -144,7 +144,7 @@ def _loads(tables: Mapping[str, Checked], auctions: Hours, qses: pl.Series) -> L
     )
     loads = hourly.at(hour)
     if "obligations" not in tables:  # else the load only informs
-        warn_of_gaps(hourly.present, any_along(hourly.present, 1) | (totals is not None), qses, "hours")
+        warn_of_gaps(hourly.present, any_along(hourly.present, 1), qses, "hours")
         if totals is None:
-            check_market_load(loads, auctions, qses)
+            check_market_load(loads, auctions, qses, shares_whole_cost=True)
     return loads

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastsettle.markets.ancillary.clearing import Outcome
 from fastsettle.markets.ancillary.inputs import AncillaryInputs
-from fastsettle.markets.load import Loads, with_market_total
+from fastsettle.markets.load import NEVER_ZERO, Loads, with_market_total
 from fastsettle.markets.totals import LOAD_SOURCE, Totals, rows_by_entry
 from fastsettle.memory import new_array
 from fastsettle.threads import over_items
@@ -61,7 +61,7 @@ def refuse_uncharged(inputs: AncillaryInputs, terms: Terms, awarded: Flags) -> N
     if inputs.charged and terms.totalled is None:
         name = "load" if inputs.obligations is None else "obligations"
         missing = awarded & np.isnan(terms.auctions.total_load)
-        inputs.auctions.refuse(missing, f"Table {name!r} has no rows for", "Missing data is never taken as zero.")
+        inputs.auctions.refuse(missing, f"Table {name!r} has no rows for", NEVER_ZERO)
 
 
 def terms_of(inputs: AncillaryInputs, price_cents: I64, laar_price_cents: I64) -> Terms:
@@ -90,9 +90,7 @@ def terms_of(inputs: AncillaryInputs, price_cents: I64, laar_price_cents: I64) -
         loads = with_market_total(
             loads, totals.values("load_mwh", needed & (not (assigned or loads.is_share))), inputs.auctions
         )
-    if inputs.obligations is not None and len(inputs.tables["obligations"]):
-        unassigned = needed & ~inputs.obligations.present.any(axis=1)
-        inputs.auctions.warn(unassigned, "Table 'obligations' has no rows for", "Your QSEs count as having none there.")
+    _refuse_gaps_in_own_rows(inputs, totals.rows != NO_CODE, payment_cents)
     auctions = auctions._replace(
         total_load=np.ones(count) if assigned else loads.total,
         payment_cents=payment_cents,
@@ -100,6 +98,14 @@ def terms_of(inputs: AncillaryInputs, price_cents: I64, laar_price_cents: I64) -
         net_kw=totals.kw("net_mw", needed),
     )
     return Terms(auctions, loads, totals.rows != NO_CODE)
+
+
+def _refuse_gaps_in_own_rows(inputs: AncillaryInputs, totalled: Flags, payment_cents: I64) -> None:
+    """In a case of only some QSEs, an empty table says that they have no load. A table with gaps has lost rows."""
+    name = "load" if inputs.obligations is None else "obligations"
+    if name in inputs.tables and len(inputs.tables[name]):
+        given = (inputs.obligations or inputs.loads).present.any(axis=1)
+        inputs.auctions.refuse(totalled & (payment_cents != 0) & ~given, f"Table {name!r} has no rows for", NEVER_ZERO)
 
 
 def new_book(inputs: AncillaryInputs) -> Accounts:

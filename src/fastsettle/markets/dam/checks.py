@@ -12,6 +12,7 @@ from fastsettle.markets.dam.inputs import OWNERS, TRADED, Frames, case_hours
 from fastsettle.markets.dam.schemas import NETWORK, POINT_COLUMNS
 from fastsettle.markets.solver.program import NONE, Flags
 from fastsettle.tables.checks import Checked
+from fastsettle.tables.schema import squash
 from fastsettle.tables.values import shown
 
 FACTOR_TOLERANCE = 1e-3  # published distribution factors are rounded
@@ -104,7 +105,10 @@ def _check_offers(case: _Case) -> None:
     case.refuse("offers", wrong, "offline", "only ecrs and non_spin can be offered off line")
     unknown = ~pl.col("resource").is_in(pl.concat([offers["resource"], resources["resource"]]).unique().implode())
     case.refuse("resource_limits", unknown, "resource", "neither `offers` nor `resources` names it")
-    for product in sorted(set(case.frames["product_limits"]["product"]) - set(offers["product"].unique())):
+    offered = {squash(product): product for product in offers["product"].unique().drop_nulls()}
+    for product in sorted(set(case.frames["product_limits"]["product"]) - set(offered.values())):
+        if spelling := offered.get(squash(product)):
+            case.refuse("product_limits", pl.col("product") == product, "product", f"`offers` spells it {spelling!r}")
         warn(f"product_limits: no row of `offers` has the product {product!r}, so its limits cap nothing.")
 
 

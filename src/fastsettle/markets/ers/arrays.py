@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fastsettle.errors import InputError, listing, warn
+from fastsettle.errors import InputError
 from fastsettle.markets.accounts import any_along
 from fastsettle.markets.auctions import listed
 from fastsettle.markets.ers.budget import Years, budget_years
@@ -16,7 +16,6 @@ from fastsettle.markets.periods.performance import FACTORS
 from fastsettle.markets.totals import LOAD_SOURCE, Totals, rows_by_entry
 from fastsettle.memory import new_array
 from fastsettle.tables.checks import Checked
-from fastsettle.tables.codes import positions
 from fastsettle.tables.groups import Index
 from fastsettle.tables.schema import CENTS_PER_DOLLAR
 from fastsettle_kernels.deliveries import Awards
@@ -94,18 +93,9 @@ def _factors(inputs: PeriodInputs) -> F64:
 
 def _check_self_providers(inputs: PeriodInputs) -> None:
     rows = inputs.rows
-    if "self_provided" not in rows:
-        return
-    if not inputs.charged:
+    if "self_provided" in rows and not inputs.charged:
         cause = "self-provision cannot be settled without the table 'load'"
         rows.refuse(rows["self_provided"] & (rows["mw"] > 0), "self_provided", cause)
-        return
-    names = rows.texts["qse"].names
-    unloaded = ~inputs.loads.holders[positions(names, inputs.qses)]
-    if unloaded.any():
-        providers = np.bincount(np.compress(rows["self_provided"], rows["qse"]), minlength=len(names)) > 0
-        if found := names.filter(unloaded & providers).to_list():
-            warn(f"Table 'load' has no rows for these QSEs, so their self-provision earns nothing: {listing(found)}.")
 
 
 def _with_totals(

@@ -1,11 +1,13 @@
 """The budget years of an ERS case, and the order in which their terms clear."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from fastsettle.errors import InputError, warn
+from fastsettle.errors import InputError, listing, warn
+from fastsettle.markets.ers.rules import DEFAULT_ANNUAL_LIMIT, RAISED_ANNUAL_LIMIT, RAISED_LIMIT_START
 from fastsettle.markets.periods.periods import Periods
 from fastsettle.tables.schema import CENTS_PER_DOLLAR
 from fastsettle_kernels.ers.budget import Budget, set_limits
@@ -14,6 +16,9 @@ from fastsettle_kernels.types import EMPTY, F64, I64, Flags
 HOURS_PER_YEAR = 8760
 LEAST_YEAR, MOST_YEAR = 0.8, 1.1  # the year that moved the start to December had ten months
 UNITS_PER_WEIGHT = 10**8
+
+_STARTS_WITH_MONTH = r"^\d{4}\D?\d\d"  # as 2025-06 does
+_MONTH_OR_SEASON = r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|winter|spring|summer|fall|autumn|\d\D\d{4}"
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,9 @@ def budget_years(periods: Periods, needs_limits: bool) -> Years:
 
     carried: Flags = timeline.each(lambda rules: rules.carry_forward) & derived & weighted & ~unsound
     if needs_limits and (carried & (table["start"] == EMPTY) & (term > 0)).any():
-        _warn_of_order(periods)
+        _check_order_of_names(periods)
+    if needs_limits:
+        _warn_of_outdated_default(periods, labels, derived)
     annual_cents = timeline.each(lambda rules: round(rules.annual_limit * CENTS_PER_DOLLAR), np.int64)
     known_weight = np.where(weighted & ~unsound, weight, EMPTY)
     budget = Budget(table["limit"], annual_cents, known_weight, later[year, 0], later[year, term], carried)
@@ -104,6 +111,35 @@ def _terms(periods: Periods, year: I64) -> I64:
     return ranks.to_series().to_numpy().astype(np.int64) - 1
 
 
-def _warn_of_order(periods: Periods) -> None:
-    if not periods.table.texts["contract_period"].names.str.contains(r"^\d{4}\D?\d\d").all():
-        warn("Table 'periods' has no 'start', so money is carried forward in the order of the Contract Periods' names.")
+def _check_order_of_names(periods: Periods) -> None:
+    """Without `start`, terms clear in the order of their names. That is wrong for `AprMay` and `DecMar`, or `T10`."""
+    names = periods.table.texts["contract_period"].names.sort()
+    if names.str.contains(_STARTS_WITH_MONTH).all():
+        return
+    by_number = sorted(names, key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+    if names.str.contains(_MONTH_OR_SEASON).any() or by_number != names.to_list():
+        raise InputError(
+            "Table 'periods' needs 'start': money is carried forward from term to term, and these names do not sort "
+            f"by date: {listing(names.to_list())}."
+        )
+    warn("Table 'periods' has no 'start', so money is carried forward in the order of the Contract Periods' names.")
+
+
+def _warn_of_outdated_default(periods: Periods, budget_year: pl.Series, derived: Flags) -> None:
+    """The default annual limit is that of 2012, which programs rely on. ERCOT has raised it since."""
+    shares_default = derived & periods.timeline.each(lambda rules: rules.annual_limit == DEFAULT_ANNUAL_LIMIT)
+    if not shares_default.any():
+        return
+    named_month = periods.frame["contract_period"].str.extract(r"^(\d{4}-\d\d)").str.to_date("%Y-%m", strict=False)
+    named_year = budget_year.str.extract(r"(\d{4})\D*$").cast(pl.Int32)
+    is_later = (
+        (periods.days("start") >= RAISED_LIMIT_START)
+        .fill_null(named_month >= RAISED_LIMIT_START)
+        .fill_null(named_year > RAISED_LIMIT_START.year)
+        .fill_null(False)
+    )
+    if (shares_default & is_later.to_numpy()).any():
+        warn(
+            f"Rule annual_limit is at its default of ${DEFAULT_ANNUAL_LIMIT:,}, but ERCOT's limit has been "
+            f"${RAISED_ANNUAL_LIMIT:,} since {RAISED_LIMIT_START}. Set annual_limit = {RAISED_ANNUAL_LIMIT}."
+        )

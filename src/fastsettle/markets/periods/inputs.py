@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from fastsettle.errors import InputError
+from fastsettle.errors import InputError, listing, warn
 from fastsettle.markets.accounts import Ledger, any_along, mark_holders, open_ledger
 from fastsettle.markets.load import Loads, check_market_load, gives_shares, no_loads, qse_names
 from fastsettle.markets.periods.load import period_loads
@@ -18,8 +18,9 @@ from fastsettle.markets.totals import check_partial_case
 from fastsettle.memory import new_array
 from fastsettle.rules import Rules
 from fastsettle.tables.checks import Checked, check_empty
-from fastsettle.tables.codes import all_names
+from fastsettle.tables.codes import all_names, positions
 from fastsettle.tables.groups import Groups
+from fastsettle.tables.schema import squash
 from fastsettle_kernels.deliveries import Awards
 from fastsettle_kernels.types import EMPTY, F64, I32, I64, NO_CODE, Flags
 
@@ -93,7 +94,8 @@ class PeriodInputs:
 
 def period_inputs(tables: Mapping[str, Checked], rules: Rules, threads: int, *, by_type: bool) -> PeriodInputs:
     periods, rows, totals, load = Periods(tables, rules), _rows(tables, rules), tables.get("totals"), tables.get("load")
-    check_partial_case(tables, "offers" in tables, periods.timeline.each(lambda rules: rules.allocation == "balanced"))
+    balanced = periods.timeline.each(lambda rules: rules.allocation == "balanced")
+    check_partial_case(tables, "offers" in tables, balanced)
     if totals is not None:
         totals.refuse(totals["payment"] > 0, "payment", "must not be positive: a payment is negative, as on statements")
     groups = periods.group(rows, threads)
@@ -101,9 +103,12 @@ def period_inputs(tables: Mapping[str, Checked], rules: Rules, threads: int, *, 
 
     loads = no_loads(len(periods), len(qses))
     if load is not None:
-        loads = period_loads(load, gives_shares(load, totals), periods, groups.sizes > 0, qses, totals is None)
+        has_cost = groups.sizes > 0 if totals is None else _has_cost(periods, totals)
+        loads = period_loads(load, gives_shares(load, totals), periods, has_cost, qses, totals is None)
         if totals is None:
-            check_market_load(loads, periods, qses)
+            # ERS charges each QSE its own share of the cost. EILS divides all of it among the QSEs that it is given.
+            check_market_load(loads, periods, qses, shares_whole_cost=balanced | (not by_type))
+        _check_providers_have_load(rows, loads, qses)
 
     types = _service_types(rows, totals) if by_type else _UNTYPED
     holders = rows.texts["qse"].within(qses, threads)
@@ -127,6 +132,36 @@ def period_inputs(tables: Mapping[str, Checked], rules: Rules, threads: int, *, 
     return PeriodInputs(
         periods, rows, groups, qses, types, pooled, ledger, loads, performance, totals, load is not None
     )
+
+
+def _has_cost(periods: Periods, totals: Checked) -> Flags:
+    """The periods in which, by the table `totals`, the market paid anything."""
+    return np.isin(np.arange(len(periods)), periods.find(totals)[totals["payment"] != 0])
+
+
+def _check_providers_have_load(rows: Checked, loads: Loads, qses: pl.Series) -> None:
+    """Self-provision counts against the QSE's own load, so a name that `load` spells another way would lose it."""
+    if "self_provided" not in rows:
+        return
+    names = rows.texts["qse"].names
+    has_no_load = ~loads.holders[positions(names, qses)]
+    if not has_no_load.any():
+        return
+    provides = np.bincount(np.compress(rows["self_provided"], rows["qse"]), minlength=len(names)) > 0
+    without_load = names.filter(has_no_load & provides).to_list()
+    with_load = {_bare_name(name): name for name in qses.filter(loads.holders)}
+    for name in without_load:
+        if spelling := with_load.get(_bare_name(name)):
+            raise InputError(f"QSE {name!r} self-provides, but table 'load' spells it {spelling!r}. Use one spelling.")
+    if without_load:
+        warn(
+            f"Table 'load' has no rows for these QSEs, so their self-provision earns nothing: {listing(without_load)}."
+        )
+
+
+def _bare_name(name: str) -> str:
+    """A name without its case, its punctuation, and the leading zeros that a spreadsheet drops."""
+    return squash(name).lstrip("0")
 
 
 def _rows(tables: Mapping[str, Checked], rules: Rules) -> Checked:

@@ -3,10 +3,10 @@
 import numpy as np
 import polars as pl
 
-from fastsettle.errors import InputError, warn
+from fastsettle.errors import InputError
 from fastsettle.markets.accounts import any_along
 from fastsettle.markets.auctions import listed
-from fastsettle.markets.load import Loads, load_table, loads_of, warn_of_gaps
+from fastsettle.markets.load import NEVER_ZERO, Loads, load_table, loads_of, warn_of_gaps
 from fastsettle.markets.periods.periods import Periods
 from fastsettle.markets.periods.schemas import KEY
 from fastsettle.tables.checks import Checked, hour_series
@@ -24,10 +24,8 @@ def period_loads(
         raise InputError("Table 'load' needs 'contract_period' and 'time_period', or else 'hour' with 'mwh'.")
     units, present = load_table(load, is_share, periods.find(load), len(periods), qses)
     known = present.any(axis=1)
-    if whole_market:
-        periods.refuse(needed & ~known, "Table 'load' has no rows for", "Missing load is never taken as zero.")
-    elif len(load) and not known.any():
-        periods.warn(needed, "Table 'load' has no rows for", "Your QSEs count as having no load there.")
+    if whole_market or len(load):  # in a case of only some QSEs, an empty table says that they have no load
+        periods.refuse(needed & ~known, "Table 'load' has no rows for", NEVER_ZERO)
     warn_of_gaps(present, known | needed, qses, "periods")
     return loads_of(units, present, is_share)
 
@@ -46,11 +44,8 @@ def _from_hours(load: Checked, periods: Periods, needed: Flags, qses: pl.Series,
     missing = np.unique(hour[blank & needed[period]])
     if len(missing) and len(load):
         times = listed(hour_series(missing).to_frame())
-        message = f"Table 'load' has no rows for {len(missing):,} of the periods' hours: {times}."
-        if whole_market:
-            raise InputError(f"{message} Missing load is never taken as zero.")
-        warn(f"{message} Your QSEs count as having no load in them.")
-    elif len(missing) and whole_market:
+        raise InputError(f"Table 'load' has no rows for {len(missing):,} of the periods' hours: {times}. {NEVER_ZERO}")
+    if len(missing) and whole_market:
         periods.refuse(needed, "Table 'load' has no rows for")
     warn_of_gaps(given, any_along(given, 1), qses, "hours")
 

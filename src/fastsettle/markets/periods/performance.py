@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 import polars as pl
 
-from fastsettle.errors import InputError, warn
+from fastsettle.errors import InputError
 from fastsettle.markets.auctions import listed
 from fastsettle.markets.frames import Columns
 from fastsettle.tables.arrow import reals
@@ -65,7 +65,7 @@ class Performance:
 def match_performance(table: Checked, awards: Checked, threads: int) -> Performance:
     if not any(name in table for name in FACTORS):
         raise InputError(f"Table 'performance' has no factor. It needs at least one of: {', '.join(FACTORS)}.")
-    _doubt_percentages(table)
+    _refuse_percentages(table)
     key = _key(table)
     for name in key:
         if name not in awards and len(awards):
@@ -82,13 +82,12 @@ def match_performance(table: Checked, awards: Checked, threads: int) -> Performa
     return Performance(table, index.find([awards[name] for name in key], threads), threads)
 
 
-def _doubt_percentages(table: Checked) -> None:
+def _refuse_percentages(table: Checked) -> None:
+    """Read as a factor, 95 would pay an ERS resource in full, and an EILS resource 95 times over."""
     for name in FACTORS:
-        if name in table and len(rows := np.flatnonzero(table[name] > LIKELY_PERCENT)):
-            warn(
-                f"{table.table.locate(int(rows[0]))}: {name} is {table[name][rows[0]]:g}, and was read as a factor. "
-                "For a percentage, write 95% or 0.95."
-            )
+        if name in table:
+            cause = f"a factor is at most {LIKELY_PERCENT}. For a percentage, write 95% or 0.95"
+            table.refuse(table[name] > LIKELY_PERCENT, name, cause)
 
 
 def _key(table: Checked) -> list[str]:
