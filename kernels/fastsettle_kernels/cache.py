@@ -3,6 +3,8 @@
 An entry goes stale when any kernel module that its function imports changes, and not only its own file. Each entry is
 one file that is named for its content, so processes that compile at once cannot mix up a shared index. And a cache
 that cannot be read or written is only a miss.
+
+All of this rests on Numba's private names. Where one is gone or has changed, kernels are compiled in each process.
 """
 
 import hashlib
@@ -14,21 +16,39 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+try:
+    from numba.core.caching import FunctionCache, IndexDataCacheFile
+except ImportError:
+    FunctionCache = IndexDataCacheFile = object  # no KernelCache can then be made
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^from fastsettle_kernels\.([\w.]+) import", re.MULTILINE)
 
 
+def cache_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
+    """Gives a kernel its cache, if some folder is writable and this Numba allows it."""
+    with suppress(Exception):
+        dispatcher._cache = KernelCache(function)
+
+
 class KernelCache(FunctionCache):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
+        if not isinstance(self._cache_file, IndexDataCacheFile):
+            raise TypeError("Numba would go on using its own entries, which outlive a change to a helper")
         stamp = _stamp(Path(function.__code__.co_filename))
         self._cache_file = _Entries(self._cache_path, function.__module__, function.__name__, stamp)
 
-    def save_overload(self, signature: object, data: object) -> None:
-        with suppress(OSError):
-            super().save_overload(signature, data)
+    def load_overload(self, *arguments: object, **options: object) -> object:
+        try:
+            return super().load_overload(*arguments, **options)
+        except Exception:  # a missing or damaged entry is compiled again
+            return None
+
+    def save_overload(self, *arguments: object, **options: object) -> None:
+        with suppress(Exception):
+            super().save_overload(*arguments, **options)
 
 
 class _Entries(IndexDataCacheFile):  # type: ignore[misc]
@@ -39,7 +59,7 @@ class _Entries(IndexDataCacheFile):  # type: ignore[misc]
     def load(self, key: object) -> object:
         try:
             return self._load_data(self._name(key))
-        except Exception:  # a missing or damaged entry is compiled again
+        except OSError:
             return None
 
     def save(self, key: object, data: object) -> None:

@@ -5,18 +5,30 @@ Numba's reference counting off, a slice or a call costs no atomic operation.
 """
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from fastsettle_kernels.cache import KernelCache
+from fastsettle_kernels.cache import cache_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}  # for speed alone
+
+
+def _known_private_options() -> dict[str, bool]:
+    """Numba refuses to compile with an option that it does not know."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in _PRIVATE_OPTIONS.items() if hasattr(CPUTargetOptions, name)}
+
+
+_OPTIONS = {"error_model": "numpy", **_known_private_options()}
+INLINED_OPTIONS = {"forceinline": True, **_OPTIONS}
 
 
 def kernel(function: F) -> F:
@@ -24,8 +36,7 @@ def kernel(function: F) -> F:
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # as in compiled code, hashes wrap and 1 / 0 is infinite
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
-    with suppress(RuntimeError, OSError):
-        dispatcher._cache = KernelCache(function)
+    cache_on_disk(dispatcher, function)
     return cast(F, dispatcher)
 
 
@@ -36,4 +47,4 @@ def helper(function: F) -> F:
 
 def inlined(function: F) -> F:
     """A helper that runs once for each row, where a call would cost more than the work."""
-    return cast(F, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(F, register_jitable(**INLINED_OPTIONS)(function))
