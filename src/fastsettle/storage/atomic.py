@@ -1,7 +1,8 @@
 """Writes a file, or a set of files in a folder, whole or not at all.
 
 A set is written into a hidden folder. Renaming that folder is the one step that commits it; its files then move into
-place, and whoever next opens the folder finishes a move that a kill cut short.
+place, and whoever next opens the folder finishes a move that a kill cut short. A move that the system refuses, as
+Windows does for an open file, is taken back.
 """
 
 import json
@@ -10,16 +11,26 @@ import shutil
 import sys
 import uuid
 from collections.abc import Callable, Collection, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import polars as pl
 
 from fastsettle.errors import InputError, listing
+from fastsettle.storage.in_use import patiently, refuse_if_in_use, replacing
+from fastsettle.storage.locks import locked
 
 _STAGED = ".fastsettle-staged"
 _COMMITTED = ".fastsettle-committed"
 _OBSOLETE = ".fastsettle-obsolete"
+_REPLACED = ".fastsettle-replaced"
+
+
+class _Move(NamedTuple):
+    source: Path
+    target: Path
 
 
 @contextmanager
@@ -28,6 +39,7 @@ def new_file(path: Path) -> Iterator[Path]:
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     path = path.resolve()  # write through a link, not over it
+    refuse_if_in_use([path])
     staged = path.with_name(f".{path.stem[:100]}.{uuid.uuid4().hex[:8]}.partial{path.suffix}")
     with made_folder(path.parent), as_os_errors():
         try:
@@ -35,7 +47,8 @@ def new_file(path: Path) -> Iterator[Path]:
             sync(staged)
             if path.exists():
                 shutil.copymode(path, staged)
-            staged.replace(path)
+            with replacing(path):
+                patiently(partial(staged.replace, path))
             sync(path.parent)
         finally:
             staged.unlink(missing_ok=True)
@@ -51,6 +64,7 @@ def new_files(folder: Path, owned: Callable[[], Collection[str]]) -> Iterator[Pa
     with made_folder(folder), locked(folder), as_os_errors():
         _move_into_place(folder)
         ours = {name for name in owned() if _lies_within(folder, name)}
+        refuse_if_in_use(folder / name for name in sorted(ours))  # before the work, which may be long
         shutil.rmtree(staged, ignore_errors=True)
         staged.mkdir()
         try:
@@ -60,11 +74,12 @@ def new_files(folder: Path, owned: Callable[[], Collection[str]]) -> Iterator[Pa
             (staged / _OBSOLETE).write_text(json.dumps(sorted(ours.difference(names))), encoding="utf-8")
             for path in [*staged.rglob("*"), staged]:
                 sync(path)
-            staged.rename(folder / _COMMITTED)
+            refuse_if_in_use(folder / name for name in sorted(ours))
+            patiently(partial(staged.rename, folder / _COMMITTED))
         finally:
             shutil.rmtree(staged, ignore_errors=True)
         sync(folder)
-        _move_into_place(folder)
+        _move_or_take_back(folder)
 
 
 def commit_folder(staged: Path, target: Path) -> None:
@@ -72,7 +87,7 @@ def commit_folder(staged: Path, target: Path) -> None:
     for path in [*staged.iterdir(), staged]:
         sync(path)
     try:
-        staged.rename(target)
+        patiently(partial(staged.rename, target))
     except OSError:
         if target.exists():
             raise FileExistsError(target) from None
@@ -95,24 +110,83 @@ def files_in(folder: Path) -> list[str]:
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
 
 
+def _move_or_take_back(folder: Path) -> None:
+    """If a file cannot be replaced, the earlier set is put back, and the new one is uncommitted.
+
+    The write stays committed until the last step, so that after a kill the next to open the folder can finish it.
+    """
+    moves: list[_Move] = []
+    try:
+        _move_files(folder, moves)
+    except OSError:
+        with suppress(OSError):
+            for move in reversed(moves):
+                move.source.parent.mkdir(parents=True, exist_ok=True)
+                patiently(partial(move.target.replace, move.source))
+            sync(folder)
+            patiently(partial((folder / _COMMITTED).rename, folder / _STAGED))
+            for name in (_STAGED, _REPLACED):
+                shutil.rmtree(folder / name, ignore_errors=True)
+            for move in moves:
+                _remove_if_empty(move.target.parent, folder)
+        raise
+    _clear_up(folder)
+
+
 def _move_into_place(folder: Path) -> None:
-    """Safe to do again from any point."""
-    committed = folder / _COMMITTED
-    if not committed.is_dir():
-        return
-    if (committed / _OBSOLETE).exists():
-        for name in json.loads((committed / _OBSOLETE).read_text(encoding="utf-8")):
-            if _lies_within(folder, name) and not (folder / name).is_dir():
-                (folder / name).unlink(missing_ok=True)
-                if "/" in name:
-                    with suppress(OSError):
-                        (folder / name).parent.rmdir()
-        (committed / _OBSOLETE).unlink()
+    """Finishes a committed write. Safe to do again from any point."""
+    if is_moving(folder):
+        _move_files(folder, [])
+        _clear_up(folder)
+
+
+def _move_files(folder: Path, moves: list[_Move]) -> None:
+    """Each step is added to `moves`, and each earlier file is kept aside, so that all can be undone."""
+    committed, aside = folder / _COMMITTED, folder / _REPLACED
+    aside.mkdir(exist_ok=True)
+    has_obsolete = (committed / _OBSOLETE).exists()
+    for name in json.loads((committed / _OBSOLETE).read_text(encoding="utf-8")) if has_obsolete else ():
+        path = folder / name
+        if _lies_within(folder, name) and os.path.lexists(path) and not path.is_dir():
+            with replacing(path):
+                moves.append(_moved(path, aside / uuid.uuid4().hex))
+            _remove_if_empty(path.parent, folder)
     for name in files_in(committed):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (committed / name).replace(folder / name)
+        if name != _OBSOLETE:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with replacing(folder / name):
+                _replace(committed / name, folder / name, aside / uuid.uuid4().hex, moves)
     sync(folder)
-    shutil.rmtree(committed)
+
+
+def _replace(new: Path, path: Path, kept: Path, moves: list[_Move]) -> None:
+    """With a hard link the earlier file is kept, and yet `path` is never missing."""
+    if not path.is_file():
+        moves.append(_moved(new, path))
+        return
+    try:
+        os.link(path, kept)
+    except OSError:  # this file system has none
+        moves.append(_moved(path, kept))
+        moves.append(_moved(new, path))
+    else:
+        moves += [_Move(source=path, target=kept), _moved(new, path)]
+
+
+def _moved(source: Path, target: Path) -> _Move:
+    patiently(partial(source.replace, target))
+    return _Move(source, target)
+
+
+def _clear_up(folder: Path) -> None:
+    shutil.rmtree(folder / _REPLACED, ignore_errors=True)
+    patiently(partial(shutil.rmtree, folder / _COMMITTED))
+
+
+def _remove_if_empty(inner: Path, folder: Path) -> None:
+    if inner != folder:
+        with suppress(OSError):
+            inner.rmdir()
 
 
 def _lies_within(folder: Path, name: str) -> bool:
@@ -149,27 +223,6 @@ def made_folder(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """One writer at a time. The lock ends with the process, and where a folder itself can be locked leaves no file."""
-    with ExitStack() as stack:
-        held = False
-        if sys.platform != "win32":
-            import fcntl
-
-            handle = os.open(folder, os.O_RDONLY)
-            stack.callback(os.close, handle)
-            with suppress(OSError):  # NFS locks only files
-                fcntl.flock(handle, fcntl.LOCK_EX)
-                stack.callback(fcntl.flock, handle, fcntl.LOCK_UN)  # a forked child would keep it past the close
-                held = True
-        if not held:
-            from filelock import FileLock
-
-            stack.enter_context(FileLock(folder / ".fastsettle-lock"))
-        yield
-
-
-@contextmanager
 def as_os_errors() -> Iterator[None]:
     """Polars reports a full disk as an error of its own."""
     try:
@@ -183,11 +236,24 @@ def as_os_errors() -> Iterator[None]:
 
 
 def sync(path: Path) -> None:
+    """Waits until a file, or a folder's list of names, is on the disk."""
     if path.is_file():
-        with path.open("rb+") as file:
-            os.fsync(file.fileno())
+        with patiently(partial(path.open, "rb+")) as file:
+            _flush(file.fileno())
     elif sys.platform != "win32":
         handle = os.open(path, os.O_RDONLY)
         with suppress(OSError):  # some file systems cannot sync a folder
-            os.fsync(handle)
+            _flush(handle)
         os.close(handle)
+
+
+def _flush(descriptor: int) -> None:
+    """On macOS, fsync stops at the drive's own cache, which a power cut empties."""
+    if sys.platform != "win32":
+        import fcntl
+
+        if (full_sync := getattr(fcntl, "F_FULLFSYNC", None)) is not None:
+            with suppress(OSError):  # not every file system has it
+                fcntl.fcntl(descriptor, full_sync)
+                return
+    os.fsync(descriptor)

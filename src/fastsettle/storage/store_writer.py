@@ -15,8 +15,9 @@ import polars as pl
 from fastsettle.errors import InputError
 from fastsettle.markets.statement import totals_by
 from fastsettle.result import Run
-from fastsettle.storage.atomic import as_os_errors, commit_folder, locked, made_folder, new_file
+from fastsettle.storage.atomic import as_os_errors, commit_folder, made_folder, new_file
 from fastsettle.storage.formats import CASE_FILE, FORMAT_VERSION, RUN_FILE, STORE_FILE
+from fastsettle.storage.locks import locked
 from fastsettle.storage.partitions import RECORD_FILE, Stored, scan_table
 from fastsettle.storage.results import run_record
 from fastsettle.storage.stores import (
