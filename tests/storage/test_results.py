@@ -1,5 +1,7 @@
 import csv
 import json
+import os
+import sys
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 
@@ -12,7 +14,7 @@ from polars.testing import assert_frame_equal
 
 import fastsettle as fs
 from fastsettle.result import Run, run_of
-from fastsettle.storage import workbook
+from fastsettle.storage import held_files, workbook
 from fastsettle.tables.schema import HOUR_TYPE
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -164,10 +166,51 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(("form", "file"), [("csv", "awards.csv"), ("xlsx", "result.xlsx")])
-def test_a_file_that_is_cut_short_while_its_result_is_open_is_refused(tmp_path, form, file):
+@pytest.mark.parametrize(
+    ("form", "file"), [("parquet", "awards.parquet"), ("csv", "awards.csv"), ("xlsx", "result.xlsx")]
+)
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows reads each file at once")
+def test_a_file_that_is_cut_short_while_its_result_is_open_is_refused(tmp_path, monkeypatch, capfd, form, file):
+    monkeypatch.setattr(held_files, "LARGE_BYTES", 0)  # so that the file is held, however many others are
     result(awards=pl.DataFrame({"row": range(2000)})).write(tmp_path, form)
     stored = fs.load_result(tmp_path)
     (tmp_path / file).write_text("row\n")
     with pytest.raises(fs.InputError, match=f"{file} has been changed"):
         stored.table("awards")
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows reads each file at once")
+def test_an_amount_that_is_edited_in_place_while_its_result_is_open_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(held_files, "LARGE_BYTES", 0)
+    result().write(tmp_path, "csv")
+    file = tmp_path / "statement.csv"
+    os.utime(file, (0, 0))
+    stored = fs.load_result(tmp_path)
+    file.write_bytes(file.read_bytes().replace(b"12.34", b"92.34"))
+    with pytest.raises(fs.InputError, match=r"statement\.csv has been changed"):
+        stored.scan("statement")
+
+
+@pytest.mark.parametrize("large_bytes", [0, held_files.LARGE_BYTES])
+@pytest.mark.parametrize(("name", "form"), PLACES)
+def test_more_results_than_descriptors_stay_open_and_as_they_were(tmp_path, monkeypatch, name, form, large_bytes):
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(held_files, "LARGE_BYTES", large_bytes)
+    result().write(tmp_path / name, form)
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    few = max(map(int, os.listdir("/dev/fd"))) + 40  # noqa: PTH208
+    resource.setrlimit(resource.RLIMIT_NOFILE, (few, limits[1]))
+    try:
+        scans = [fs.load_result(tmp_path / name).scan("statement") for _ in range(few)]
+        result(statement=STATEMENT.reverse()).write(tmp_path / name, form)
+        assert_frame_equal(scans[0].collect(), STATEMENT)
+        assert_frame_equal(scans[-1].collect(), STATEMENT)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+
+
+def test_csv_is_written_by_a_polars_that_cannot_collect_in_batches(tmp_path, monkeypatch):
+    monkeypatch.delattr(pl.LazyFrame, "collect_batches")
+    result().write(tmp_path, "csv")
+    assert_same(fs.load_result(tmp_path), result())

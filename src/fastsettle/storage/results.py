@@ -2,7 +2,6 @@
 
 import json
 import mmap
-import os
 from collections.abc import Callable, Mapping
 from functools import partial
 from os import PathLike
@@ -26,6 +25,7 @@ from fastsettle.storage.formats import (
     destination,
     write_table,
 )
+from fastsettle.storage.held_files import HeldFiles, bytes_of
 from fastsettle.storage.workbook import MAX_TEXT, check_fits, refuse_foreign, write_workbook
 from fastsettle.tables.formulas import unguarded
 from fastsettle.tables.limits import reading
@@ -34,6 +34,23 @@ from fastsettle.tables.members import not_found
 _WORKBOOK = "result.xlsx"
 _RUN_SHEET = "run"
 _ATTEMPTS = 20  # to open a folder between the writes of another process
+
+
+class _OpenResult(Result):
+    """A result whose tables are read from their files when first used, unless those were edited meanwhile."""
+
+    def __init__(
+        self, tables: Mapping[str, pl.LazyFrame], run: Run, files: HeldFiles, paths: Mapping[str, Path]
+    ) -> None:
+        super().__init__(tables, run)
+        self._files = files
+        self._paths = {name: path.absolute() for name, path in paths.items()}
+
+    def _stored(self, name: str) -> pl.DataFrame | pl.LazyFrame:
+        table = super()._stored(name)
+        if isinstance(table, pl.LazyFrame):
+            self._files.check_unchanged(self._paths[name])
+        return table
 
 
 def run_record(run: Run) -> dict[str, Any]:
@@ -95,14 +112,15 @@ def load_result(path: str | PathLike[str], *, run: int | str | None = None) -> R
     for _ in range(_ATTEMPTS):
         with reading(str(folder)):
             finish_moving(folder)
-        before = _stamp(folder)
+        before, files = _stamp(folder), HeldFiles()
         try:
-            result = _open_folder(folder)
+            result = _open_folder(folder, files)
         except InputError:
             if _stamp(folder) == before and not is_moving(folder):
                 raise
         else:
-            if not is_moving(folder) and _stamp(folder) == before:
+            # A write that was taken back leaves run.json as it was, though a file of it may have been opened.
+            if not is_moving(folder) and _stamp(folder) == before and files.are_in_place():
                 return result
     raise InputError(f"{folder} is being rewritten without pause. Open it once the writing has stopped.")
 
@@ -148,7 +166,7 @@ def _stamp(folder: Path) -> tuple[int, int] | None:
     return status.st_ino, status.st_mtime_ns
 
 
-def _open_folder(folder: Path) -> Result:
+def _open_folder(folder: Path, files: HeldFiles) -> Result:
     index = folder / RUN_FILE
     if _stamp(folder) is None:
         hint = " It is a case: settle it first." if (folder / CASE_FILE).exists() else ""
@@ -157,53 +175,42 @@ def _open_folder(folder: Path) -> Result:
         record = json.loads(index.read_bytes())
         run, format = run_from(record, index), record["format"]
         if format == "xlsx":
-            return Result(_sheets(_held(folder / _WORKBOOK), str(folder / _WORKBOOK), record), run)
-        opened = {"parquet": _parquet, "csv": _csv}[format]
-        tables = {
-            name: opened(folder / f"{Path(name).name}.{format}", table) for name, table in record["tables"].items()
-        }
-    return Result(tables, run)
+            workbook = folder / _WORKBOOK
+            tables = _sheets(files.content(workbook), str(workbook), record)
+            paths = dict.fromkeys(tables, workbook)
+        else:
+            opened = {"parquet": _parquet, "csv": _csv}[format]
+            paths = {name: folder / f"{Path(name).name}.{format}" for name in record["tables"]}
+            tables = {name: opened(files, paths[name], table) for name, table in record["tables"].items()}
+    return _OpenResult(tables, run, files, paths)
 
 
 def _open_workbook(path: Path) -> Result:
     from fastsettle.tables.sheets import grid_of, sheet_names
 
-    data = _held(path)
+    files = HeldFiles()
+    data = files.content(path)
     if data[:2] != b"PK" or path.suffix.lower() != ".xlsx" or _RUN_SHEET not in sheet_names(data[:], str(path)):
         raise InputError(f"{path} is not a result. Give the folder or the workbook that a result was written to.")
     with reading(str(path)):
         record = json.loads("".join(grid_of(data[:], str(path), _RUN_SHEET)[1:, 0].drop_nulls()))
         run = run_from(record, path)
-        return Result(_sheets(data, str(path), record), run)
+        tables = _sheets(data, str(path), record)
+    return _OpenResult(tables, run, files, dict.fromkeys(tables, path))
 
 
-def _held(path: Path) -> bytes | mmap.mmap:
-    """A file's bytes as they are now, however it is replaced later, without reading them yet."""
-    with reading(str(path)), path.open("rb") as file:
-        if os.name == "nt":  # Windows cannot replace a mapped file
-            return file.read()
-        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-
-
-def _content(data: bytes | mmap.mmap, name: str) -> bytes:
-    """An editor may save over the file itself, and to read a mapping past its file's end kills the process."""
-    if isinstance(data, mmap.mmap) and data.size() != len(data):
-        raise InputError(f"{name} has been changed since the result was opened.")
-    return data[:]
-
-
-def _parquet(path: Path, table: Mapping[str, Any]) -> pl.LazyFrame:
-    with reading(str(path)), path.open("rb") as file:
-        frame = pl.scan_parquet(file.read() if os.name == "nt" else file)  # Polars keeps the file open
+def _parquet(files: HeldFiles, path: Path, table: Mapping[str, Any]) -> pl.LazyFrame:
+    frame = files.parquet(path)
+    with reading(str(path)):
         _check_rows(frame.select(pl.len()).collect().item(), table, str(path))
     return frame
 
 
-def _csv(path: Path, table: Mapping[str, Any]) -> pl.LazyFrame:
-    data = _held(path)
+def _csv(files: HeldFiles, path: Path, table: Mapping[str, Any]) -> pl.LazyFrame:
+    data = files.content(path)
 
     def cells() -> list[pl.Series]:
-        grid = pl.read_csv(_content(data, str(path)), has_header=False, infer_schema=False)
+        grid = pl.read_csv(bytes_of(data, str(path)), has_header=False, infer_schema=False)
         return [unguarded(column) for column in grid]
 
     return _deferred(cells, table, str(path))
@@ -213,7 +220,7 @@ def _sheets(data: bytes | mmap.mmap, name: str, record: Mapping[str, Any]) -> di
     from fastsettle.tables.sheets import grid_of
 
     def cells(sheet: str) -> list[pl.Series]:
-        return grid_of(_content(data, name), name, sheet).get_columns()
+        return grid_of(bytes_of(data, name), name, sheet).get_columns()
 
     return {
         sheet: _deferred(partial(cells, sheet), table, f"{name}, sheet {sheet!r}")
