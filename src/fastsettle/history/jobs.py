@@ -1,5 +1,6 @@
 """Settles one partition into the store, unless it is there already. This is what a worker runs."""
 
+import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ import polars as pl
 from fastsettle.errors import InputError, held_warnings
 from fastsettle.history.cuts import Slice
 from fastsettle.history.inputs import check_reach
+from fastsettle.history.solved import ran_out_of_time, solver_versions
 from fastsettle.markets import get_market
 from fastsettle.markets.partitions import Handover, Partition
 from fastsettle.rules import Rules, as_dict
@@ -38,7 +40,7 @@ class Job:
     def __call__(self) -> Outcome | None:
         """None for a refusal that may be due to a wrong guess at `received`."""
         check_reach(self.staging)
-        text = pl.Categorical(pl.Categories.random())  # of its own, so that the process's categories stay as they are
+        text = _text_type()
         with held_warnings() as warnings:
             tables = {name: rows.read(text) for name, rows in self.slices.items() if name not in self.digests}
             digests = {**self.digests, **{name: table.fingerprint() for name, table in tables.items()}}
@@ -58,7 +60,18 @@ class Job:
                     raise
                 return None
         name, key = self.partition.name, self._key(digests)
+        if ran_out_of_time(warnings):
+            key = digest(key, uuid.uuid4().hex)  # no later run looks for it under this name
         return Outcome(write_partition(self.home, self.staging, name, key, settled, warnings, text), digests)
 
     def _key(self, digests: Mapping[str, str]) -> str:
-        return digest(FORMAT_VERSION, __version__, self.rules.market, as_dict(self.rules), self.partition.name, digests)
+        software = [FORMAT_VERSION, __version__, *solver_versions(self.rules)]
+        return digest(*software, self.rules.market, as_dict(self.rules), self.partition.name, digests)
+
+
+def _text_type() -> pl.DataType:
+    """Coded text with categories of its own, so that the process's categories stay as they are."""
+    try:
+        return pl.Categorical(pl.Categories.random())
+    except (AttributeError, TypeError):  # Polars calls these unstable, and plain text is only slower
+        return pl.String()

@@ -104,8 +104,12 @@ def _write(frame: pl.DataFrame, path: Path, text: pl.DataType) -> int:
     check_storable(frame.schema, path.stem)
     if path.stem == _NARROWED:
         frame = frame.cast({MONEY: _NARROW_MONEY})
+    as_plain_text = {name: pl.String for name, dtype in frame.schema.items() if dtype == text}
     empty = io.BytesIO()
-    frame.clear().cast({name: pl.String for name, dtype in frame.schema.items() if dtype == text}).write_parquet(empty)
-    metadata = pl.read_parquet_metadata(empty.getvalue())
-    frame.write_parquet(path, compression="lz4", row_group_size=ROW_GROUP_ROWS, metadata=metadata)
+    frame.clear().cast(as_plain_text).write_parquet(empty)
+    try:
+        metadata = pl.read_parquet_metadata(empty.getvalue())
+        frame.write_parquet(path, compression="lz4", row_group_size=ROW_GROUP_ROWS, metadata=metadata)
+    except (AttributeError, TypeError):  # Polars calls both uses of metadata unstable
+        frame.cast(as_plain_text).write_parquet(path, compression="lz4", row_group_size=ROW_GROUP_ROWS)
     return path.stat().st_size
