@@ -1,5 +1,6 @@
 """Clears and settles ERCOT's capacity markets, to the cent."""
 
+from functools import cache as _cache
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
@@ -78,7 +79,19 @@ if not _TYPE_CHECKING:
             return _import_module(f"fastsettle.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'fastsettle' has no attribute {name!r}")
-        return getattr(_import_module(f"fastsettle.{_HOMES[name]}"), name)
+        return _public(name)
+
+    @_cache
+    def _public(name: str) -> object:
+        """Every public function first makes sure that Polars can work in this process."""
+        from fastsettle.forks import fork_checked
+
+        found = getattr(_import_module(f"fastsettle.{_HOMES[name]}"), name)
+        if isinstance(found, type):
+            return found
+        checked = fork_checked(found)
+        checked.__module__ = __name__  # where pickle looks for it
+        return checked
 
     def __dir__() -> list[str]:
         return [*__all__, "__version__"]
