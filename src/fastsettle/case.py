@@ -8,6 +8,7 @@ import polars as pl
 
 from fastsettle.display import Summary
 from fastsettle.errors import InputError, unknown
+from fastsettle.forks import check_fork
 from fastsettle.markets import get_market
 from fastsettle.rules import Rules, described, updated
 from fastsettle.tables.source import Source
@@ -61,6 +62,7 @@ class Case:
         write_case(self, path, format)
 
     def _source(self, name: str) -> Source:
+        check_fork()
         if name not in self._sources:
             raise unknown("table", name, self._sources)
         return self._sources[name]
@@ -81,4 +83,5 @@ class Case:
 
 def sources_of(case: Case) -> Mapping[str, Source]:
     """The case's tables as the layers above need them; not part of the public interface."""
+    check_fork()
     return case._sources

@@ -6,6 +6,7 @@ import polars as pl
 
 from fastsettle.audit.compare import by_qse
 from fastsettle.errors import InputError
+from fastsettle.forks import fork_checked
 from fastsettle.markets.selection import auction_filter, known_qse
 from fastsettle.report.view import AS_TEXT, View
 from fastsettle.result import Result, check_result
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = ["changes", "distribution", "nets", "offer_stack", "prices", "replay"]
 
 
+@fork_checked
 def offer_stack(result: Result, *, qse: str | None = None, **auction: object) -> "Chart":
     """An auction's offers against the ERS demand curve or the ancillary need, with the clearing point.
 
@@ -36,6 +38,7 @@ def offer_stack(result: Result, *, qse: str | None = None, **auction: object) ->
     return plot.whole(f"{chosen['series'][0]}, {chosen['when'][0]}")
 
 
+@fork_checked
 def prices(result: Result, **auctions: object) -> "Chart":
     """Prices over time: by Contract Period, by hour, or past a month by day. `service=...` or the like narrows it."""
     from fastsettle.report.plots import prices as plots
@@ -44,6 +47,7 @@ def prices(result: Result, **auctions: object) -> "Chart":
     return plots.prices(view, _chosen(view, view.auctions, auctions)).whole()
 
 
+@fork_checked
 def nets(result: Result) -> "Chart":
     """Who earns and who pays: the largest nets of each sign."""
     from fastsettle.report.plots import money
@@ -51,6 +55,7 @@ def nets(result: Result) -> "Chart":
     return money.nets(View(result).statement).whole()
 
 
+@fork_checked
 def changes(old: Result, new: Result) -> "Chart":
     """Who gains and who loses between two results: the largest changes in a net."""
     from fastsettle.report.plots import money
@@ -60,6 +65,7 @@ def changes(old: Result, new: Result) -> "Chart":
     return money.net_changes(by_qse(old, new).with_columns(AS_TEXT)).whole()
 
 
+@fork_checked
 def distribution(simulation: Simulation, qse: str) -> "Chart":
     """The spread of a QSE's net over the draws, with its worst 5% set off."""
     from fastsettle.report.plots import risk
@@ -70,6 +76,7 @@ def distribution(simulation: Simulation, qse: str) -> "Chart":
     return risk.distribution(simulation, [name]).picked(0).whole(name)
 
 
+@fork_checked
 def replay(result: Result, **auctions: object) -> "Chart":
     """A replay's prices against those that ERCOT published. `service=...` narrows it."""
     from fastsettle.report.plots import prices as plots

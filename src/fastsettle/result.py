@@ -9,6 +9,7 @@ import polars as pl
 
 from fastsettle.display import ROWS_SHOWN, Summary, counted
 from fastsettle.errors import InputError, unknown
+from fastsettle.forks import check_fork
 from fastsettle.markets import get_market
 from fastsettle.markets.statement import in_words, totals_by
 from fastsettle.rules import Rules, described
@@ -68,12 +69,14 @@ class Result:
     def table(self, name: str) -> pl.DataFrame:
         table = self._stored(name)
         if isinstance(table, pl.LazyFrame):
+            check_fork()
             with reading(f"table {name!r} of the result"):
                 table = self._tables[name] = table.collect()
         return table
 
     def scan(self, name: str) -> pl.LazyFrame:
         """A table, without loading it."""
+        check_fork()
         return self._stored(name).lazy()
 
     def statement_by(self, span: str) -> pl.DataFrame:
@@ -101,6 +104,7 @@ class Result:
 
     def _summary(self) -> Summary:
         """Reads the statement, and no other stored table."""
+        check_fork()
         title, rules = f"Result: {get_market(self.market).title}", described(self.rules)
         try:
             statement = self.statement

@@ -28,7 +28,7 @@ _OFFER = pl.Schema(
         "multi_hour": pl.Boolean(),
     }
 )
-_AWARD = _OFFER.to_frame().drop("price", "block", "link", "multi_hour").schema
+_AWARD = pl.Schema({name: _OFFER[name] for name in _OFFER if name not in {"price", "block", "link", "multi_hour"}})
 _COLUMNS = {"offers": _OFFER, "awards": _AWARD, "self_arranged": _AWARD}
 # Where each table's rows come from: the disclosure, and for auctions that it lacks, the first totals that have them.
 _ORIGINS = {

@@ -12,6 +12,7 @@ import polars as pl
 from fastsettle.case import Case
 from fastsettle.display import ROWS_SHOWN, Summary, counted
 from fastsettle.errors import InputError, held_warnings, listing
+from fastsettle.forks import check_fork
 from fastsettle.markets import get_market
 from fastsettle.risk.levers import Lever
 from fastsettle.risk.own import Given, own_draws
@@ -89,16 +90,19 @@ class Simulation:
     @property
     def draws(self) -> pl.LazyFrame:
         """One row for each draw and QSE, in that order: draw, qse, payment, charge, net."""
+        check_fork()
         return pl.concat(self._contents.parts())
 
     def case(self, draw: int) -> Case:
         """A draw as an ordinary case, which settles to that draw's amounts."""
+        check_fork()
         number = whole_number("draw", draw, 0, len(self) - 1)
         sampler, levers = self._sampler
         return sampler.case(sampler.shocks(number, 1, [lever.part(number, 1) for lever in levers]))
 
     def compare(self, other: "Simulation") -> pl.DataFrame:
         """One row for each QSE: the spread of its net in `other` less its net here, draw by draw."""
+        check_fork()
         self._check_paired(other)
         qses = self.qses.height
         worse, better = np.zeros((2, qses), np.int64)
@@ -120,6 +124,7 @@ class Simulation:
         """Save to a folder, whole or not at all, so that `load_simulation` opens it."""
         from fastsettle.risk.store import simulation_writer
 
+        check_fork()
         with simulation_writer(path, self._record, *self._contents.inputs()) as writer:
             for part in self._contents.parts():
                 writer.add(part.collect())
@@ -145,6 +150,7 @@ class Simulation:
         return Simulation, (self._record, self._tables, self._contents)
 
     def _summary(self) -> Summary:
+        check_fork()
         exposed = most_exposed(self.qses).head(ROWS_SHOWN)
         caption = "The most exposed QSEs' net" if self.qses.height > ROWS_SHOWN else "Net"
         lines = [*in_words(self), described(self.rules), "Tables: qses, auctions, scenarios, draws."]
