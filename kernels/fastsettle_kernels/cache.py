@@ -33,6 +33,8 @@ def cache_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
+    _cache_file: object
+
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
         if not isinstance(self._cache_file, IndexDataCacheFile):

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -104,7 +105,7 @@ def _write(frame: pl.DataFrame, path: Path, text: pl.DataType) -> int:
     check_storable(frame.schema, path.stem)
     if path.stem == _NARROWED:
         frame = frame.cast({MONEY: _NARROW_MONEY})
-    as_plain_text = {name: pl.String for name, dtype in frame.schema.items() if dtype == text}
+    as_plain_text: dict[Any, Any] = {name: pl.String for name, dtype in frame.schema.items() if dtype == text}
     empty = io.BytesIO()
     frame.clear().cast(as_plain_text).write_parquet(empty)
     try:
