@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest -n auto --dist loadfile
 
-.PHONY: demo test test-kernels test-kernels-all test-wheel test-git lint bench
+.PHONY: demo test test-kernels test-kernels-all test-wheel test-git test-lowest lint bench
 
 demo: .venv/.core
 	$(BIN)/fastsettle demo
@@ -21,6 +21,9 @@ test-kernels-all: .venv/.dev
 
 test-wheel test-git: test-%:
 	$(PYTHON) .ci/try_install.py $*
+
+test-lowest:
+	$(PYTHON) .ci/try_lowest.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
