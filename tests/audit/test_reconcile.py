@@ -78,8 +78,9 @@ def test_kind_of_amount_that_is_never_named_is_noted_unless_the_statement_must_b
     assert fs.reconcile(ers, payments, qse="B", complete=True).in_dispute == -237_700
 
 
-def test_statement_without_lines_disputes_everything(ers):
-    assert fs.reconcile(ers, RIGHT.clear(), qse="B").in_dispute == 238_500 - 237_700
+def test_statement_without_lines_is_refused(ers):
+    with pytest.raises(fs.InputError, match="has no lines"):
+        fs.reconcile(ers, RIGHT.clear(), qse="B")
 
 
 def test_first_determinant_goes_by_the_order_of_calculation(ers):

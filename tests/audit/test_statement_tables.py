@@ -89,11 +89,9 @@ def test_unknown_determinant_is_reported_whatever_it_holds(ers, wide):
     assert "Unknown determinants: LAERSAMNT, RTEIAMT" in str(found)
 
 
-def test_statement_with_no_known_determinant_does_not_agree(ers):
-    with pytest.warns(fs.InputWarning):
-        found = fs.reconcile(ers, lines(RTEIAMT=1), qse="B")
-    assert not found.agrees
-    assert "no known determinant" in str(found)
+def test_statement_with_no_known_determinant_is_refused(ers):
+    with pytest.raises(fs.InputError, match=r"no amount that is known here: RTEIAMT\..*ERSPAMT"):
+        fs.reconcile(ers, lines(RTEIAMT=1), qse="B")
 
 
 def test_statement_of_another_market_is_refused(ers):

@@ -1,11 +1,21 @@
 """The amounts of the result that a statement should have had, and lacks."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
 
 import polars as pl
 
 from fastsettle.audit.grains import Grain, by_grain, needed, without
 from fastsettle.audit.variables import BILLED, CODE, Variables, billed_column
+
+
+@dataclass(frozen=True)
+class Unchecked:
+    """Amounts of ours that were not sought."""
+
+    total: Decimal
+    note: str
 
 
 def missing_lines(
@@ -15,8 +25,8 @@ def missing_lines(
     variables: Variables,
     key: Sequence[str],
     complete: bool,
-) -> tuple[list[pl.DataFrame], list[str]]:
-    """A line without a value for each such amount, at the statement's own grain; and notes on what was passed over.
+) -> tuple[list[pl.DataFrame], list[Unchecked]]:
+    """A line without a value for each such amount, at the statement's own grain; and what was passed over.
 
     Unless `complete`, only the kinds of amount and the services in `named`, which has the empty cells too, are sought.
     """
@@ -26,7 +36,7 @@ def missing_lines(
     named = named.select(*key, "code").filter(variables.where(billed_column))
     services = named["service"].unique() if "service" in key else pl.Series([None])
     billed = lines.select(*key, kind=variables.each(billed_column, pl.Enum(BILLED)))
-    missing, notes = [], []
+    missing, unchecked = [], []
     for column in BILLED:
         if column not in kinds and (column == "net" or "net" in kinds):
             continue
@@ -36,12 +46,12 @@ def missing_lines(
         if not complete and due.height:
             held = pl.lit(column in kinds)
             held = held if services.has_nulls() else held & pl.col("service").is_in(services.implode())
-            notes += _unchecked(due.filter(~held), column)
+            unchecked += _unchecked(due.filter(~held), column)
             due = due.filter(held)
         if due.height:
             grain = next((grain for grain, _ in parts or by_grain(named, key)), tuple(key))
             missing.append(_as_lines(due.select(grain).unique(maintain_order=True), column, variables))
-    return missing, notes
+    return missing, unchecked
 
 
 def changes(later: pl.DataFrame, earlier: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
@@ -69,8 +79,9 @@ def _as_lines(keys: pl.DataFrame, column: str, variables: Variables) -> pl.DataF
     return keys.with_columns(code=code).with_columns(determinant=variables.each(lambda item: item.name, pl.String))
 
 
-def _unchecked(due: pl.DataFrame, column: str) -> list[str]:
+def _unchecked(due: pl.DataFrame, column: str) -> list[Unchecked]:
     if due.is_empty():
         return []
     services = f" for {', '.join(due['service'].unique(maintain_order=True))}" if "service" in due.columns else ""
-    return [f"The statement names no {column}{services}, so {due[column].sum():,.2f} of ours was not checked."]
+    total = Decimal(due[column].sum())
+    return [Unchecked(total, f"The statement names no {column}{services}, so {total:,.2f} of ours was not checked.")]

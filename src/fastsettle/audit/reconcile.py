@@ -1,6 +1,7 @@
 """Checks a statement against a result."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -11,12 +12,23 @@ from fastsettle.audit.grains import by_grain, first_rows, needed
 from fastsettle.audit.lookup import Books
 from fastsettle.audit.missing import changes, missing_lines
 from fastsettle.audit.opening import ResultOrPath, opened
+from fastsettle.audit.plain import told_apart
 from fastsettle.audit.reconciliation import Reconciliation
 from fastsettle.audit.scope import scope_of
+from fastsettle.audit.signs import refuse_reversed
 from fastsettle.audit.statement import read_statement
+from fastsettle.audit.subtotals import without_subtotals
+from fastsettle.audit.unread import refuse_left_out, refuse_unknown, refuse_without_money, warn_of_unknown
 from fastsettle.audit.variables import Variables, billed_column
-from fastsettle.audit.verdict import DISPUTED, judged, with_causes, with_disputed
-from fastsettle.errors import FAULTS_SHOWN, InputError, nearest, refusal, warn
+from fastsettle.audit.verdict import (
+    DISPUTED,
+    has_unsure_charge,
+    judged,
+    with_causes,
+    with_disputed,
+    without_unknown_charges,
+)
+from fastsettle.errors import FAULTS_SHOWN, InputError, refusal
 from fastsettle.markets import get_market
 from fastsettle.markets.determinants import Determinant
 from fastsettle.tables.schema import MAX_AMOUNT
@@ -47,10 +59,18 @@ def reconcile(
     market = get_market(result.market)
     variables = Variables(market, result)
     read = read_statement(statement, market, variables, changes=since is not None)
+    read = replace(read, lines=without_subtotals(read.lines, result, variables, read.key))
+    refuse_without_money(read.lines, variables, complete)
     chosen = {name: value for name, value in (("contract_period", contract_period), ("service", service)) if value}
     runs = [result] if since is None else [result, since]
     scope = scope_of(read, runs, qse, chosen, complete)
     key, used = [name for name in read.key if name != "day" or "hour" in market.key], variables.used_in(scope.lines)
+    if variables.all[variables.plain_amount] in used:
+        told, reading = told_apart(
+            scope.lines, Books(result, scope, key, used), variables, key, changes=since is not None
+        )
+        scope = replace(scope, lines=told, notes=[*scope.notes, *reading])
+        used = variables.used_in(told)
     books = [Books(run, scope, key, used) for run in runs]
 
     lines, amounts = _one_each(scope.lines, variables, key), books[0].table("amounts")
@@ -58,7 +78,7 @@ def reconcile(
     if not used:
         notes.append("The statement has no known determinant, so every amount of ours counts as missing from it.")
     amounts = amounts if since is None else changes(amounts, books[1].table("amounts"), key)
-    missing, passed_over = missing_lines(lines, scope.lines, amounts, variables, key, complete or read.is_ercots)
+    missing, unchecked = missing_lines(lines, scope.lines, amounts, variables, key, complete or read.is_ercots)
     lines = pl.concat([lines, *missing], how="diagonal", rechunk=True) if missing else lines
     ours, found = books[0].look_up(lines, variables)
     if since is not None:
@@ -72,13 +92,19 @@ def reconcile(
     stated = {billed_column(item) or "" for item in used}
     differences = lines.filter(DISPUTED).sort(*key, "code", nulls_last=True, maintain_order=True)
     differences = with_causes(with_disputed(differences, stated, variables, key), key)
-    _warn_of_unknown(lines, variables)
+    if not differences.filter(has_unsure_charge(variables)).is_empty():
+        differences = without_unknown_charges(differences, books[0].table("auctions"), variables, key)
+    refuse_reversed(lines, differences, variables)
+    refuse_unknown(lines, differences, [part.total for part in unchecked], variables, key)
+    refuse_left_out(read.left_out, differences, is_partial=scope.is_partial or bool(unchecked))
+    warn_of_unknown(lines, variables)
+    notes += [*_rounded(lines), *(part.note for part in unchecked)]
     shown = [*key, "determinant", "statement", "ours", "difference", "status"]
     as_text = pl.col(scope.types).cast(pl.String)
     return Reconciliation(
         lines.select(*shown, "file", "row").with_columns(as_text),
         differences.select(*shown, "disputed", "first_difference", "file", "row").with_columns(as_text),
-        (*notes, *passed_over),
+        tuple(notes),
         Basis(result, scope.qses, Decimal(str(tolerance)), since is not None, variables.used_in(lines)),
     )
 
@@ -132,15 +158,11 @@ def _place(lines: pl.DataFrame, row: int) -> str:
 
 def _uncharged(amounts: pl.DataFrame, used: Sequence[Determinant]) -> list[str]:
     if amounts["charge"].has_nulls() and any(billed_column(item) in ("charge", "net") for item in used):
-        return ["The result lacks charges, since its case has no load. Those of the statement are in dispute whole."]
+        return ["The result lacks charges, since its case has no load. The statement's add nothing to the sum."]
     return []
 
 
-def _warn_of_unknown(lines: pl.DataFrame, variables: Variables) -> None:
-    if lines["code"].has_nulls():
-        known = {item.name.upper(): item.name for item in variables.all}
-        names = []
-        for name in lines.filter(pl.col("code").is_null())["determinant"].unique(maintain_order=True):
-            guess = nearest(name.upper(), known, 0.9)
-            names.append(f"{name} (is it {known[guess]}?)" if guess else name)
-        warn(f"The statement has determinants that are not known here, and were not checked: {', '.join(names)}.")
+def _rounded(lines: pl.DataFrame) -> list[str]:
+    if "is_float32" in lines.columns and lines.filter("is_float32", pl.col("difference") != 0, status="agrees").height:
+        return ["The XML gives some large amounts as 32-bit floats, without their cents. They agree as far as they go."]
+    return []

@@ -12,7 +12,7 @@ from fastsettle.errors import InputError, listing
 from fastsettle.markets import Market, get_market
 from fastsettle.markets.selection import auction_filter, known_qse
 from fastsettle.result import Result
-from fastsettle.tables.schema import ZONE
+from fastsettle.tables.schema import ZONE, squash
 
 
 @dataclass(frozen=True)
@@ -22,6 +22,7 @@ class Scope:
     auctions: pl.Expr  # picks the rows of the result's tables
     notes: list[str]  # what was assumed, or not checked
     types: dict[str, pl.DataType]  # the Enums of the key columns that hold text
+    is_partial: bool  # some auctions lie outside the statement's dates
 
 
 def scope_of(
@@ -51,7 +52,7 @@ def scope_of(
         if lines[name].dtype == pl.String:
             cells = _as_enum(lines[name], qses if name == "qse" else _held(runs, market, name))
             lines, types[name] = lines.with_columns(cells), cells.dtype
-    return Scope(lines, qses, picked & span, notes, types)
+    return Scope(lines, qses, picked & span, notes, types, outside > 0)
 
 
 def _held(runs: Sequence[Result], market: Market, name: str) -> list[str]:
@@ -97,6 +98,8 @@ def _own_lines(
     lines, others = lines.with_columns(pl.col("qse").fill_null(qse)), [name for name in named if name != qse]
     if not others:
         return lines, [qse], []
+    if alike := [name for name in others if name not in held and squash(name) == squash(qse)]:
+        raise InputError(f"The statement has lines for both {qse!r} and {alike[0]!r}. Spell the QSE in one way.")
     return lines.filter(qse=qse), [qse], [f"The lines of other QSEs were not checked: {listing(others)}."]
 
 

@@ -5,14 +5,17 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
 from functools import lru_cache
 from xml.etree.ElementTree import Element, ParseError, fromstring
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import polars as pl
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
 
+from fastsettle.audit.unread import LeftOut
 from fastsettle.audit.variables import Variables
 from fastsettle.errors import InputError, warn
 from fastsettle.tables.members import Member
@@ -20,6 +23,7 @@ from fastsettle.tables.schema import HOUR_TYPE, MAX_AMOUNT, ZONE
 
 _SECONDS_PER_HOUR = 3600
 _PROLOG_BYTES = 256
+_FLOAT32_LOSES_CENTS = 2**17  # dollars
 _ENDING = re.compile(r"(\d\d?)(?::?(00|15|30|45))?\D*")
 _COLUMNS = {"day": pl.Date, "qse": pl.String, "file": pl.String, "row": pl.Int64, "determinant": pl.String}
 
@@ -30,16 +34,27 @@ Valued = tuple[int | None, float | None]  # the hour's start in seconds since 19
 class _Document:
     name: str
     participant: str
+    account_id: str
     day: date
     market_type: str
     channel: float  # which run of the day this is
     root: Element
 
 
-def xml_lines(files: Sequence[Member], variables: Variables, *, hourly: bool, changes: bool) -> pl.DataFrame:
-    """A long table. `row` counts a file's charge types."""
+def xml_lines(
+    files: Sequence[Member], variables: Variables, *, hourly: bool, changes: bool
+) -> tuple[pl.DataFrame, list[LeftOut]]:
+    """A long table, in which `row` counts a file's charge types; and the runs whose changes it lacks."""
+    documents = [_document(file) for file in files]
+    latest = _latest(documents)
+    used = {document.name for document in latest}
+    left_out = [
+        LeftOut(f"{document.name} bills a change too, but only a day's last run is read.", may_change_lines=True)
+        for document in documents
+        if changes and document.channel > 1 and document.name not in used
+    ]
     rows = []
-    for document in _latest([_document(file) for file in files]):
+    for document in latest:
         head = document.day, document.participant, document.name
         for number, charge in enumerate(document.root.iterfind("DataSection/ChargeType"), 1):
             code = _text(charge, "AmountCode", f"{document.name}, charge type {number}")
@@ -47,11 +62,34 @@ def xml_lines(files: Sequence[Member], variables: Variables, *, hourly: bool, ch
             known = variables.find(plain) is not None
             place = f"{document.name}, {code}"
             values = _values(charge, document, place, hourly, changes) if known else [(None, _total(charge, document))]
-            rows += [(*head, number, plain if known else code, *valued) for valued in values]
+            for hour, value in values:
+                is_float32 = hour is None and _is_float32(charge, value)
+                rows.append((*head, number, plain if known else code, hour, value, is_float32))
     if not rows:
         raise InputError(f"{files[0].name} has no ChargeType, so there is nothing to reconcile.")
-    frame = pl.DataFrame(rows, _COLUMNS | {"hour": pl.Int64, "value": pl.Float64}, orient="row")
-    return frame.with_columns((pl.col("hour") * 10**6).cast(HOUR_TYPE)) if hourly else frame.drop("hour")
+    frame = pl.DataFrame(
+        rows, _COLUMNS | {"hour": pl.Int64, "value": pl.Float64, "is_float32": pl.Boolean}, orient="row"
+    )
+    frame = frame.with_columns((pl.col("hour") * 10**6).cast(HOUR_TYPE)) if hourly else frame.drop("hour")
+    return frame, left_out
+
+
+def _is_float32(charge: Element, dollars: float | None) -> bool:
+    """Whether a large amount is printed as the schema's 32-bit float would be, and not to the cent."""
+    if dollars is None or abs(dollars) < _FLOAT32_LOSES_CENTS:
+        return False
+    narrow = np.float32(dollars)
+    for element in (*charge.iterfind("BillingDetails/Amount"), *charge.iterfind("BillingDetails/BillAmount")):
+        written = (element.text or "").strip()
+        if (
+            re.fullmatch(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?", written)
+            and written.count(".") < 2
+            and float(written) == dollars
+        ):
+            if re.search(r"\.\d\d$", written):  # a float's shortest form may have two decimals too
+                return Decimal(written) == Decimal(str(narrow)) and not written.endswith("0")
+            return dollars in (float(str(narrow)), float(narrow), float(f"{narrow:.9g}"))
+    return False
 
 
 def _document(file: Member) -> _Document:
@@ -74,7 +112,8 @@ def _document(file: Member) -> _Document:
     except ValueError:
         raise InputError(f"{file.name}: OperatingDay is {written!r}, but must be a date such as 01/30/2025.") from None
     participant, kind = _text(account, "ParticipantName", file.name), account.findtext("MarketType", "").strip()
-    return _Document(file.name, participant, day, kind, _number(account, "Channel", file.name) or 0, root)
+    account_id = account.findtext("AccountID", "").strip()
+    return _Document(file.name, participant, account_id, day, kind, _number(account, "Channel", file.name) or 0, root)
 
 
 def _parsed(content: bytes) -> Element:
@@ -103,6 +142,11 @@ def _latest(documents: list[_Document]) -> list[_Document]:
     latest: dict[tuple[str, date, str], _Document] = {}
     for document in sorted(documents, key=lambda document: document.channel):
         key = document.participant, document.day, document.market_type
+        if key in latest and latest[key].account_id.lstrip("0") != document.account_id.lstrip("0"):
+            raise InputError(
+                f"{latest[key].name} and {document.name} are for two accounts of {document.participant!r}: AccountID "
+                f"{latest[key].account_id!r} and {document.account_id!r}. Reconcile each with its own QSE."
+            )
         if key in latest and latest[key].channel == document.channel:
             raise InputError(f"{latest[key].name} and {document.name} are the same run of {document.day}. Keep one.")
         if key in latest:
@@ -134,7 +178,9 @@ def _values(charge: Element, document: _Document, place: str, hourly: bool, chan
 def _total(charge: Element, document: _Document) -> float | None:
     amount = _detail(charge, document, "Amount")
     intervals = charge.findall("Interval")
-    return math.fsum(_value(item, document.name) for item in intervals) if amount is None and intervals else amount
+    if amount is None and intervals:
+        return math.fsum(_value(item, document.name) for item in intervals)
+    return _detail(charge, document, "BillAmount") if amount is None else amount
 
 
 def _detail(charge: Element, document: _Document, name: str) -> float | None:

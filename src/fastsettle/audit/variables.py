@@ -19,6 +19,9 @@ CODE = pl.UInt16()
 _TABLES: tuple[Literal["amounts", "awards", "auctions"], ...] = ("amounts", "awards", "auctions")
 _OF_AWARDS = ("awarded_mw", "offered_mw", "delivered_mw", "offer_price", "factor")  # its others may be the user's own
 _UNITS: dict[str, Unit] = {"mw": "MW", "mwh": "MWh", "price": "$/MW"}
+# Stand-ins, until it is known whether their line is a payment or a charge. No name finds them.
+_PLAIN_MW = Determinant("MW", "amounts", "awarded_mw", "MW", "", "", adds=True)
+_PLAIN_AMOUNT = Determinant("Amount", "amounts", "amount", "$", "", "", adds=True)
 
 
 class Variables:
@@ -32,7 +35,9 @@ class Variables:
         places |= {("amounts", "net"): len(defined)}
         ranks = [*range(len(defined)), *(places.get((item.table, item.column), -1) for item in listed[len(defined) :])]
         order = sorted(range(len(listed)), key=ranks.__getitem__)
-        self.all = [listed[at] for at in order]
+        self.all = [*(listed[at] for at in order), _PLAIN_MW, _PLAIN_AMOUNT]
+        self.plain_mw, self.plain_amount = len(listed), len(listed) + 1
+        self.columns = {item.column for item in listed}
         self._codes: dict[str, int] = {}
         for at, code in sorted(zip(order, range(len(order)), strict=True)):
             for name in (listed[at].name, *listed[at].aliases):

@@ -39,6 +39,10 @@ def judged(lines: pl.DataFrame, ours: F64, found: Flags, variables: Variables, t
     for code in np.unique(codes[(np.abs(difference) > allowed) & ~is_money & ~lacking]):
         allowed[codes == code] += _half_a_digit(stated[codes == code], variables.all[code])
 
+    if "is_float32" in lines.columns:  # the cents of a large amount are gone
+        is_same_float = (stated / 100).astype(np.float32) == (ours / 100).astype(np.float32)
+        allowed[lines["is_float32"].fill_null(False).to_numpy() & is_money & is_same_float] = np.inf
+
     status = np.where(omitted, NOT_ON_STATEMENT, DIFFERS).astype(np.uint8)
     status[lacking] = np.where(found & ~billed, UNCHECKED, NOT_IN_RESULT)[lacking]
     status[(np.abs(difference) <= allowed) & (adds | ~(lacking & found))] = AGREES
@@ -91,6 +95,24 @@ def with_disputed(
     counts = np.isin(np.arange(lines.height), counted["line"].to_numpy())
     cents = np.where(counts, np.rint(lines["difference"].fill_null(0).to_numpy() * 100), 0)
     return differences.with_columns(disputed=money(cents.astype(np.int64), counts))
+
+
+def without_unknown_charges(
+    differences: pl.DataFrame, auctions: pl.DataFrame, variables: Variables, key: Sequence[str]
+) -> pl.DataFrame:
+    """Empties `disputed` for a charge or a net in an auction without load. Our charge there is unknown, not zero."""
+    uncharged = auctions.filter(pl.col("charge").is_null())
+    charges = differences.with_row_index("line").filter(has_unsure_charge(variables))
+    unknown = np.zeros(differences.height, np.bool_)
+    for grain, part in by_grain(charges, [name for name in key if name in auctions.columns]):
+        unknown[part["line"].to_numpy()] = places(part, uncharged, needed(grain)) != NO_CODE
+    return differences.with_columns(disputed=pl.when(~pl.Series(unknown)).then("disputed"))
+
+
+def has_unsure_charge(variables: Variables) -> pl.Expr:
+    """The lines of a net, and those of a charge for which we have none."""
+    kind = variables.each(billed_column, pl.String)
+    return (kind == "net") | (kind == "charge") & pl.col("ours").is_null()
 
 
 def with_causes(differences: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
