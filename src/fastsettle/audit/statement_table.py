@@ -147,7 +147,7 @@ class Form:
         """The codes of the columns `Amount`, `MW` and `MCPC`; and the column that says what each row is, if any."""
         variables, codes = self._variables, {}
         unknown = [column for column in columns if variables.find(column) is None]
-        kinds = {kind for column in columns if (kind := self._kind_of(column))}
+        kinds = set(filter(None, map(self._kind_of, columns)))
         # In EILS, `amount` beside a resource is the name of that resource's share.
         amounts = [name for name in (unknown if keys["resource"].count() else columns) if header_key(name) in _AMOUNT]
         mw, kind_column = None, None

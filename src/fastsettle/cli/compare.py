@@ -13,9 +13,10 @@ from fastsettle.cli.options import OptionalOutput, open_result
 from fastsettle.cli.output import say, show_table
 from fastsettle.cli.simulate import show_difference
 from fastsettle.cli.summary import MAX_QSES
-from fastsettle.display import cell, counted
+from fastsettle.display import cell, counted, dollars
 from fastsettle.errors import InputError
 from fastsettle.markets.selection import known_qse
+from fastsettle.report.totals import Moved
 from fastsettle.result import Result
 from fastsettle.risk.store import is_simulation, load_simulation
 from fastsettle.rules import described
@@ -80,6 +81,8 @@ def show_moves(old: Result, new: Result, *, qse: str | None = None, whole: bool 
     moves = moves if qse is None else moves.filter(qse=qse)
     say(f"{counted(moves.height, 'statement')} changed." if moves.height else "No statement changed.", style="bold")
     if moves.height:
+        moved = Moved.of(moves["net_change"])
+        say(f"{dollars(moved.gross)} moved: {moved.in_words()}.")
         show_table(moves, max_rows=None if whole else MAX_QSES)
         say("A payment is negative and a charge positive, so a QSE gains by a negative change.", style="dim")
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fastsettle.cli.messages import note
 from fastsettle.cli.options import Output, open_result
-from fastsettle.report.writing import write_report
+from fastsettle.report.writing import write_named_report
 from fastsettle.result import Result
 from fastsettle.risk.simulation import Simulation
 from fastsettle.risk.store import is_simulation, load_simulation
@@ -24,7 +24,8 @@ def report(result: Path, /, *, output: Output, against: Path | None = None, qse:
     qse
         Report on this QSE alone. The file holds no other QSE's name or amounts.
     """
-    write_report(_opened(result), output, against=None if against is None else open_result(against), qse=qse)
+    source, old = _opened(result), None if against is None else open_result(against)
+    write_named_report(source, output, old, qse, old_name=against.name if against else "", new_name=result.name)
     note(f"Wrote the report to {output}")
 
 

@@ -5,7 +5,7 @@ import polars as pl
 from fastsettle.cli.output import say, show_table
 from fastsettle.display import counted
 from fastsettle.markets import get_market
-from fastsettle.markets.statement import in_words
+from fastsettle.report.totals import totals_in_words
 from fastsettle.result import Result
 
 MAX_AUCTIONS = 40  # more than the periods of an ERS year
@@ -17,7 +17,7 @@ def show_result(result: Result, *, whole: bool = False) -> None:
     market = get_market(result.market)
     auctions, statement = result.auctions, result.statement
     say(f"{market.title}: {counted(auctions.height, 'auction')}, {counted(statement.height, 'QSE')}", style="bold")
-    say(in_words(statement))
+    say(totals_in_words(result))
     say()
     if whole or auctions.height <= MAX_AUCTIONS:
         show_table(auctions.select(*market.key, "price", "awarded_mw", "payment", "status"))

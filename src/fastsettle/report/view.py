@@ -9,7 +9,9 @@ import polars.selectors as cs
 from fastsettle.markets import get_market
 from fastsettle.markets.outline import Outline
 from fastsettle.markets.selection import known_qse
+from fastsettle.report.totals import by_product
 from fastsettle.result import Result, check_result
+from fastsettle.storage.stores import StoredRun
 from fastsettle.tables.limits import reading
 
 HOUR_FORMAT = "%Y-%m-%d %H:%M %Z"
@@ -62,10 +64,12 @@ class AuctionView:
 
 
 class View(AuctionView):
-    def __init__(self, result: Result) -> None:
+    def __init__(self, result: Result, name: str = "") -> None:
+        self.name = result.title if isinstance(result, StoredRun) else name
         self.result = check_result(result)
         super().__init__(result.market, result.auctions)
         self.statement = result.statement.with_columns(AS_TEXT)
+        self.has_energy = bool(by_product(self.auctions.lazy()))
 
     def scan(self, table: str) -> pl.LazyFrame:
         return self.result.scan(table).with_columns(AS_TEXT)

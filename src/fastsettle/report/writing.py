@@ -18,6 +18,19 @@ def write_report(
 
     With `against`, an older result, it shows what changed. With `qse`, it holds no other QSE's name or amounts.
     """
+    write_named_report(source, path, against, qse, old_name="", new_name="")
+
+
+def write_named_report(
+    source: Result | Simulation,
+    path: str | PathLike[str],
+    against: Result | None,
+    qse: str | None,
+    *,
+    old_name: str,
+    new_name: str,
+) -> None:
+    """A comparison calls its results by these names, unless they are runs of a store, which have their own."""
     _check(source, path, against)
     with needs_extra("report", "A report"):
         from fastsettle.report.html import rendered
@@ -29,7 +42,7 @@ def write_report(
         elif against is None:
             page = result.result_page(View(source), qse)
         else:
-            page = comparison.comparison_page(View(against), View(source), qse)
+            page = comparison.comparison_page(View(against, old_name), View(source, new_name), qse)
         staged.write_bytes(rendered(page).encode())
 
 

@@ -1,7 +1,7 @@
 """The report of what changed between two results."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import chain
 
@@ -16,6 +16,7 @@ from fastsettle.report.pages.qse import MAX_BARS, MAX_POINTS, MAX_ROWS
 from fastsettle.report.pages.result import MAX_STATEMENT
 from fastsettle.report.pages.words import fortune, provenance, rules_in_words, signed, verb
 from fastsettle.report.plots import money, prices
+from fastsettle.report.totals import Moved
 from fastsettle.report.view import AS_TEXT, Spans, View, spans_of
 
 MAX_CHANGES = 100
@@ -41,6 +42,7 @@ def comparison_page(old: View, new: View, only: str | None) -> Page:
     qses = Qses.of(names, None if only is None else known_qse(only, names))
     spans = spans_of(new, qses.share(MAX_POINTS, MAX_BARS), old)
     found = _gathered(chain([first], batches), new, spans, qses)
+    spans = _from_first_to_last(spans, found)
     columns = {"Old net": "old_net", "New net": "new_net", "Change in payment": "payment_change"}
     columns |= {"Change in charge": "charge_change", "Change in net": "net_change"}
     panels = [
@@ -54,8 +56,8 @@ def comparison_page(old: View, new: View, only: str | None) -> Page:
     return Page(
         kind="Comparison",
         title=new.market.title,
-        subtitle=f"{new.extent()} · the new result against the old",
-        figures=list(_figures(old, new, moves, found, len(names))),
+        subtitle=f"{new.extent()} · {new.name or 'the new result'} against {old.name or 'the old'}",
+        figures=list(_figures(old, new, moves, found, spans, len(names))),
         qses=qses,
         qse_figures=_qse_figures(old, new, qses),
         panels=panels,
@@ -70,9 +72,42 @@ def _gathered(batches: Iterator[pl.DataFrame], view: View, spans: Spans, qses: Q
     for batch in batches:
         rows = batch.with_columns(AS_TEXT)
         by_span.append(rows.join(spans.of, on=view.time).group_by("qse", "order").agg(sums))
-        by_cause.append(rows.group_by("qse", "amount", "moved").agg(pl.len(), _CHANGE.sum()))
+        by_cause.append(rows.group_by("qse", "amount", "moved").agg(pl.len(), _CHANGE.sum(), *_each_way(_CHANGE)))
         largest = _largest(pl.concat([largest, _largest(rows, each)], how="diagonal"), each)
     return _Changes(pl.concat(by_span), pl.concat(by_cause), largest.sort(-_CHANGE.abs(), maintain_order=True))
+
+
+def _each_way(change: pl.Expr) -> list[pl.Expr]:
+    """The falls and the rises apart, since over all QSEs they may cancel."""
+    return [change.filter(change < 0).sum().alias("falls"), change.filter(change > 0).sum().alias("rises")]
+
+
+def _from_first_to_last(spans: Spans, found: _Changes) -> Spans:
+    """Only the stretch of time in which anything changed."""
+    order = found.by_span["order"]
+    return (
+        replace(spans, of=spans.of.filter(pl.col("order").is_between(pl.lit(order.min()), pl.lit(order.max()))))
+        if len(order)
+        else spans
+    )
+
+
+def _moved_by(changed: pl.DataFrame, span: str) -> pl.DataFrame:
+    """What QSEs gained and lost in each span."""
+    nets = changed.group_by("qse", span).agg(change=(pl.col("payment") + pl.col("charge")).sum())
+    return nets.group_by(span).agg(_each_way(_CHANGE))
+
+
+def _busiest(view: View, found: _Changes, spans: Spans) -> Iterator[Figure]:
+    """The month, or else the span, in which most money moved."""
+    is_monthly = view.is_hourly and spans.unit != "year"
+    when = pl.col(view.time).dt.strftime("%B %Y") if is_monthly else pl.col("span")
+    names = spans.of.unique("order", keep="first").select("order", when=when)
+    moved = _moved_by(found.by_span.join(names, on="order"), "when")
+    moved = moved.select("when", gross=pl.max_horizontal(-pl.col("falls"), "rises")).filter(pl.col("gross") > 0)
+    if moved.height:
+        name, gross = moved.sort(-pl.col("gross"), "when").row(0)
+        yield Figure("Moved most in" if moved.height > 1 else "Moved only in", name, dollars(gross))
 
 
 def _largest(rows: pl.DataFrame, each: int) -> pl.DataFrame:
@@ -83,7 +118,10 @@ def _largest(rows: pl.DataFrame, each: int) -> pl.DataFrame:
     return rows.filter((rank.over("qse") <= each) | (rank <= MAX_CHANGES))
 
 
-def _figures(old: View, new: View, moves: pl.DataFrame, found: _Changes, qses: int) -> Iterator[Figure]:
+def _figures(old: View, new: View, moves: pl.DataFrame, found: _Changes, spans: Spans, qses: int) -> Iterator[Figure]:
+    gross = Moved.of(moves["net_change"])
+    yield Figure("Money that moved", dollars(gross.gross), gross.in_words())
+    yield from _busiest(new, found, spans)
     yield from _totals(old.statement, new.statement)
     count, moved = int(found.by_cause["len"].sum()), found.by_cause["qse"].n_unique()
     yield Figure("Amounts that changed", f"{count:,}", f"At {moved:,} of {counted(qses, 'QSE')}")
@@ -119,13 +157,26 @@ def _panels(view: View, found: _Changes, spans: Spans, qses: Qses | None) -> Ite
 
     keys = [] if qses is None else ["pick"]
     scope: Scope = "market" if qses is None else "qse"
-    by_span = rows(found.by_span).group_by(*keys, "order").agg(pl.col("payment", "charge").sum())
-    plot = money.over_time("Changes", by_span, spans, ("Change in payments", "Change in charges"))
+    if qses is None:
+        moved = _moved_by(found.by_span, "order").rename({"falls": "payment", "rises": "charge"})
+        plot = money.over_time("Money that moved", moved, spans, ("QSEs better off", "QSEs worse off"))
+    else:
+        by_span = rows(found.by_span).group_by("pick", "order").agg(pl.col("payment", "charge").sum())
+        plot = money.over_time("Changes", by_span, spans, ("Change in payments", "Change in charges"))
     yield Panel.of(plot, "A bar above the line leaves QSEs worse off.", scope)
 
-    causes = rows(found.by_cause).group_by(*keys, "amount", "moved").agg(pl.col("len", "change").sum())
-    columns = {"Kind": "amount", "What moved": "moved", "Amounts": "len", "Change": "change"}
-    causes = causes.sort(-_CHANGE.abs(), "amount", "moved").select(*keys, **columns)
+    causes = (
+        rows(found.by_cause).group_by(*keys, "amount", "moved").agg(pl.col("len", "change", "falls", "rises").sum())
+    )
+    columns = {
+        "Kind": "amount",
+        "What moved": "moved",
+        "Amounts": "len",
+        "Falls": "falls",
+        "Rises": "rises",
+        "Change": "change",
+    }
+    causes = causes.sort(pl.col("falls") - pl.col("rises"), "amount", "moved").select(*keys, **columns)
     note = 'The determinants that differ. With "other" none does, as when a rule changes the rounding.'
     yield Panel("Why", causes, note, scope)
 

@@ -7,9 +7,10 @@ import polars as pl
 
 from fastsettle.display import counted, dollars
 from fastsettle.markets.statement import totals_by
-from fastsettle.report.page import Figure, Panel, Qses
+from fastsettle.report.page import Figure, Panel, Qses, Scope
 from fastsettle.report.pages.words import share_of, signed, verb
 from fastsettle.report.plots import money
+from fastsettle.report.totals import by_product
 from fastsettle.report.view import View, gathered, spans_of
 
 MAX_POINTS = 40_000  # over all QSEs: a year of days for a hundred
@@ -24,14 +25,27 @@ _AMOUNTS = {"Payment": "payment", "Charge": "charge", "Net": "net"}
 def figures(view: View, qses: Qses) -> dict[int, list[Figure]]:
     paid, charges = view.statement.select(pl.col("payment", "charge").sum()).row(0)
     own = qses.picked(view.statement).select("pick", "payment", "charge", "net")
+    split = _paid_by_product(view, qses)
     return {
         pick: [
             Figure(f"Net, it {verb(net)}", dollars(abs(net)), f"{signed(net)} on a statement"),
-            Figure("Paid", dollars(-payment), share_of(payment, paid, "the result's payments")),
+            *(split[pick] or [Figure("Paid", dollars(-payment), share_of(payment, paid, "the result's payments"))]),
             charged(view, charge or Decimal(0), _part_of_charges(charge or Decimal(0), charges)),
         ]
         for pick, payment, charge, net in own.rows()
     }
+
+
+def _paid_by_product(view: View, qses: Qses) -> list[list[Figure]]:
+    """For each pick, its pay for ancillary services and for energy; or nothing, in a result without energy."""
+    split: list[list[Figure]] = [[] for _ in qses.names]
+    for product, amounts in (by_product(view.scan("amounts")) if view.has_energy else {}).items():
+        payments = dict(gathered(amounts.group_by("qse").agg(pl.col("payment").sum())).rows())
+        whole = sum(payments.values(), Decimal(0))
+        for own, name in zip(split, qses.names, strict=True):
+            payment = payments.get(name, Decimal(0))
+            own.append(Figure(f"Paid for {product}", dollars(-payment), share_of(payment, whole, "such payments")))
+    return split
 
 
 def _part_of_charges(charge: Decimal, charges: Decimal) -> str:
@@ -64,7 +78,7 @@ def panels(view: View, qses: Qses, offers: pl.DataFrame) -> Iterator[Panel]:
     yield Panel(f"By {view.outline.series}", table, scope="qse", is_half=True)
     yield from _by_long_span(view, qses, totals.join(spans.of.lazy().unique("order", keep="first"), on="order"))
     offers = qses.picked(offers)
-    yield Panel("What became of its offers", outcomes(offers, "pick"), scope="qse", is_half=True)
+    yield from outcome_panels(offers, "qse")
     yield _resources(offers, qses.share(MAX_ROWS, MAX_ROWS))
     if qses.is_only:
         yield _amounts(view, qses.names[0])
@@ -73,11 +87,28 @@ def panels(view: View, qses: Qses, offers: pl.DataFrame) -> Iterator[Panel]:
 def offer_totals(view: View, only: str | None) -> pl.DataFrame:
     """All that a page says of `awards`, from one pass over it."""
     awards = _of(view.result.scan("awards"), only)
-    totals = awards.group_by("qse", "resource", "status").agg(pl.len(), pl.col("amount").sum())
+    totals = awards.group_by("qse", "resource", "status", is_cleared=_is_cleared(view)).agg(
+        pl.len(), pl.col("amount").sum()
+    )
     return gathered(totals).cast(dict.fromkeys(("qse", "resource", "status"), pl.String))
 
 
-def outcomes(offers: pl.DataFrame, *keys: str) -> pl.DataFrame:
+def outcome_panels(offers: pl.DataFrame, scope: Scope) -> Iterator[Panel]:
+    """Given awards are no offers: all of them won, and the result does not hold those that lost."""
+    cleared = offers.filter("is_cleared")
+    if scope == "qse":
+        yield Panel("What became of its offers", _outcomes(cleared, "pick"), scope=scope, is_half=True)
+    else:
+        yield Panel("What became of the offers", _outcomes(cleared), is_half=True)
+
+
+def _is_cleared(view: View) -> pl.Expr:
+    """Whether a row of `awards` is of a service or time period that was cleared here."""
+    cleared = view.auctions.filter(~pl.col("status").is_in(("given", "no-awards")))[view.kind].unique()
+    return pl.col(view.kind).cast(pl.String).is_in(cleared.implode())
+
+
+def _outcomes(offers: pl.DataFrame, *keys: str) -> pl.DataFrame:
     counts = offers.group_by(*keys, "status").agg(pl.col("len").sum()).sort("len", "status", descending=[True, False])
     whole = pl.col("len").sum().over(keys) if keys else pl.col("len").sum()
     return counts.select(*keys, Status="status", Offers="len", Percent=100 * pl.col("len") / whole)

@@ -1,13 +1,17 @@
 """The report of a result: the whole market, and each QSE's part of it."""
 
+from collections.abc import Iterator
+
 import polars as pl
 
 from fastsettle.display import counted, dollars
+from fastsettle.markets.statement import totals_by
 from fastsettle.report.page import Figure, Page, Panel, Qses
 from fastsettle.report.pages import auctions, qse, replay
 from fastsettle.report.pages.words import provenance
 from fastsettle.report.plots import money, prices
-from fastsettle.report.view import View
+from fastsettle.report.totals import by_product
+from fastsettle.report.view import View, gathered
 
 MAX_STATEMENT = 5000  # rows
 
@@ -26,7 +30,7 @@ def result_page(view: View, only: str | None) -> Page:
         *(replay.panels(view) if is_replay else ()),
         *auctions.stack_panels(view, only),
         *(() if is_replay else auctions.price_panels(view)),
-        Panel.of(money.nets(statement), f"Each QSE's net of payments and charges. {qse.unknown_charges(view)}"),
+        *_net_panels(view, statement),
         Panel(f"By {view.outline.series}", _by_series(view)),
         Panel(
             "Statement",
@@ -34,7 +38,7 @@ def result_page(view: View, only: str | None) -> Page:
             f"{cut}Choose a name to narrow the report. {qse.unknown_charges(view)}".rstrip(),
             is_half=True,
         ),
-        Panel("What became of the offers", qse.outcomes(offers), is_half=True),
+        *qse.outcome_panels(offers, "market"),
         auctions.table_panel(view),
     ]
     sizes = counted(view.auctions.height, "auction"), counted(statement.height, "QSE")
@@ -42,7 +46,7 @@ def result_page(view: View, only: str | None) -> Page:
         kind="Replay" if is_replay else "Settlement",
         title=view.market.title,
         subtitle=" · ".join([view.extent(), *sizes]),
-        figures=[*replay.figures(view), _money(view)[0]] if is_replay else [*_money(view), *_prices(view)],
+        figures=[*replay.figures(view), *_paid(view)] if is_replay else [*_paid(view), _charged(view), *_prices(view)],
         qses=qses,
         qse_figures=qse.figures(view, qses),
         panels=panels,
@@ -50,13 +54,32 @@ def result_page(view: View, only: str | None) -> Page:
     )
 
 
-def _money(view: View) -> list[Figure]:
-    paid, charged, earners = view.statement.select(-_PAYMENT.sum(), _CHARGE.sum(), earners=(_PAYMENT != 0).sum()).row(0)
+def _net_panels(view: View, statement: pl.DataFrame) -> Iterator[Panel]:
+    note = f"Each QSE's net of payments and charges. {qse.unknown_charges(view)}"
+    if not view.has_energy:
+        yield Panel.of(money.nets(statement), note)
+        return
+    for product, amounts in by_product(view.scan("amounts")).items():
+        plot = money.nets(gathered(totals_by(amounts, pl.col("qse"))))
+        yield Panel(f"{plot.title}: {product}", plot, note.strip())
+
+
+def _paid(view: View) -> Iterator[Figure]:
+    statements = {"Paid": view.statement}
+    if view.has_energy:
+        products = by_product(view.scan("amounts")).items()
+        statements = {f"Paid for {name}": gathered(totals_by(amounts, pl.col("qse"))) for name, amounts in products}
+    for label, statement in statements.items():
+        paid, earners = statement.select(-_PAYMENT.sum(), earners=(_PAYMENT != 0).sum()).row(0)
+        yield Figure(label, dollars(paid), f"To {counted(earners, 'QSE')}")
+
+
+def _charged(view: View) -> Figure:
     is_partial = view.auctions.select((pl.col("residual").is_null() & _CHARGE.is_not_null()).any()).item()
     note = "The case holds only part of the market"
     if not is_partial:
         note = f"{view.outline.residual}: {dollars(view.auctions.select(pl.col('residual').sum()).item())}"
-    return [Figure("Paid", dollars(paid), f"To {counted(earners, 'QSE')}"), qse.charged(view, charged, note)]
+    return qse.charged(view, view.statement.select(_CHARGE.sum()).item(), note)
 
 
 def _prices(view: View) -> list[Figure]:

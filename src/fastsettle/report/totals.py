@@ -1,0 +1,54 @@
+"""The leading figures that a report and the command line share."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+import polars as pl
+
+from fastsettle.display import counted, dollars
+from fastsettle.markets.statement import in_words
+from fastsettle.result import Result
+
+_ENERGY = ("energy", "ptp")  # the series of the day-ahead market that are no ancillary service
+
+
+@dataclass(frozen=True)
+class Moved:
+    """How the QSEs' nets changed. A revision of load moves money between them, and leaves the totals as they were."""
+
+    gained: Decimal
+    lost: Decimal
+    gainers: int
+    losers: int
+
+    @classmethod
+    def of(cls, net_changes: pl.Series) -> "Moved":
+        gains, losses = net_changes.filter(net_changes < 0), net_changes.filter(net_changes > 0)
+        return cls(abs(Decimal(gains.sum())), Decimal(losses.sum()), len(gains), len(losses))
+
+    @property
+    def gross(self) -> Decimal:
+        """A dollar that goes from one QSE to another counts once."""
+        return max(self.gained, self.lost)
+
+    def in_words(self) -> str:
+        better = f"{counted(self.gainers, 'QSE')} better off by {dollars(self.gained)}"
+        return f"{better}, and {self.losers:,} worse off by {dollars(self.lost)}"
+
+
+def by_product(rows: pl.LazyFrame) -> dict[str, pl.LazyFrame]:
+    """The auctions or amounts of the ancillary services, and those of energy. Empty for a result without energy."""
+    if "service" not in rows.collect_schema():
+        return {}
+    is_energy = pl.col("service").cast(pl.String).is_in(_ENERGY)
+    if rows.filter(is_energy).select("service").head(1).collect().is_empty():
+        return {}
+    return {"ancillary services": rows.filter(~is_energy), "energy": rows.filter(is_energy)}
+
+
+def totals_in_words(result: Result) -> str:
+    """What was paid and charged. Energy would swamp the ancillary services, so each then has a line of its own."""
+    lines = [in_words(result.statement)]
+    for product, auctions in by_product(result.scan("auctions")).items():
+        lines.append(f"For {product}: {in_words(auctions.select('payment', 'charge').collect())}")
+    return "\n".join(lines)
