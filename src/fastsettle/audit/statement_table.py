@@ -215,6 +215,8 @@ def _lenient(raw: Raw, column: str) -> pl.Series:
         return numbers(raw, column).fill_nan(None)
     except CellError:
         cells = raw.frame[column]
+        if cells.dtype.is_numeric():
+            return cells.cast(pl.Float64).fill_nan(None)
         text = cells if cells.dtype == pl.String else pl.Series(column, [None] * len(cells), pl.String)
         text = text.set(~text.str.contains(f"^(?:{NUMBER.pattern})$").fill_null(False), None)
         try:
