@@ -96,3 +96,5 @@ def dollars(name: str, doc: str, *, low: float = 0.0, high: float = MAX_PRICE) -
 HOUR = Column("hour", Kind.HOUR, "The hour's start. Or give `delivery_date`, `hour_ending` and `repeated_hour`.")
 QSE = text("qse", "The QSE that is paid or charged.")
 RESOURCE = text("resource", "The resource's name.")
+# A table that declares this column is searched for rows that add up the others.
+NOT_A_TOTAL = flag("not_a_total", "The row is real, though it [looks like a total](#rows-that-add-up-others).")

@@ -4,6 +4,7 @@ from fastsettle.tables.schema import (
     HOUR,
     MAX_OFFER_MW,
     MAX_PRICE,
+    NOT_A_TOTAL,
     QSE,
     RESOURCE,
     Column,
@@ -40,6 +41,7 @@ OFFERS = Schema(
         LAAR,
         flag("block", "All or nothing."),
         text("link", "A resource's offers of one hour and link are the same capacity.").optional(may_be_empty=True),
+        NOT_A_TOTAL,
     ),
     passes_through=True,
 )
@@ -60,7 +62,7 @@ PLAN = Schema(
 AWARDS = Schema(
     "awards",
     "Awards that are already known, to settle at `prices`.",
-    (*AUCTION, QSE, RESOURCE, megawatts("mw", "MW awarded."), LAAR),
+    (*AUCTION, QSE, RESOURCE, megawatts("mw", "MW awarded."), LAAR, NOT_A_TOTAL),
     passes_through=True,
 )
 
@@ -91,6 +93,7 @@ SELF_ARRANGED = Schema(
         *AUCTION,
         QSE,
         megawatts("mw", "Self-arranged MW. Where it is negative, ERCOT buys that much more.", low=-MAX_OFFER_MW),
+        NOT_A_TOTAL,
     ),
     key=(*KEY, "qse"),
 )
@@ -98,11 +101,13 @@ SELF_ARRANGED = Schema(
 OBLIGATIONS = Schema(
     "obligations",
     "What ERCOT assigned to each QSE. Without it, obligations are shares by `load`.",
-    (*AUCTION, QSE, real("mw", "The obligation in MW.", high=10 * MAX_OFFER_MW)),
+    (*AUCTION, QSE, real("mw", "The obligation in MW.", high=10 * MAX_OFFER_MW), NOT_A_TOTAL),
     key=(*KEY, "qse"),
 )
 
-LOAD = Schema("load", "Each QSE's load by hour: `mwh` or `lrs`.", (HOUR, QSE, MWH, LRS), key=("hour", "qse"))
+LOAD = Schema(
+    "load", "Each QSE's load by hour: `mwh` or `lrs`.", (HOUR, QSE, MWH, LRS, NOT_A_TOTAL), key=("hour", "qse")
+)
 
 TOTALS = Schema(
     "totals",

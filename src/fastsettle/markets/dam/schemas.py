@@ -5,6 +5,7 @@ from fastsettle.markets.ancillary.schemas import AUCTION, KEY, MAX_MARKET_MW
 from fastsettle.tables.schema import (
     HOUR,
     MAX_PRICE,
+    NOT_A_TOTAL,
     QSE,
     RESOURCE,
     Column,
@@ -98,6 +99,7 @@ RESOURCES = Schema(
         _blank(text("train", "The combined-cycle train of which it is a configuration.")),
         flag("storage", "Its Reg-Down takes room under the HSL, and needs no energy award."),
         _blank(megawatts("charging_mw", "What it can take from the grid. Reg-Down fits under this plus its energy.")),
+        NOT_A_TOTAL,
     ),
     key=("hour", "resource"),
 )
@@ -109,7 +111,7 @@ ENERGY_CURVES = Schema(
 )
 
 _END_PRICE = _blank(_price("The price of the last MW, if it is not that of the first.", "end_price"))
-_TRADE = (megawatts("mw", "MW."), _price("$ per MWh."), NAME, BLOCK, TIME_BLOCK)
+_TRADE = (megawatts("mw", "MW."), _price("$ per MWh."), NAME, BLOCK, TIME_BLOCK, NOT_A_TOTAL)
 ENERGY_OFFERS = Schema("energy_offers", "Energy-only offers.", (HOUR, QSE, POINT, *_TRADE, _END_PRICE))
 ENERGY_BIDS = Schema("energy_bids", "Energy bids.", (HOUR, QSE, POINT, *_TRADE, _END_PRICE))
 PTP_BIDS = Schema(

@@ -1,5 +1,5 @@
 from fastsettle.markets.periods.schemas import AWARDS, PERIOD, SELF_PROVIDED, SERVICE_TYPE
-from fastsettle.tables.schema import QSE, RESOURCE, Schema, dollars, flag, megawatts, real
+from fastsettle.tables.schema import NOT_A_TOTAL, QSE, RESOURCE, Schema, dollars, flag, megawatts, real
 
 OFFERS = Schema(
     "offers",
@@ -17,6 +17,7 @@ OFFERS = Schema(
         real("tie_order", "The order among offers at one price, lowest first.", low=-1e18, high=1e18).optional(
             may_be_empty=True
         ),
+        NOT_A_TOTAL,
     ),
     key=AWARDS.key,
     passes_through=True,

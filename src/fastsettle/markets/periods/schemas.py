@@ -4,6 +4,7 @@ from fastsettle.markets.columns import LOAD_MWH, LRS, MWH, PAYMENT, TOTAL_MW
 from fastsettle.tables.schema import (
     HOUR,
     MAX_AMOUNT,
+    NOT_A_TOTAL,
     QSE,
     RESOURCE,
     Column,
@@ -65,6 +66,7 @@ AWARDS = Schema(
         SELF_PROVIDED,
         count("hours", "Hours to pay, where not the period's.", high=MAX_HOURS).optional(may_be_empty=True),
         flag("exhausted", "The obligation was exhausted: paid up to the period's `term_end`."),
+        NOT_A_TOTAL,
     ),
     key=(*KEY, "service_type", "qse", "resource"),
     passes_through=True,
@@ -92,7 +94,7 @@ PERFORMANCE = Schema(
 LOAD = Schema(
     "load",
     "Each QSE's load: `mwh` by period or by hour, or `lrs` by period.",
-    (CONTRACT_PERIOD.optional(), TIME_PERIOD.optional(), HOUR.optional(), QSE, MWH, LRS),
+    (CONTRACT_PERIOD.optional(), TIME_PERIOD.optional(), HOUR.optional(), QSE, MWH, LRS, NOT_A_TOTAL),
     key=(*KEY, "hour", "qse"),
 )
 
