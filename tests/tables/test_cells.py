@@ -8,7 +8,7 @@ from fastsettle import InputError, InputWarning
 from fastsettle.tables.cells import flags, numbers, texts
 from fastsettle.tables.dates import dates
 from fastsettle.tables.table import Raw
-from tests.tables.reading import read
+from tests.tables.reading import read, source
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -54,10 +54,11 @@ def test_the_other_numbers_tell_a_decimal_mark_from_a_thousands_mark(raw, value)
     assert numbers(raw, "x")[0] == value
 
 
-@pytest.mark.parametrize(("text", "separator", "value"), [("1.250", ";", 1.25), ("1,250", "\t", 1250)])
-def test_a_mark_that_nothing_explains_gets_a_warning(text, separator, value):
-    with pytest.warns(InputWarning, match="can be read two ways"):
-        assert numbers(column(text, separator=separator), "x")[0] == value
+@pytest.mark.parametrize(("text", "separator"), [("1.250", ";"), ("1,250", "\t")])
+def test_a_mark_that_nothing_explains_is_refused(text, separator):
+    with pytest.raises(InputError, match="can be read two ways"):
+        numbers(column(text, separator=separator), "x")
+    assert numbers(column(text + "0", text, separator=separator), "x").to_list() == [1.25, 1.25]
 
 
 @pytest.mark.parametrize("raw", [column("1.5", "2.5", "3,5"), column("2,5", "3,5", "1.125", separator="")])
@@ -132,3 +133,27 @@ def test_what_is_no_date_is_refused(cell):
 def test_dates_that_could_have_the_day_first_get_a_warning_in_a_file_with_semicolons():
     with pytest.warns(InputWarning, match="month first"):
         assert dates(column("01/02/2025", separator=";"), "x")[0] == date(2025, 1, 2)
+
+
+def test_days_of_one_month_with_the_day_first_are_refused_in_a_file_with_semicolons():
+    with pytest.raises(InputError, match="seem to have the day first"):
+        dates(column("01/07/2025", "02/07/2025", separator=";"), "x")
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(
+    ("table", "name", "dtype", "whole", "spoiled"),
+    [
+        ("totals", "payment", pl.Float32, -131_071.99, -12_345_678.90),
+        ("totals", "payment", pl.Float16, 1.13, 20.01),
+        ("load", "mwh", pl.Float32, 16_383.999, 16_384.001),
+    ],
+)
+def test_a_narrow_float_is_refused_once_it_cannot_hold_the_cent_or_kw(table, name, dtype, whole, spoiled, lazy):
+    def value(given):
+        frame = pl.DataFrame({"contract_period": "a", "time_period": "b", "qse": "A", name: given}).cast({name: dtype})
+        return (source(frame.lazy(), table).scan().collect() if lazy else read(frame, table))[name].item()
+
+    assert value(whole) == whole
+    with pytest.raises(InputError, match=f"row 1: {name} is .*{dtype} cannot hold"):
+        value(spoiled)

@@ -65,3 +65,8 @@ def test_qses_that_differ_only_in_case_or_spacing_get_a_warning(other):
 def test_a_factor_that_looks_like_a_percentage_gets_a_warning():
     with pytest.warns(InputWarning, match="row 1: availability is 95, and was read as a factor"):
         settled(performance=pl.DataFrame({"qse": "QSE A", "availability": 95}))
+
+
+def test_a_rounded_id_of_a_qse_is_refused_since_two_may_have_become_one(tmp_path):
+    with pytest.raises(InputError, match=r"row 2: column 'qse' is '1.04437E\+12', but ids .* cannot be told apart"):
+        checked(saved(tmp_path, CSV.replace("Peña", "1.04437E+12")))

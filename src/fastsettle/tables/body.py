@@ -7,10 +7,10 @@ from dataclasses import replace
 import polars as pl
 
 from fastsettle.errors import warn
-from fastsettle.tables.header import NUMBER, UNIT
+from fastsettle.tables.header import UNIT
+from fastsettle.tables.last_row import without_totals
 from fastsettle.tables.table import Raw
 
-TOTAL = re.compile(r"(?:grand\s+)?(?:totals?|sum):?", re.I)
 _UNDER_A_NAME = re.compile(rf"[(\[]?(?:{UNIT})[)\]]?|:?[-=]+:?", re.I)
 _MAX_NOTES = 20
 
@@ -31,7 +31,7 @@ def under_header(raw: Raw, names: Sequence[str]) -> Raw:
         if again.any():
             raw = raw.filter(~(again & first.str.strip_chars("\ufeff").eq_missing(first.name)))
         raw = _without_units(raw)
-    return _without_totals(raw)
+    return without_totals(raw)
 
 
 def without_empty_rows(raw: Raw) -> Raw:
@@ -84,16 +84,3 @@ def _without_units(raw: Raw) -> Raw:
     if raw.frame.is_empty() or not all(cell is None or _UNDER_A_NAME.fullmatch(cell) for cell in raw.frame.row(0)):
         return raw
     return raw.filter(pl.int_range(raw.frame.height, eager=True) > 0)
-
-
-def _without_totals(raw: Raw) -> Raw:
-    """A last row of sums has a label, numbers, and gaps where the row above has names."""
-    if raw.frame.height < 2:
-        return raw
-    above, last = raw.frame.tail(2).cast(pl.String).rows()
-    words = [cell.strip() for cell in last if cell is not None and not NUMBER.fullmatch(cell.strip())]
-    gap = any(cell is None and other and not NUMBER.fullmatch(other) for cell, other in zip(last, above, strict=True))
-    if not gap or len(words) != 1 or not TOTAL.fullmatch(words[0]):
-        return raw
-    warn(f"{raw.locate(raw.frame.height - 1)}: a row of totals was left out.")
-    return replace(raw, frame=raw.frame.head(-1))

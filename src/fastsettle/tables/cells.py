@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from fastsettle.errors import warn
-from fastsettle.tables.faults import distinct, is_text, refuse, refuse_unread, wrong_type
+from fastsettle.tables.faults import CellError, distinct, is_text, refuse, refuse_unread, wrong_type
+from fastsettle.tables.schema import CENTS_PER_DOLLAR
 from fastsettle.tables.table import Raw
 
 # Not T and F: in ERCOT's block indicator, F is "fixed", which means yes.
@@ -12,13 +12,19 @@ _FLAGS = dict.fromkeys(("y", "yes", "true", "1", "1.0"), True) | dict.fromkeys((
 _DRESSED = r"^(?<open>\()?(?<sign>[-+])?\$?(?<inner>\()?(?<late>-)?(?<digits>[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?)\$?(?<percent>%)?(?<close>\))?(?<after>-)?$"  # noqa: E501
 _WITH_POINT = r"^(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+)(?:\.\d*)?(?:e[-+]?\d+)?$"
 _WITH_COMMA = r"^(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d+)?(?:e[-+]?\d+)?$"
-_LARGEST_WHOLE: dict[pl.DataType, int] = {pl.Float32(): 2**24, pl.Float64(): 2**53}
+_LARGEST_WHOLE: dict[pl.DataType, int] = {pl.Float16(): 2**11, pl.Float32(): 2**24, pl.Float64(): 2**53}
+_FLOAT16_DECIMALS = 4
 SHEET_ERROR = r"^#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR|FORMULA never calculated)$"
 
 
-def numbers(raw: Raw, column: str, *, percent: bool = True) -> pl.Series:
-    """Float64, from any type of number or from text such as `$1,250.50`, `(12.00)`, `95%` and `12,5`."""
+def numbers(raw: Raw, column: str, *, percent: bool = True, scale: int = CENTS_PER_DOLLAR) -> pl.Series:
+    """Float64, from any type of number or from text such as `$1,250.50`, `(12.00)`, `95%` and `12,5`.
+
+    A narrow float is refused where it is too large to tell one step from the next. `scale` is the steps in a unit.
+    """
     cells = raw.frame[column]
+    if is_narrow(cells.dtype):
+        _refuse_lost_digits(raw, column, scale)
     if cells.dtype.is_numeric():
         return cells if cells.dtype == pl.Float64 else pl.select(widened(pl.lit(cells), cells.dtype)).to_series()
     if not is_text(cells.dtype):
@@ -43,8 +49,26 @@ def numbers(raw: Raw, column: str, *, percent: bool = True) -> pl.Series:
 
 def widened(cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
     """Numbers as Float64. By way of text, 1.13 in a narrow float stays 1.13."""
-    narrow = dtype.is_float() and dtype != pl.Float64
-    return (cells.cast(pl.String) if narrow or dtype.is_decimal() else cells).cast(pl.Float64)
+    if dtype == pl.Float16:  # its text has the digits of a Float32, so the shortest that fits is found by trial
+        wide = cells.cast(pl.Float64)
+        shorter = (wide.round(decimals) for decimals in range(_FLOAT16_DECIMALS + 1))
+        return pl.coalesce(*(pl.when(value.cast(dtype) == cells).then(value) for value in shorter), wide)
+    return (cells.cast(pl.String) if is_narrow(dtype) or dtype.is_decimal() else cells).cast(pl.Float64)
+
+
+def is_narrow(dtype: pl.DataType) -> bool:
+    return dtype.is_float() and dtype != pl.Float64
+
+
+def _refuse_lost_digits(raw: Raw, column: str, scale: int) -> None:
+    cells = raw.frame[column]
+    limit = _LARGEST_WHOLE[cells.dtype] >> (scale - 1).bit_length()
+    sizes = cells.cast(pl.Float64).abs()
+    problem = (
+        f"but {cells.dtype} cannot hold steps of {1 / scale:g} from {limit:,} up, so its last digits are lost. "
+        "Read the column again from its source, as Float64, Decimal or text"
+    )
+    refuse(raw, column, sizes.is_finite() & (sizes >= limit), problem)
 
 
 def flags(raw: Raw, column: str) -> pl.Series:
@@ -69,7 +93,7 @@ def texts(raw: Raw, column: str) -> pl.Series:
         return _from_sheet(raw, column) if raw.is_sheet else cells
     if cells.dtype.is_float():
         cells = cells.fill_nan(None)
-        largest = _LARGEST_WHOLE.get(cells.dtype, 2**11)
+        largest = _LARGEST_WHOLE[cells.dtype]
         refuse(raw, column, cells.abs() > largest, "too long a number to have kept its digits. Store it as text")
         return cells.cast(pl.String).str.strip_suffix(".0")
     if isinstance(cells.dtype, pl.Datetime):
@@ -129,9 +153,9 @@ def _has_decimal_comma(raw: Raw, column: str, digits: pl.Series) -> bool:
         return bool(commas)
     comma = with_comma and (raw.separator == ";" or commas > points)
     if commas or raw.separator == ("\t" if with_comma else ";"):
-        meaning = "marks thousands" if with_comma and not comma else "is the decimal mark"
-        warn(
+        fault = (
             f"{raw.name}: {column} has numbers such as {doubtful.sort()[0]}, which can be read two ways. "
-            f"The {'comma' if with_comma else 'point'} {meaning} here."
+            "Write them with no mark for thousands, and give one of them a fourth decimal, as in 1.2500."
         )
+        raise CellError.of([fault], 1)
     return comma

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from fastsettle.errors import FAULTS_SHOWN, refusal
 from fastsettle.tables.codes import Coded
 from fastsettle.tables.groups import Index, has_repeats
+from fastsettle.tables.names import warn_of_qse_named_total
 from fastsettle.tables.runs import Runs, expanded
-from fastsettle.tables.schema import HOUR_TYPE, Kind, Schema
+from fastsettle.tables.schema import HOUR_TYPE, NOT_A_TOTAL, Kind, Schema
 from fastsettle.tables.source import Source
+from fastsettle.tables.sums import refuse_sums
 from fastsettle.tables.table import Table
 from fastsettle.tables.values import Values, faults_in, shown, whole_type
 from fastsettle.threads import together, useful_threads
@@ -105,7 +107,10 @@ def _checked(table: Table, columns: list[Values], threads: int) -> Checked:
         values.finish()
     if total := sum(values.fault_count for values in columns):
         raise refusal([fault for values in columns for fault in values.faults], total)
+    refuse_sums(table, checked.arrays, checked.texts)
     _refuse_repeated_keys(checked, threads)
+    if "qse" in checked.texts and NOT_A_TOTAL.name not in checked:
+        warn_of_qse_named_total(table.schema.name, checked.texts["qse"].names)
     return checked
 
 
@@ -128,8 +133,21 @@ def _refuse_repeated_keys(checked: Checked, threads: int) -> None:
         return
     first_rows, locate = Index([checked[name] for name in names]).first_rows, checked.table.locate
     rows = np.flatnonzero(first_rows != np.arange(len(checked)))
+    advice = _advice_on_repeats(checked)
     faults = [
-        f"{locate(int(first_rows[row]))} and {locate(row)} both have {checked.describe(row, names)}. Keep one."
+        f"{locate(int(first_rows[row]))} and {locate(row)} both have {checked.describe(row, names)}. {advice}."
         for row in rows[:FAULTS_SHOWN].tolist()
     ]
     raise refusal(faults, len(rows))
+
+
+def _advice_on_repeats(checked: Checked) -> str:
+    """To keep one of two rows that are parts of a whole would give wrong money."""
+    copy = "Remove a row only if it is a copy, or was replaced"
+    if "mwh" in checked:
+        return f"If they are intervals or meters, add up their MWh in one row. {copy}"
+    if "lrs" in checked:
+        return f"If they are intervals or meters, add up their MWh, and give that or its share in one row. {copy}"
+    if "qse" in checked and "mw" in checked:
+        return f"If they are separate MW, add them up in one row or name them apart. {copy}"
+    return f"Give the one value that holds for all of it. {copy}"

@@ -3,10 +3,13 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 from fastsettle.errors import InputError, listing, nearest, refusal, warn
-from fastsettle.tables.header import header_key
-from fastsettle.tables.schema import Kind, Schema
+from fastsettle.tables.header import AllKeys, header_key
+from fastsettle.tables.schema import NOT_A_TOTAL, Kind, Schema
+from fastsettle.tables.units import interval_columns, unit_columns
+from fastsettle.tables.zones import HEADER_ZONES, ZONE_KEYS, zone_columns
 
 DAY, ENDING, REPEATED = "delivery_date", "hour_ending", "repeated_hour"
 # Other names, in ERCOT's reports and gridstatus's frames. They yield to the standard ones.
@@ -30,15 +33,17 @@ class Match:
     declared: Mapping[str, str]  # from a standard name to the table's own
     time: Mapping[str, str]  # the same for the columns that make up the hour
     others: tuple[str, ...]
+    stating: tuple[str, ...] = ()  # those of the others that state a row's time zone, unit or interval
 
     @property
     def used(self) -> set[str]:
-        return {*self.declared.values(), *self.time.values()}
+        return {*self.declared.values(), *self.time.values(), *self.stating}
 
 
 def known_keys(schema: Schema) -> frozenset[str]:
     names = [*schema.names, *(_TIME_NAMES if _is_hourly(schema) else ())]
-    return frozenset(header_key(spelling) for name in names for spelling in _spellings(schema, name))
+    keys = [header_key(spelling) for name in names for spelling in _spellings(schema, name)]
+    return AllKeys([*keys, *(ZONE_KEYS if _is_hourly(schema) else ())])
 
 
 def fits(schema: Schema, header: Sequence[str]) -> bool:
@@ -64,7 +69,7 @@ def matched(schema: Schema, header: Sequence[str], name: str) -> Match:
         faults.append(f"{name} has none of the columns of {schema.name}: {', '.join(schema.names)}.")
     if faults:
         raise InputError(f"{refusal(faults)}{' ' if len(faults) == 1 else chr(10)}{has}")
-    absent = [column for column in schema.names if column not in match.declared]
+    absent = [column for column in schema.names if column not in match.declared and column != NOT_A_TOTAL.name]
     absent += [column for column in (DAY, REPEATED) if ENDING in match.time and column not in match.time]
     meant: dict[str, list[str]] = {}
     for column in absent:
@@ -89,11 +94,12 @@ def _match(schema: Schema, header: Sequence[str], name: str) -> Match:
     for given in header:
         by_key.setdefault(header_key(given), []).append(given)
 
-    def find(column: str) -> str | None:
-        for spelling in _spellings(schema, column):
-            found = by_key.get(header_key(spelling), [])
+    def find(column: str, zones: Sequence[str] = ("",)) -> str | None:
+        for spelling, zone in product(_spellings(schema, column), zones):
+            found = by_key.get(header_key(spelling) + zone, [])
             if len(found) > 1 and name:
-                raise InputError(f"{name}: columns {found[0]!r} and {found[1]!r} both stand for {column!r}. Keep one.")
+                both = f"columns {found[0]!r} and {found[1]!r} both stand for {column!r}"
+                raise InputError(f"{name}: {both}. Remove or rename the one that does not hold.")
             if found:
                 return found[0]
         return None
@@ -101,12 +107,22 @@ def _match(schema: Schema, header: Sequence[str], name: str) -> Match:
     declared = {column: found for column in schema.names if (found := find(column))}
     time = {}
     if _is_hourly(schema):
-        parts = (DAY, ENDING, REPEATED) if find(ENDING) else (REPEATED,) if "hour" in declared else ()
-        time = {column: found for column in parts if (found := find(column))}
+        # A name with a zone, such as `hour_utc`, yields to the plain ones.
+        zones = ("",) if "hour" in declared or find(ENDING) else ("", *HEADER_ZONES)
+        if start := find("hour", zones):
+            declared["hour"] = start
+        by_ending = find(ENDING, ("",) if start else zones)
+        parts = (DAY, ENDING, REPEATED) if by_ending else (REPEATED,) if start else ()
+        time = {column: found for column in parts if (found := find(column, zones))}
         if ENDING in time:
             declared.setdefault("hour", time[ENDING])
     used = {*declared.values(), *time.values()}
-    return Match(declared, time, tuple(given for given in header if given not in used))
+    others = tuple(given for given in header if given not in used)
+    has_times = any(schema[column].kind in (Kind.HOUR, Kind.LAST_HOUR) for column in declared) if others else False
+    stating = unit_columns(others)
+    if has_times:
+        stating += zone_columns(others) + interval_columns(others)
+    return Match(declared, time, others, tuple(stating))
 
 
 def _missing(schema: Schema, match: Match) -> list[str]:

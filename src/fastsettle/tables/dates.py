@@ -4,7 +4,7 @@ import polars as pl
 
 from fastsettle.errors import warn
 from fastsettle.tables.cells import plain_text
-from fastsettle.tables.faults import distinct, is_text, refuse_unread, wrong_type
+from fastsettle.tables.faults import CellError, distinct, is_text, refuse_unread, wrong_type
 from fastsettle.tables.schema import ZONE
 from fastsettle.tables.table import Raw
 
@@ -117,4 +117,12 @@ def _doubt_order(parts: pl.DataFrame, raw: Raw, column: str) -> None:
             and (slashed["day"] <= 12).all()
             and (slashed["month"] <= 12).all()
         ):
-            warn(f"{raw.name}: the dates of {column} can be read two ways, and were read with the month first.")
+            doubt = f"{raw.name}: the dates of {column} can be read two ways"
+            if _are_days_of_one_month(slashed):
+                raise CellError.of([f"{doubt}, and seem to have the day first. Write them as 2025-01-30."], 1)
+            warn(f"{doubt}, and were read with the month first.")
+
+
+def _are_days_of_one_month(slashed: pl.DataFrame) -> bool:
+    """01/07 and 02/07 are more likely two days of July than the seventh of two months. A month's first is usual."""
+    return slashed["month"].n_unique() > slashed["day"].n_unique() and bool((slashed["day"] > 1).all())

@@ -16,6 +16,11 @@ UNIT = rf"(?:\$|usd)(?:{_PER}mw(?:(?:{_PER}|[- ]?)(?:h|hr|hour))?)?|mwh?|h|hours
 _UNIT = re.compile(rf"\s*(?:[(\[]\s*(?:{UNIT})\s*[)\]]|(?=\$)(?:{UNIT}))\s*$", re.I)
 _SCALED = re.compile(r"%|\$\s*[km]\b|\b[km]\s*\$", re.I)
 NUMBER = re.compile(r"[-+($\s]*\d[\d.,\s]*[%)]?|[-+]?\.\d+")
+_RENAMED_TWIN = re.compile(r"(.+?)\s*(?:\.\d|_duplicated_\d+)")  # how pandas and Polars read a repeated name
+
+
+class AllKeys(frozenset[str]):
+    """The keys of every column that a reader may use. Any other set of `known` keys has only some of them."""
 
 
 @lru_cache(maxsize=4096)
@@ -52,18 +57,44 @@ def check_title(title: Sequence[Sequence[str]], header: Sequence[str], name: str
 
 def column_names(header: Sequence[str], known: Collection[str], name: str) -> list[str]:
     """Trimmed names, "" where a column has none. A repeated name is numbered, unless it is one that matters."""
-    names: dict[str, int] = {}
+    _refuse_twins(header, known, name)
+    names: set[str] = set()
     result = []
     for position, cell in enumerate(header, 1):
-        column = " ".join(cell.replace("\ufeff", "").split())
+        column = _tidy(cell)
         if column in names:
-            if not known or header_key(column) in known:
-                raise InputError(f"{name}: columns {names[column]} and {position} are both {column!r}. Keep one.")
             column = f"{column} ({position})"
         if column:
-            names[column] = position
+            names.add(column)
         result.append(column)
     return result
+
+
+def _tidy(cell: str) -> str:
+    return " ".join(cell.replace("\ufeff", "").split())
+
+
+def _refuse_twins(header: Sequence[str], known: Collection[str], name: str) -> None:
+    """Two columns of one name, unless it is sure that neither is read. With nothing `known`, case tells them apart."""
+    places: dict[str, int] = {}
+    for place, cell in enumerate(header):
+        column = _tidy(cell).casefold() if known else _tidy(cell)
+        if known and (renamed := _RENAMED_TWIN.fullmatch(column)) and renamed[1] in places:
+            column = renamed[1]
+        first = places.setdefault(column, place)
+        if first == place or not column or not _may_be_read(column, header, known):
+            continue
+        if header[first] == cell:
+            both = f"columns {first + 1} and {place + 1} are both {cell!r}"
+        else:
+            both = f"columns {header[first]!r} and {cell!r} both stand for {column!r}"
+        raise InputError(f"{name}: {both}. Remove or rename the one that does not hold.")
+
+
+def _may_be_read(column: str, header: Sequence[str], known: Collection[str]) -> bool:
+    if isinstance(known, AllKeys):
+        return header_key(column) in known
+    return not known or any(header_key(cell) in known for cell in header)
 
 
 def trimmed(grid: pl.DataFrame) -> pl.DataFrame:

@@ -10,6 +10,7 @@ from fastsettle.tables.dates import SECONDS_PER_DAY, can_hold_times, dates, inst
 from fastsettle.tables.faults import distinct, is_text, refuse, refuse_unread, wrong_type
 from fastsettle.tables.schema import HOUR_TYPE, ZONE
 from fastsettle.tables.table import Raw
+from fastsettle.tables.zones import stated_times
 
 _HOUR_US = 3600 * 10**6
 _REPEATED_ENDING = 25
@@ -28,7 +29,7 @@ _SHEET_TIME = (
 
 
 def hours(raw: Raw, column: str, flag_column: str | None = None, *, identity: Sequence[str] = ()) -> pl.Series:
-    """Each hour's start. A time with no zone is Central time.
+    """Each hour's start. A time with no zone is in the zone that the table states, or else in Central time.
 
     Two rows of autumn's repeated hour that have no zone or flag are refused if they agree in the `identity` columns.
     """
@@ -47,7 +48,9 @@ def hours(raw: Raw, column: str, flag_column: str | None = None, *, identity: Se
     refuse_unread(raw, column, spread(parts["day"]), _A_START)
     wall = parts.select(pl.when(pl.col("offset_s").is_null()).then(wall_clock())).to_series()
     repeated = _repeated(raw, flag_column, spread(parts["dst"]))
-    local = _in_central(raw, column, spread(wall), repeated, identity, flag_column)
+    wall = spread(wall)
+    stated = stated_times(raw, [column], wall)
+    local = _in_central(raw, column, wall, repeated, identity, flag_column, stated=stated)
     return local.fill_null(spread(given)).alias(column)
 
 
@@ -63,9 +66,11 @@ def last_hours(raw: Raw, column: str) -> pl.Series:
     refuse_unread(raw, column, spread(parts["day"]), _A_LAST_HOUR)
     second, zoned = pl.col("second"), pl.col("offset_s").is_not_null()
     whole_day = (second.fill_null(0) % SECONDS_PER_DAY == 0) & ~zoned
+    times_of_day = spread(parts.select(pl.when(~whole_day, ~zoned).then(wall_clock())).to_series())
     parts = parts.with_columns(second=pl.when(whole_day).then(SECONDS_PER_DAY - 1).otherwise(second))
     wall = spread(parts.select(pl.when(~zoned).then(wall_clock())).to_series())
-    local = _in_central(raw, column, wall, spread(parts["dst"]), raw.frame.columns)
+    stated = stated_times(raw, [column], times_of_day)
+    local = _in_central(raw, column, wall, spread(parts["dst"]), raw.frame.columns, stated=stated)
     return _floor(local.fill_null(spread(parts.select(instant()).to_series()))).alias(column)
 
 
@@ -98,7 +103,8 @@ def hours_ending(
         rows = pl.DataFrame([wall.alias(" "), *(raw.frame[name] for name in identity)])
         again = rows.select(pl.struct(pl.all()).is_first_distinct().not_()).to_series()
         repeated |= again & first.ne_missing(second)
-    local = _in_central(raw, ending_column, wall, repeated, identity, flag_column)
+    stated = stated_times(raw, [ending_column, date_column or ending_column], wall)
+    local = _in_central(raw, ending_column, wall, repeated, identity, flag_column, stated=stated)
     if extra.any():
         warn(f"{raw.name}: hour 25 of {day.filter(extra)[0]} was read as the repeated hour ending 2, not as the last.")
     return (local if given is None else local.fill_null(given)).alias("hour")
@@ -171,8 +177,19 @@ def _both_readings(wall: pl.Series) -> tuple[pl.Series, pl.Series]:
 
 
 def _in_central(
-    raw: Raw, column: str, wall: pl.Series, repeated: pl.Series, identity: Sequence[str], flag_column: str | None = None
+    raw: Raw,
+    column: str,
+    wall: pl.Series,
+    repeated: pl.Series,
+    identity: Sequence[str],
+    flag_column: str | None = None,
+    *,
+    stated: pl.Series | None = None,
 ) -> pl.Series:
+    """Each `wall` clock time in Central time, but for the rows whose time is `stated` already."""
+    if stated is not None:
+        rest = pl.select(pl.when(stated.is_null()).then(wall)).to_series()
+        return stated.fill_null(_in_central(raw, column, rest, repeated, identity, flag_column))
     first, second = _both_readings(wall)
     skipped = first.is_null() & wall.is_not_null()
     if skipped.any():

@@ -5,21 +5,33 @@ import re
 import polars as pl
 
 from fastsettle.errors import listing, warn
-from fastsettle.tables.body import TOTAL
 from fastsettle.tables.cells import SHEET_ERROR
 
 _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d")
+_TOTAL = re.compile(r"^(?:grand\s+|sub)?totals?:?$", re.I | re.M)
+_ROUNDED_ADVICE = "Format the column as text, and enter them again"
+# Rows that agree in one of these are paid or cleared together, so two ids that were rounded alike would move money.
+_JOINING = ("qse", "link", "time_block", "train")
 
 
-def failed_formulas(table: str, column: str, names: pl.Series) -> list[str]:
-    """Those of a column's distinct names that are a sheet's errors, as `#N/A`. Other odd ones get a warning."""
+def spoiled_names(table: str, column: str, names: pl.Series) -> dict[str, list[str]]:
+    """The names that cannot be used, by cause. A rounded id that joins no rows is a warning."""
     listed = names.to_list()
     joined = "\n".join(listed)  # so that ordinary names cost a few searches in all
+    spoiled = {}
     if "E+" in joined and (ids := list(filter(_ROUNDED_ID.fullmatch, listed))):
-        warn(
-            f"{table}: column {column!r} has ids that a spreadsheet took for numbers, and has rounded: {listing(ids)}. "
-            "Format the column as text, and enter them again."
-        )
-    if column == "qse" and "total" in joined.lower() and (totals := list(filter(TOTAL.fullmatch, listed))):
-        warn(f"{table}: {totals[0]!r} was read as a QSE's name. Remove its rows if they hold totals.")
-    return [name for name in listed if re.match(SHEET_ERROR, name)] if "#" in joined else []
+        rounded = "ids that a spreadsheet took for numbers, and has rounded"
+        if column in _JOINING:
+            spoiled[f"{rounded}, cannot be told apart. {_ROUNDED_ADVICE}"] = ids
+        else:
+            warn(f"{table}: column {column!r} has {rounded}: {listing(ids)}. {_ROUNDED_ADVICE}.")
+    if "#" in joined and (errors := [name for name in listed if re.match(SHEET_ERROR, name)]):
+        spoiled["must be a name. Mend the formula"] = errors
+    return spoiled
+
+
+def warn_of_qse_named_total(table: str, qses: pl.Series) -> None:
+    """For a table in which no row was found to add up others."""
+    joined = "\n".join(qses.to_list())
+    if "total" in joined.lower() and (total := _TOTAL.search(joined)):
+        warn(f"{table}: {total[0]!r} was read as a QSE's name. Remove its rows if they hold totals.")

@@ -12,8 +12,9 @@ from fastsettle.tables.dates import dates
 from fastsettle.tables.faults import CellError, is_text, refuse
 from fastsettle.tables.header import header_key
 from fastsettle.tables.hours import hours, hours_ending, last_hours
-from fastsettle.tables.schema import HOUR_TYPE, Column, Kind, Schema
+from fastsettle.tables.schema import HOUR_TYPE, KW_PER_MW, Column, Kind, Schema
 from fastsettle.tables.table import Raw
+from fastsettle.tables.units import refuse_intervals, refuse_other_units
 
 TYPES: Mapping[Kind, pl.DataType] = {
     Kind.TEXT: pl.String(),
@@ -35,6 +36,7 @@ def csv_types(schema: Schema) -> dict[str, pl.DataType]:
 
 def standard(raw: Raw, schema: Schema, match: Match) -> pl.DataFrame:
     """The columns in the order given. One that has its type already is shared, and none of its rows is looked at."""
+    refuse_other_units(raw, match.stating)
     columns: dict[str, pl.Series] = {}
     faults: list[str] = []
     total = 0
@@ -45,6 +47,9 @@ def standard(raw: Raw, schema: Schema, match: Match) -> pl.DataFrame:
             faults, total = [*faults, *error.faults], total + error.total
     if total:
         raise refusal(faults, total)
+    if "hour" in match.declared and "mw" in match.declared and not schema.key:
+        identity = [cells for cells in columns.values() if cells.name == "hour" or schema[cells.name].kind is Kind.TEXT]
+        refuse_intervals(raw, match.stating, identity)
     if schema.passes_through:
         columns |= {given: raw.frame[given] for given in match.others}
     return pl.DataFrame([columns[given] for given in raw.frame.columns if given in columns])
@@ -61,10 +66,15 @@ def _typed(raw: Raw, column: Column, match: Match) -> pl.Series:
         cells = pl.col(given).cast(pl.String)
         raw = replace(raw, frame=raw.frame.with_columns(pl.when(~cells.str.contains(_NOTHING)).then(cells)))
     if column.kind is Kind.NUMBER:
-        return numbers(raw, given, percent=column.scale is None)
+        return numbers(raw, given, percent=column.scale is None, scale=_finest_step(column))
     if column.kind is Kind.FLAG:
         return flags(raw, given)
     return dates(raw, given) if column.kind is Kind.DATE else last_hours(raw, given)
+
+
+def _finest_step(column: Column) -> int:
+    """How many steps of a unit the column's type must tell apart. MW and MWh count to the kW even where not rounded."""
+    return column.scale or (KW_PER_MW if column.name.endswith(("mw", "mwh")) else 1)
 
 
 def _without_nothings(cells: pl.Series) -> pl.Series:
@@ -90,5 +100,7 @@ def _refuse_disagreement(raw: Raw, given: str, start: pl.Series, day: str, endin
     date = dates(raw, day)
     ordinary = ~(date.dt.month().is_in([3, 4, 10, 11]) & (date.dt.weekday() == 7))
     rows = raw.filter(ordinary.fill_null(False))
-    differ = hours_ending(rows, day, ending) != start.filter(ordinary)
+    # A stated zone is that of `hour`. Beside it, an operating day and its hours are ERCOT's own.
+    in_central = replace(rows, frame=rows.frame[[day, ending]])
+    differ = hours_ending(in_central, day, ending) != start.filter(ordinary)
     refuse(rows, given, differ, f"but must be the start of the hour that {day} and {ending} name")

@@ -12,7 +12,7 @@ from fastsettle.errors import FAULTS_SHOWN, warn
 from fastsettle.memory import new_array
 from fastsettle.tables.arrow import chunks, filled_rows, picked, scaled_down, to_flags, values_of
 from fastsettle.tables.codes import FEW_NAMES, Coded, code_text
-from fastsettle.tables.names import failed_formulas
+from fastsettle.tables.names import spoiled_names
 from fastsettle.tables.runs import Codes, Runs, run_starts
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW, Column, Kind, squash
 from fastsettle.tables.table import Table
@@ -42,8 +42,9 @@ class Values:
         """The checks that may warn, which belong on the caller's thread."""
         if self._rounded:
             warn(self._rounded)
-        if self.coded and (failed := failed_formulas(self._table.schema.name, self.column.name, self.coded.names)):
-            self._fault(self.coded.texts().is_in(failed), "must be a name. Mend the formula")
+        if self.coded:
+            for cause, names in spoiled_names(self._table.schema.name, self.column.name, self.coded.names).items():
+                self._fault(self.coded.texts().is_in(names), cause)
 
     def _array(self) -> NDArray[Any] | Runs:
         kind, series = self.column.kind, self._series
@@ -110,7 +111,8 @@ class Values:
             return sum(to_hours(values_of(chunk), hours[at]) for at, chunk in chunks(heads, first, stop))
 
         if sum(over_rows(convert, len(heads), self._threads)):
-            self._fault(times % MICROSECONDS_PER_HOUR != 0, "must be the start of an hour")
+            advice = ". Add up the MWh of each hour's intervals" if "mwh" in self._table.frame.columns else ""
+            self._fault(times % MICROSECONDS_PER_HOUR != 0, f"must be the start of an hour{advice}")
         return hours if starts is None else Runs(starts, hours, len(times))
 
     def _out_of_range(self) -> None:

@@ -1,0 +1,66 @@
+"""The words with which people and programs label a row of sums."""
+
+import re
+from collections.abc import Collection
+from enum import IntEnum
+
+import polars as pl
+
+
+class Label(IntEnum):
+    """How plainly a name says that its row is a sum."""
+
+    NONE = 0
+    WHOLE = 1  # it names the whole, as `ERCOT` does, which may also stand for the rest of the market
+    TOTAL = 2
+
+
+_TOTAL_WORDS = frozenset(
+    "total totals subtotal subtotals grandtotal sum sums totale totales totaal totaux gesamt gesamtsumme "  # noqa: SIM905
+    "gesamtergebnis insgesamt summe zwischensumme somme suma soma somma summa razem toplam итого всего "
+    "合计 总计 小计 合計 総計 小計 합계".split()
+)
+_WHOLE_WORDS = frozenset({"overall", "ercot", "system", "market", "aggregate", "combined", "portfolio"})
+_ALL = "all"
+_FILLERS = frozenset(
+    "grand sub sous general net of for the wide load mw mwh amount qse qses resource resources unit units "  # noqa: SIM905
+    "awards offers rows hour hours hourly he day daily".split()
+)
+_WORD = re.compile(r"[^\W_]+")
+# Polars ignores the case of ASCII letters only.
+_STEMS = [
+    *(_ALL, *_WHOLE_WORDS, *_TOTAL_WORDS),
+    *(form for word in _TOTAL_WORDS if not word.isascii() for form in (word.title(), word.upper())),
+]
+_ANY_STEM = re.compile("|".join(_STEMS))
+_FEW_NAMES = 100  # up to here, Python searches names in less time than Polars plans a query
+
+
+def label_of(name: str, qses: Collection[str] = ()) -> Label:
+    """`Subtotal`, `North Total`, `Sum of MW` and `Total QSE_A` are labels. `Total Power` and `SUM_1` are names."""
+    words = _WORD.findall(" ".join(part for part in name.split() if part == name or part not in qses).lower())
+    if " " in name:  # a date or a count may follow a label
+        words = [word for word in words if not word.removeprefix("he").isdigit()]
+    if not words:
+        return Label.NONE
+    if words[-1] in _TOTAL_WORDS and " " in name:
+        return Label.TOTAL
+    if words[0] in _TOTAL_WORDS and words[1:2] in (["of"], ["for"]):
+        return Label.TOTAL
+    telling = set(words) - _FILLERS
+    if not telling or not telling <= {_ALL, *_TOTAL_WORDS, *_WHOLE_WORDS}:
+        return Label.NONE
+    return Label.WHOLE if telling <= _WHOLE_WORDS else Label.TOTAL
+
+
+def starts_like_a_total(text: str) -> bool:
+    """True of `Total Power` too, so it tells only where no name belongs."""
+    first = _WORD.search(text.lower())
+    return first is not None and first[0] in _TOTAL_WORDS
+
+
+def may_be_labels(names: pl.Series) -> list[int]:
+    """The places of the names that are worth the time of `label_of`."""
+    if len(names) > _FEW_NAMES:
+        return names.str.contains_any(_STEMS, ascii_case_insensitive=True).arg_true().to_list()
+    return [place for place, name in enumerate(names.to_list()) if _ANY_STEM.search(name.lower())]

@@ -1,0 +1,300 @@
+"""Finds rows that add up other rows, which would be paid or charged as a QSE or a resource of their own.
+
+Real parties add up by chance too, so the arithmetic is weighed with the name. docs/tables.md gives the rule.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from fastsettle.errors import FAULTS_SHOWN, refusal
+from fastsettle.tables.codes import Coded
+from fastsettle.tables.labels import Label, label_of, may_be_labels
+from fastsettle.tables.runs import Codes, Runs, expanded, values_at
+from fastsettle.tables.schema import NOT_A_TOTAL, ZONE
+from fastsettle.tables.table import Table
+from fastsettle_kernels.columns import MICROSECONDS_PER_HOUR
+from fastsettle_kernels.types import F64, I64, Flags
+
+QUANTITIES = ("mw", "mwh", "lrs", "hsl_mw")  # the first that a table has is the one that would be added up
+_PARTIES = ("qse", "resource", "name")
+_AUCTION = ("hour", "contract_period", "time_period", "service", "service_type")
+
+SAMPLE_ROWS = 10_000  # a longer table is searched whole only if its names or a few of its auctions give cause
+_SAMPLED_AUCTIONS = 2  # at each end of the table
+_ROUNDING = 1e-3  # the share by which a sum may miss its parts, if each was rounded apart
+_ROUNDING_IF_LABELLED = 1e-2
+_STEPS_PER_UNIT = 10**6  # finer than any digits that a table holds
+_UNLIKELY = 1e-3  # a coincidence that fewer than this share of such tables would show is taken for none
+_SUMS_AMONG_NAMESAKES = 3
+_STEM_LETTERS = 3
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """All of a table's rows or a sample of them."""
+
+    quantity: F64
+    auction: Mapping[str, NDArray[Any]]  # codes by column
+    parties: Mapping[str, NDArray[Any]]
+    vouched: Flags  # the user says that the row is no total
+
+
+@dataclass(frozen=True)
+class _Party:
+    """A column of names."""
+
+    column: str
+    names: pl.Series
+    labels: Mapping[int, Label]  # by code, of the names that are labels
+
+
+def refuse_sums(table: Table, arrays: Mapping[str, Any], texts: Mapping[str, Coded]) -> None:
+    """Raises an error for rows that seem to be sums. `arrays` and `texts` are those of the checked table."""
+    quantity = next((name for name in QUANTITIES if name in arrays), None)
+    height = table.frame.height
+    if NOT_A_TOTAL not in table.schema.columns or quantity is None or height < 2:
+        return
+    parties = [_party(column, texts) for column in _PARTIES if column in texts]
+    if height > SAMPLE_ROWS and not any(party.labels for party in parties):
+        sample = _rows(arrays, quantity, _sample([arrays[name] for name in _AUCTION if name in arrays], height))
+        if not any(_unlabelled_sums(sample, party, height).any() for party in parties):
+            return
+    rows = _rows(arrays, quantity, None)
+    for party in parties:
+        doubted = _labelled_sums(rows, party)
+        if not doubted.any():
+            doubted = _unlabelled_sums(rows, party, height)
+        if doubted.any():
+            places = np.flatnonzero(doubted)
+            faults = [
+                f"{table.locate(row)}: {party.column} {party.names[int(rows.parties[party.column][row])]!r}, with "
+                f"{quantity} {table.frame[quantity][row]:.12g}, looks like a total of other rows, which would count "
+                f"twice. Remove it; or, if it is real, add a column {NOT_A_TOTAL.name} with Y in its rows."
+                for row in places[:FAULTS_SHOWN].tolist()
+            ]
+            raise refusal(faults, len(places))
+
+
+def _party(column: str, texts: Mapping[str, Coded]) -> _Party:
+    names = texts[column].names
+    codes = may_be_labels(names)
+    qses = set(texts["qse"].names) if codes and "qse" in texts else set()
+    labels = {code: label_of(names[code], qses) for code in codes}
+    return _Party(column, names, {code: label for code, label in labels.items() if label})
+
+
+def _rows(arrays: Mapping[str, Any], quantity: str, sample: I64 | None) -> _Rows:
+    def column(name: str) -> NDArray[Any]:
+        return expanded(arrays[name]) if sample is None else values_at(arrays[name], sample)
+
+    values = column(quantity).astype(np.float64)
+    return _Rows(
+        quantity=values,
+        auction={name: column(name) for name in _AUCTION if name in arrays},
+        parties={name: column(name) for name in _PARTIES if name in arrays},
+        vouched=column(NOT_A_TOTAL.name) if NOT_A_TOTAL.name in arrays else np.zeros(len(values), np.bool_),
+    )
+
+
+def _sample(auction: Sequence[Codes], height: int) -> I64:
+    """The rows of the first and the last few auctions, wherever they lie."""
+    if runs := [column for column in auction if isinstance(column, Runs)]:
+        starts = np.unique(np.concatenate([column.starts for column in runs]))
+        stops = np.append(starts[1:], height)
+        keys = _groups([values_at(column, starts) for column in runs], len(starts))
+        wanted = np.isin(keys, np.append(keys[:_SAMPLED_AUCTIONS], keys[-_SAMPLED_AUCTIONS:]))
+        rows = np.concatenate([np.arange(*span) for span in zip(starts[wanted], stops[wanted], strict=True)])
+    elif auction:
+        times = expanded(auction[0])
+        first = times[0]
+        rows = np.flatnonzero((times >= first - _SAMPLED_AUCTIONS) & (times <= first + _SAMPLED_AUCTIONS))
+    else:
+        rows = np.arange(height)
+    return rows if len(rows) <= 2 * SAMPLE_ROWS else np.append(rows[:SAMPLE_ROWS], rows[-SAMPLE_ROWS:])
+
+
+def _groups(key: Sequence[NDArray[Any]], height: int) -> I64:
+    """A number for each row's key, small enough to count by."""
+    groups, count = np.zeros(height, np.int64), 1
+    for column in key:
+        low = int(column.min())
+        width = int(column.max()) - low + 1
+        groups = groups * width + column - low
+        count *= width
+        if count > 8 * height:
+            distinct, groups = np.unique(groups, return_inverse=True)
+            count = len(distinct)
+    return groups
+
+
+def _sum_by(groups: I64, values: NDArray[Any]) -> F64:
+    """On each row, the sum of its group."""
+    return np.bincount(groups, values).astype(np.float64, copy=False)[groups]
+
+
+def _owners(rows: _Rows, party: _Party) -> list[list[NDArray[Any]]]:
+    """A resource's row may add up the whole market, or its own QSE."""
+    return [[]] if party.column == "qse" or "qse" not in rows.parties else [[], [rows.parties["qse"]]]
+
+
+def _spans(rows: _Rows) -> Iterator[list[NDArray[Any]]]:
+    """The keys by which rows may have been added up: auction, hour, day, Contract Period, service, or none."""
+    times = [rows.auction[name] for name in ("hour", "contract_period", "time_period") if name in rows.auction]
+    services = [rows.auction[name] for name in ("service", "service_type") if name in rows.auction]
+    spans = [times[:count] for count in range(len(times), -1, -1)]
+    if "hour" in rows.auction:
+        starts = pl.Series(rows.auction["hour"].astype(np.int64) * MICROSECONDS_PER_HOUR).cast(pl.Datetime("us", ZONE))
+        spans.append([starts.dt.date().to_physical().to_numpy()])
+    for span, service in product(spans, [services, []] if services else [[]]):
+        yield [*span, *service]
+
+
+def _labelled_sums(rows: _Rows, party: _Party) -> Flags:
+    """The rows of each label that mostly equal the sum or the mean of other rows, or as `Total` exceed the sum."""
+    codes, quantity = rows.parties[party.column], rows.quantity
+    if not party.labels:
+        return np.zeros(len(codes), np.bool_)
+    labelled = np.isin(codes, list(party.labels))
+    says_total = np.isin(codes, [code for code, label in party.labels.items() if label is Label.TOTAL])
+    parts = np.where(labelled, 0.0, quantity)
+    auction = list(rows.auction.values())
+    labels_so_far = np.cumsum(labelled)
+    rows_below, rows_above = [*auction, labels_so_far], [*auction, labels_so_far - labelled]
+    keys = [[*span, *owner] for span, owner in product(_spans(rows), _owners(rows, party))]
+    agrees, exceeds = np.zeros((2, len(codes)), np.bool_)
+    for key in (*keys, rows_below, rows_above):
+        groups = _groups(key, len(codes))
+        others, count = _sum_by(groups, parts), _sum_by(groups, ~labelled)
+        agrees |= _near(quantity, others, _ROUNDING_IF_LABELLED)
+        agrees |= says_total & _near(quantity * count, others, _ROUNDING)  # a pivot table's margin is often a mean
+        if key is not rows_below and key is not rows_above:  # rows may have been filtered out since it was added up
+            exceeds |= says_total & (others > 0) & (quantity > others)
+    open_to_doubt = labelled & ~rows.vouched & (quantity != 0)
+    doubted = open_to_doubt & (agrees | exceeds)
+    names = _groups([codes], len(codes))
+    return doubted & (2 * _sum_by(names, doubted) >= _sum_by(names, open_to_doubt))
+
+
+def _near(quantity: F64, others: F64, share: float) -> Flags:
+    return (np.abs(quantity - others) <= share * np.abs(others)) & (others != 0)
+
+
+def _unlabelled_sums(rows: _Rows, party: _Party, height: int) -> Flags:
+    """The rows of a name that is the sum of the others wherever it stands, unless that may well be chance."""
+    quantity = rows.quantity
+    owners = _owners(rows, party)
+    keys = [[*rows.auction.values(), *owner] for owner in owners]
+    for key in keys:
+        doubted = _sums_within(_groups(key, len(quantity)), rows, party, height)
+        if doubted.any():
+            return doubted
+    # A total of several auctions dwarfs the rows beside it. That is rare, and spares most tables the wider search.
+    largest = int(quantity.argmax())
+    groups = _groups(keys[0], len(quantity))
+    is_dwarfing = 2 * quantity[largest] > quantity[groups == groups[largest]].sum()
+    if is_dwarfing and rows.auction and _is_a_word(party.names[max(int(rows.parties[party.column][largest]), 0)]):
+        for span, owner in product(_spans(rows), owners):
+            doubted = _sums_within(_groups([*span, *owner], len(quantity)), rows, party, height)
+            if doubted.any():
+                break
+    return doubted
+
+
+def _sums_within(groups: I64, rows: _Rows, party: _Party, height: int) -> Flags:
+    codes, quantity = rows.parties[party.column], rows.quantity
+    is_sum = _near(quantity, _sum_by(groups, quantity) - quantity, _ROUNDING) & (codes >= 0)
+    doubted = np.zeros(len(codes), np.bool_)
+    if not is_sum.any():
+        return doubted
+    counts = _sum_by(groups, quantity != 0)
+    always = np.setdiff1d(codes[is_sum], codes[~is_sum & (quantity != 0) & (counts > 1)])
+    # Of two equal rows neither is a sum: they are twins.
+    of_several = is_sum & (counts > 2) & ~rows.vouched & np.isin(codes, always)
+    if not of_several.any():
+        return doubted
+    suspects = np.unique(codes[of_several])
+    qses = rows.parties.get("qse", codes)
+    fellows = _Fellows.among(party.names, suspects, always)
+    for code in suspects.tolist():
+        own = np.flatnonzero(of_several & (codes == code))
+        name = party.names[code]
+        chances = _chances(groups, quantity, own)
+        is_unlikely = np.prod(chances) * height < _UNLIKELY
+        if fellows.has_namesake_of(name):
+            is_unlikely &= len(chances) >= _SUMS_AMONG_NAMESAKES
+        # A real resource has one QSE.
+        is_shared = party.column == "resource" and len(np.unique(qses[own])) > 1
+        if is_unlikely or (_is_a_word(name) and (is_shared or fellows.differ_from(name))):
+            doubted |= is_sum & (codes == code)
+    return doubted
+
+
+def _chances(groups: I64, quantity: F64, sums: I64) -> list[float]:
+    """How likely each of the first few sums is by chance: one in as many steps as its numbers are counted in.
+
+    4 + 6 = 10 is one in five. A sum that repeats an earlier one, or its proportions, tells nothing new.
+    """
+    chances: dict[tuple[int, ...], float] = {}
+    _, distinct = np.unique(quantity[sums], return_index=True)
+    for row in sums[distinct[:FAULTS_SHOWN]]:
+        steps = np.round(quantity[groups == groups[row]] * _STEPS_PER_UNIT).astype(np.int64)
+        step = max(int(np.gcd.reduce(steps)), 1)
+        total = round(quantity[row] * _STEPS_PER_UNIT)
+        miss = abs(int(steps.sum()) - 2 * total)
+        chances[tuple(np.sort(steps // step).tolist())] = (step + 2 * miss) / max(abs(total), step)
+    return list(chances.values())
+
+
+def _is_a_word(name: str) -> bool:
+    """A label is a word or a phrase. `GEN_3`, `BIG_PUMP` and `C` are ids."""
+    if " " in name or not name.isascii():
+        return not name[-1].isdigit()
+    has_digit = any(map(str.isdigit, name))
+    return len(name) > 2 and not has_digit and not (name.isupper() and "_" in name)
+
+
+def _stem(name: str) -> str:
+    return name[:_STEM_LETTERS].casefold()
+
+
+_TRAITS: tuple[Callable[[str], object], ...] = (
+    _stem,
+    str.isupper,
+    str.isascii,
+    lambda name: "_" in name,
+    lambda name: any(map(str.isdigit, name)),
+)
+
+
+@dataclass(frozen=True)
+class _Fellows:
+    """The names of a column that are under no suspicion."""
+
+    names: Sequence[str]
+
+    @classmethod
+    def among(cls, names: pl.Series, suspects: NDArray[Any], always_sums: NDArray[Any]) -> "_Fellows":
+        """The subtotal of a single row is its twin, so a word that always has a twin is no fellow either."""
+        listed = names.to_list()
+        left_out = {*suspects.tolist(), *(code for code in always_sums.tolist() if _is_a_word(listed[code]))}
+        return cls([name for code, name in enumerate(listed) if code not in left_out])
+
+    def has_namesake_of(self, name: str) -> bool:
+        stem = _stem(name)
+        return len(name) < _STEM_LETTERS or any(_stem(other) == stem for other in self.names)
+
+    def differ_from(self, name: str) -> bool:
+        """Whether all of them, and at least two, have something in common that `name` lacks."""
+        if len(self.names) < 2:
+            return False
+        for trait in _TRAITS:
+            shared = trait(self.names[0])
+            if shared and trait(name) != shared and all(trait(other) == shared for other in self.names):
+                return True
+        return False

@@ -1,0 +1,127 @@
+"""The time zone that a table states beside its times, in a column of its own or in a column's name."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import polars as pl
+
+from fastsettle.tables.faults import CellError, refuse
+from fastsettle.tables.header import header_key
+from fastsettle.tables.schema import HOUR_TYPE, ZONE, squash
+from fastsettle.tables.table import Raw
+
+ZONE_KEYS = frozenset({"timezone", "timezonename", "tz", "tzname", "tzinfo", "utcoffset", "tzoffset", "gmtoffset"})
+
+
+class Clock(NamedTuple):
+    """A zone, a fixed offset, or both: `EST` is five hours behind UTC, and holds only in Eastern time's winter."""
+
+    zone: str | None
+    offset_minutes: int | None = None
+
+
+def _us_clocks(word: str, zone: str, winter_hours: int) -> dict[str, Clock]:
+    letter = word[0]
+    prevailing = (word, f"{word}time", f"{word}prevailingtime", f"us{word}", f"{letter}t", f"{letter}pt", squash(zone))
+    return {
+        **dict.fromkeys(prevailing, Clock(zone)),
+        **dict.fromkeys((f"{letter}st", f"{word}standardtime"), Clock(zone, winter_hours * 60)),
+        **dict.fromkeys((f"{letter}dt", f"{word}daylighttime"), Clock(zone, (winter_hours + 1) * 60)),
+    }
+
+
+_CENTRAL = Clock(ZONE)
+_CLOCKS = {
+    **dict.fromkeys(("utc", "gmt", "z"), Clock(None, 0)),
+    **dict.fromkeys(("local", "cst6cdt", "cstcdt"), _CENTRAL),
+    **_us_clocks("eastern", "America/New_York", -5),
+    **_us_clocks("central", ZONE, -6),
+    **_us_clocks("mountain", "America/Denver", -7),
+    **_us_clocks("pacific", "America/Los_Angeles", -8),
+}
+# What may follow the name of a column of times, as in `hour_utc`.
+HEADER_ZONES = tuple(name for name in _CLOCKS if name != "z")
+# Not -300, which may be minutes.
+_OFFSET = re.compile(
+    r"(?:utc|gmt)? ?(?P<sign>[-+]?)(?!\d{3}$)(?P<hours>0?\d|1[0-4])(?:\.0|:?(?P<minutes>00|30|45)(?::00)?)?"
+)
+_ADVICE = "Give the times with their offsets, as in 2025-01-30T13:00-05:00"
+
+
+def zone_columns(header: Iterable[str]) -> list[str]:
+    return [name for name in header if header_key(name) in ZONE_KEYS]
+
+
+def stated_times(raw: Raw, time_columns: Sequence[str], wall: pl.Series) -> pl.Series | None:
+    """The times at which the table's stated clock showed `wall`; null where that clock is plain Central time.
+
+    None if the table states no zone.
+    """
+    stated = {column: raw.frame[column].cast(pl.String, strict=False) for column in zone_columns(raw.frame.columns)}
+    for column in time_columns:
+        if zone := _zone_in_name(column):
+            stated[column] = pl.repeat(zone, len(wall), eager=True)
+    if not stated or wall.null_count() == len(wall):
+        return None
+    in_central = wall.dt.replace_time_zone(ZONE, ambiguous="null", non_existent="null")
+    (first, times), *others = ((column, _on_clocks(raw, column, zones, wall)) for column, zones in stated.items())
+    for column, other in others:
+        differ = times.fill_null(in_central) != other.fill_null(in_central)
+        refuse(raw, column, differ, f"but {first} states another time zone")
+        times = times.fill_null(other)
+    return times
+
+
+def _zone_in_name(column: str) -> str | None:
+    key = header_key(column)
+    in_name = re.fullmatch(rf".*?(?:hour|start|beginning|ending|end|he|date|day)({'|'.join(HEADER_ZONES)})", key)
+    return in_name[1] if in_name else None
+
+
+def _on_clocks(raw: Raw, column: str, zones: pl.Series, wall: pl.Series) -> pl.Series:
+    zones = zones.str.strip_chars().replace("", None)
+    timed = wall.is_not_null()
+    clocks = {text: _clock(text) for text in zones.filter(timed).drop_nulls().unique().sort()}
+    times = pl.repeat(None, len(wall), dtype=HOUR_TYPE, eager=True)
+    for text, clock in clocks.items():
+        rows = zones.eq_missing(text) & timed
+        if clock is None:
+            refuse(raw, column, rows, "but must be a time zone, such as UTC, US/Eastern or -05:00")
+        elif clock != _CENTRAL:
+            shown = _when_shown(wall, clock)
+            if (unreal := rows & shown.is_null()).any():
+                row = unreal.arg_true()[0]
+                fault = f"{column} says {text!r}, but {wall[row]:%Y-%m-%d %H:%M} comes twice or never in that time"
+                raise CellError.of([f"{raw.locate(row)}: {fault}. {_ADVICE}."], 1)
+            times = shown.zip_with(rows, times)
+    if any(clock and clock.zone != ZONE for clock in clocks.values()):
+        refuse(raw, column, zones.is_null() & timed, "but must be a time zone, as in the other rows")
+    return times
+
+
+def _clock(text: str) -> Clock | None:
+    if offset := _OFFSET.fullmatch(text.lower().replace("\u2212", "-")):
+        minutes = int(offset["hours"]) * 60 + int(offset["minutes"] or 0)
+        if minutes and not offset["sign"]:  # programs disagree on whether 6 is east or west
+            return None
+        return Clock(None, -minutes if offset["sign"] == "-" else minutes)
+    if squash(text) in _CLOCKS:
+        return _CLOCKS[squash(text)]
+    try:
+        pl.Series([0], dtype=pl.Datetime("us")).dt.replace_time_zone(text)
+    except pl.exceptions.PolarsError:
+        return None
+    return Clock(text)
+
+
+def _when_shown(wall: pl.Series, clock: Clock) -> pl.Series:
+    """Null for a time that the clock shows twice or never."""
+    if clock.offset_minutes is None:
+        there = wall.dt.replace_time_zone(clock.zone, ambiguous="null", non_existent="null")
+        return there.dt.convert_time_zone(ZONE)
+    times = (wall.cast(pl.Int64) - clock.offset_minutes * 60 * 10**6).cast(HOUR_TYPE)
+    if clock.zone is None:
+        return times
+    in_season = times.dt.convert_time_zone(clock.zone).dt.replace_time_zone(None) == wall
+    return pl.select(pl.when(in_season).then(times)).to_series()
