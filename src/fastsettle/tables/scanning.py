@@ -7,7 +7,7 @@ from functools import partial
 import polars as pl
 from polars.io.plugins import register_io_source
 
-from fastsettle.tables.cells import widened
+from fastsettle.tables.cells import is_narrow, widened
 from fastsettle.tables.columns import DAY, ENDING, Match, known_keys, matched
 from fastsettle.tables.faults import is_text
 from fastsettle.tables.header import column_names
@@ -73,11 +73,13 @@ def _in_central_time(member: Member, stored: pl.LazyFrame, types: pl.Schema) -> 
 
 def _expressions(types: pl.Schema, schema: Schema, match: Match) -> list[pl.Expr] | None:
     """The standard columns, or None if one of them has to be parsed."""
-    if ENDING in match.time or DAY in match.time:
+    if ENDING in match.time or DAY in match.time or match.stating:
         return None
     columns = {given: _named(given) for given in match.others if schema.passes_through}
     for name, given in match.declared.items():
         kind, dtype, cells = schema[name].kind, types[given], _named(given)
+        if is_narrow(dtype):  # its values must be looked at, for digits that were lost
+            return None
         if kind is Kind.NUMBER and dtype.is_numeric() and dtype != pl.Float64:
             cells = widened(cells, dtype)
         elif kind is Kind.HOUR and isinstance(dtype, pl.Datetime) and dtype.time_zone and dtype != HOUR_TYPE:
