@@ -30,6 +30,7 @@ _MOMENT = (
 )
 _ZONE_OFFSETS_S = {"z": 0, "utc": 0, "gmt": 0, "cst": -6 * 3600, "cdt": -5 * 3600}
 _SHEET_EPOCH_DAYS = 25_569  # a spreadsheet's number for 1970-01-01
+_SHEET_EPOCH_DAYS_1904 = 24_107  # the same in the 1904 date system
 
 
 def dates(raw: Raw, column: str) -> pl.Series:
@@ -58,7 +59,8 @@ def moments(values: pl.Series, raw: Raw) -> pl.DataFrame:
     parts = text.str.extract_groups(_MOMENT).struct.unnest()
     _doubt_order(parts, raw, values.name)
     serial = text.str.extract(r"^(\d{5}(?:[.,]\d+)?)$").str.replace(",", ".").cast(pl.Float64, strict=False)
-    serial_s = ((pl.lit(serial) - _SHEET_EPOCH_DAYS) * SECONDS_PER_DAY).round().cast(pl.Int64)
+    epoch_days = _SHEET_EPOCH_DAYS_1904 if raw.dates_from_1904 else _SHEET_EPOCH_DAYS
+    serial_s = ((pl.lit(serial) - epoch_days) * SECONDS_PER_DAY).round().cast(pl.Int64)
     parts = parts.with_columns(day=_day(), second=_second())
     rolls = (pl.col("second") == SECONDS_PER_DAY) & (pl.col("hour") != "24")  # 23:59:59.997
     day = pl.coalesce(pl.col("day").cast(pl.Int32) + rolls.fill_null(False), serial_s // SECONDS_PER_DAY)

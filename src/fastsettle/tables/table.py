@@ -30,6 +30,7 @@ class Raw:
     rows: int | pl.Series = 1  # the number that the user sees for the first row, or for each
     separator: str = ""  # of a text file; it hints at how numbers and dates are written
     is_sheet: bool = False
+    dates_from_1904: bool = False  # a workbook's setting, which moves the day that each serial number stands for
 
     @property
     def has_cells(self) -> bool:
