@@ -3,19 +3,32 @@
 import io
 import re
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from fastsettle.errors import InputError
+from fastsettle.errors import InputError, warn
 from fastsettle.tables import xlsx
 from fastsettle.tables.body import under_header
-from fastsettle.tables.header import check_title, column_names, find_header, trimmed
+from fastsettle.tables.header import NUMBER, check_title, column_names, find_header, header_key, trimmed
 from fastsettle.tables.limits import MAX_TITLE_ROWS, reading
 from fastsettle.tables.members import Member
 from fastsettle.tables.table import Raw
+
+_YES = {"y", "yes", "true"}
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """A sheet's cells, and what its workbook says of them."""
+
+    grid: pl.DataFrame
+    dates_from_1904: bool = False
+    merged: Sequence[xlsx.Span] = ()
+    totals: Sequence[xlsx.Span] = ()
 
 
 def sheet_names(data: bytes, name: str) -> list[str]:
@@ -24,10 +37,13 @@ def sheet_names(data: bytes, name: str) -> list[str]:
 
 
 def read_sheet(member: Member, known: Collection[str]) -> Raw:
-    grid = trimmed(grid_of(member.content(), member.file_name, member.stem))
+    sheet = _load(member.content(), member.file_name, member.stem, None)
+    grid = _without_totals(trimmed(sheet.grid), sheet.totals, member.name)
     index, names = _header(grid, known, member.name)
     check_title(grid.head(index).fill_null("").rows(), names, member.name)
-    return under_header(Raw(grid.slice(index + 1), member.name, index + 2, is_sheet=True), names)
+    _refuse_merged_across(grid, [span for span in sheet.merged if span.rows.start > index], names, known, member.name)
+    body = Raw(grid.slice(index + 1), member.name, index + 2, is_sheet=True, dates_from_1904=sheet.dates_from_1904)
+    return under_header(body, names)
 
 
 def sheet_header(member: Member, known: Collection[str]) -> list[str]:
@@ -37,8 +53,39 @@ def sheet_header(member: Member, known: Collection[str]) -> list[str]:
 
 def grid_of(data: bytes, name: str, sheet: str, rows: int | None = None) -> pl.DataFrame:
     """Every cell from A1 on, or those of the first `rows`. A number keeps all its digits; a date is in ISO form."""
+    return _load(data, name, sheet, rows).grid
+
+
+def _load(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
     with reading(name):
-        return (_new_grid if data.startswith(b"PK") else _old_grid)(data, name, sheet, rows)
+        return (_new_sheet if data.startswith(b"PK") else _old_sheet)(data, name, title, rows)
+
+
+def _without_totals(grid: pl.DataFrame, totals: Iterable[xlsx.Span], name: str) -> pl.DataFrame:
+    """Empties the totals row of each Excel table, whatever it holds. Cells beside the table stay."""
+    for span in totals:
+        columns = grid.columns[span.columns.start : span.columns.stop]
+        cells = grid.slice(span.rows.start, len(span.rows)).select(columns)
+        if any(column.is_not_null().any() for column in cells):
+            warn(f"{name}, row {span.rows.start + 1}: a row of totals was left out.")
+            is_total = pl.int_range(pl.len()).is_between(span.rows.start, span.rows.stop, closed="left")
+            grid = grid.with_columns(pl.when(~is_total).then(pl.col(columns)))
+    return grid
+
+
+def _refuse_merged_across(
+    grid: pl.DataFrame, merged: Iterable[xlsx.Span], names: Sequence[str], known: Collection[str], name: str
+) -> None:
+    """A number or a yes that is shown under two columns is stored in the first, and may be meant for both."""
+    for span in merged:
+        row, first = span.rows.start, span.columns.start
+        covered = [column for column in names[first + 1 : span.columns.stop] if header_key(column) in known]
+        text = _at(grid.get_columns(), (row, first)) if covered else None
+        if text and (NUMBER.fullmatch(text) or text.lower() in _YES):
+            raise InputError(
+                f"{name}, row {row + 1}: {text!r} is merged across the columns {names[first]!r} and {covered[0]!r}. "
+                "Unmerge it, and give each column its own value."
+            )
 
 
 def _header(grid: pl.DataFrame, known: Collection[str], name: str) -> tuple[int, list[str]]:
@@ -47,7 +94,7 @@ def _header(grid: pl.DataFrame, known: Collection[str], name: str) -> tuple[int,
     return index, column_names(rows[index], known, name)
 
 
-def _new_grid(data: bytes, name: str, title: str, rows: int | None) -> pl.DataFrame:
+def _new_sheet(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
     import fastexcel
 
     package = xlsx.Package(data, name)
@@ -57,7 +104,7 @@ def _new_grid(data: bytes, name: str, title: str, rows: int | None) -> pl.DataFr
     book = fastexcel.read_excel(data)
     sheet = book.load_sheet(title, header_row=None, skip_rows=0, n_rows=rows, dtypes="string")
     if not sheet.width:
-        return pl.DataFrame()
+        return _Sheet(pl.DataFrame())
     left = sheet.selected_columns[0].absolute_index
     columns = sheet.to_polars().get_columns()
     columns = [pl.Series([None] * len(columns[0]), dtype=pl.String) for _ in range(left)] + columns
@@ -65,12 +112,25 @@ def _new_grid(data: bytes, name: str, title: str, rows: int | None) -> pl.DataFr
         # As text a number has nine decimals at most.
         exact = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="float").to_polars()
         columns[left:] = map(_with_all_digits, columns[left:], exact)
-        _patch(columns, xlsx.errors(markup, package.awaits_calculation))
+        errors = list(xlsx.errors(markup, package))
+        columns = _extended(columns, [cell for cell, _ in errors])
+        _patch(columns, errors)
         _patch(columns, ((cell, _with_exponent(value)) for cell, value in xlsx.long_numbers(markup)))
         zeros = xlsx.padded(markup, package.padded_styles())
         _patch(columns, ((cell, _zero_filled(_at(columns, cell), digits)) for cell, digits in zeros))
-    _fill_down(columns, xlsx.merged(markup))
+    merged = xlsx.merged(markup)
+    _fill_down(columns, merged)
+    return _Sheet(_grid(columns), package.dates_from_1904, merged, totals=list(package.totals_rows(title)))
+
+
+def _grid(columns: Iterable[pl.Series]) -> pl.DataFrame:
     return pl.DataFrame({str(position): column for position, column in enumerate(columns)})
+
+
+def _extended(columns: list[pl.Series], cells: Sequence[xlsx.Cell]) -> list[pl.Series]:
+    """Far enough down to hold these cells. To fastexcel, a sheet ends above rows of formulas that have no values."""
+    lacking = max((row + 1 for row, _ in cells), default=0) - len(columns[0])
+    return [column.extend_constant(None, lacking) for column in columns] if lacking > 0 else columns
 
 
 def _with_all_digits(text: pl.Series, exact: pl.Series) -> pl.Series:
@@ -101,12 +161,13 @@ def _patch(columns: list[pl.Series], cells: Iterable[tuple[xlsx.Cell, str | None
         columns[column] = columns[column].clone().scatter(sorted(texts), [texts[row] for row in sorted(texts)])
 
 
-def _fill_down(columns: list[pl.Series], ranges: Iterable[tuple[xlsx.Cell, int]]) -> None:
+def _fill_down(columns: list[pl.Series], merged: Iterable[xlsx.Span]) -> None:
     """A merged cell holds for each row that it spans."""
     cells = []
-    for (first, column), last in ranges:
+    for span in merged:
+        first, column = span.rows.start, span.columns.start
         text = _at(columns, (first, column))
-        cells += [((row, column), text) for row in range(first + 1, min(last + 1, len(columns[0])))]
+        cells += [((row, column), text) for row in range(first + 1, min(span.rows.stop, len(columns[0])))]
     _patch(columns, cells)
 
 
@@ -119,16 +180,17 @@ def _old_book(data: bytes, name: str) -> Any:
     return xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), on_demand=True, formatting_info=True)
 
 
-def _old_grid(data: bytes, name: str, title: str, rows: int | None) -> pl.DataFrame:
+def _old_sheet(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
     book = _old_book(data, name)
     sheet = book.sheet_by_name(title)
     columns = [
         pl.Series([_old_text(cell, book) for cell in sheet.col_slice(position, 0, rows)], dtype=pl.String)
         for position in range(sheet.ncols)
     ]
+    merged = [xlsx.Span(range(top, bottom), range(left, right)) for top, bottom, left, right in sheet.merged_cells]
     if columns:
-        _fill_down(columns, (((first, column), stop - 1) for first, stop, column, _ in sheet.merged_cells))
-    return pl.DataFrame({str(position): column for position, column in enumerate(columns)})
+        _fill_down(columns, merged)
+    return _Sheet(_grid(columns), dates_from_1904=bool(book.datemode), merged=merged)
 
 
 def _old_text(cell: Any, book: Any) -> str | None:

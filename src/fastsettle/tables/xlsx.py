@@ -1,9 +1,11 @@
-"""What fastexcel does not tell of an .xlsx sheet: its extent, errors, merged cells and numbers shown with zeros."""
+"""What fastexcel does not tell of an .xlsx sheet: its extent, errors, merged cells, totals and settings."""
 
 import io
+import posixpath
 import re
 import zipfile
 from collections.abc import Iterator
+from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import polars as pl
@@ -17,6 +19,14 @@ Cell = tuple[int, int]  # row and column, from 0
 _LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 _CELL = r"<NSc\s[^>]*"  # NS stands for a namespace prefix, which few writers use
 _FORMULA = r"[^/]><NSf(?: [^>]*)?(?:/>|>[^<]*</NSf>)"
+_TRUE, _FALSE = {"1", "true"}, {"0", "false"}
+
+
+class Span(NamedTuple):
+    """A rectangle of cells, counted from 0."""
+
+    rows: range
+    columns: range
 
 
 class Package:
@@ -29,7 +39,10 @@ class Package:
         self.sheets: dict[str, str] = {}
         book = self._tree("xl/workbook.xml")
         # Programs that cannot calculate store 0 for each formula, and ask Excel to calculate on opening.
-        self.awaits_calculation = any(part.get("fullCalcOnLoad") in {"1", "true"} for part in book)
+        self.awaits_calculation = any(part.get("fullCalcOnLoad") in _TRUE for part in book)
+        # Excel notes it when cells were changed under manual calculation, and the workbook saved without calculating.
+        self.is_stale = any(part.get("calcCompleted") in _FALSE for part in book)
+        self.dates_from_1904 = any(part.get("date1904") in _TRUE for part in book)
         for sheet in book.iterfind(".//{*}sheet"):
             target = links[next(value for key, value in sheet.items() if key.endswith("}id"))]
             if "chartsheets/" not in target:
@@ -42,6 +55,19 @@ class Package:
 
     def markup(self, sheet: str) -> pl.Series:
         return pl.Series([self._part(self.sheets[sheet]).decode()])
+
+    def totals_rows(self, sheet: str) -> Iterator[Span]:
+        """The cells that the sheet's Excel tables declare to be their totals."""
+        folder, file = posixpath.split(self.sheets[sheet])
+        links = f"{folder}/_rels/{file}.rels"
+        if links not in self._zip.namelist():
+            return
+        for link in self._tree(links):
+            if link.get("Type", "").endswith("/table"):
+                table = self._tree(posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"))
+                count, span = int(table.get("totalsRowCount", "0")), _span(table.get("ref", ""))
+                if count and span:
+                    yield Span(rows=span.rows[-count:], columns=span.columns)
 
     def padded_styles(self) -> dict[int, int]:
         """The digits shown by each style such as 000000000, which is how a sheet keeps an id's leading zeros."""
@@ -75,14 +101,14 @@ def check_extent(markup: pl.Series, name: str) -> None:
         )
 
 
-def errors(markup: pl.Series, awaits_calculation: bool) -> Iterator[tuple[Cell, str]]:
+def errors(markup: pl.Series, package: Package) -> Iterator[tuple[Cell, str]]:
     """Cells such as #REF!, which would otherwise pass for empty ones."""
     for tag in _found(markup, _CELL + r"""t=["']e["'][^>]*>(?s:.*?)</NSc>"""):
         shown = re.search(r">(#[^<]*)</", tag)
         yield _place(tag), shown[1] if shown else "#ERROR"
-    stand_in = "0?" if awaits_calculation else ""
+    stand_in = "[^<]*" if package.is_stale else "0?" if package.awaits_calculation else ""
     for tag in _found(markup, f"{_CELL}{_FORMULA}(?:<NSv ?/>|<NSv>{stand_in}</NSv>)?</NSc>"):
-        if 't="str"' not in tag:  # a formula whose result is empty text
+        if package.is_stale or 't="str"' not in tag:  # a formula whose result is empty text
             yield _place(tag), "#FORMULA never calculated"
 
 
@@ -100,11 +126,16 @@ def padded(markup: pl.Series, styles: dict[int, int]) -> Iterator[tuple[Cell, in
                 yield _place(tag), digits
 
 
-def merged(markup: pl.Series) -> Iterator[tuple[Cell, int]]:
-    """The first cell and the last row of each merged range."""
-    for tag in _found(markup, r"<NSmergeCell\s[^>]*>"):
-        if span := re.search(r"([A-Z]+)(\d+):[A-Z]+(\d+)", tag):
-            yield (int(span[2]) - 1, _column(span[1])), int(span[3]) - 1
+def merged(markup: pl.Series) -> list[Span]:
+    return [span for tag in _found(markup, r"<NSmergeCell\s[^>]*>") if (span := _span(tag))]
+
+
+def _span(text: str) -> Span | None:
+    corners = re.search(r"([A-Z]+)(\d+):([A-Z]+)(\d+)", text)
+    if corners is None:
+        return None
+    left, top, right, bottom = corners.groups()
+    return Span(rows=range(int(top) - 1, int(bottom)), columns=range(_column(left), _column(right) + 1))
 
 
 def _found(markup: pl.Series, pattern: str) -> pl.Series:
