@@ -1,19 +1,18 @@
 """Reads any member or frame as it came, before a schema gives its columns a meaning."""
 
-import io
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import polars as pl
 
 from fastsettle.errors import InputError
 from fastsettle.tables.body import without_empty_rows
 from fastsettle.tables.delimited import layout_of, read_delimited
-from fastsettle.tables.frames import to_polars
+from fastsettle.tables.frames import check_index, to_polars
 from fastsettle.tables.header import column_names
 from fastsettle.tables.limits import reading
 from fastsettle.tables.members import Member
+from fastsettle.tables.stored import scan_stored
 from fastsettle.tables.table import Raw
 
 __all__ = ["Raw", "peek", "raw_of", "read_raw", "scan_raw"]
@@ -34,7 +33,9 @@ def peek(member: Member, known: Collection[str] = ()) -> list[str]:
         elif member.format == "other":
             names = []
         else:
-            names = column_names(scan_raw(member).collect_schema().names(), known, member.name)
+            types = scan_raw(member).collect_schema()
+            check_index(member, types.items(), known, member.name)
+            names = column_names(types.names(), known, member.name)
     return [name for name in names if name]
 
 
@@ -70,15 +71,11 @@ def read_raw(
 def raw_of(data: object, name: str, known: Collection[str] = ()) -> Raw:
     """A Polars, pandas or Arrow frame. Its columns are shared, not copied."""
     names, columns = to_polars(data, name)
+    check_index(data, zip(names, (column.dtype for column in columns), strict=True), known, name)
     named = zip(column_names(names, known, name), columns, strict=True)
     return without_empty_rows(Raw(pl.DataFrame([column.alias(name) for name, column in named if name]), name))
 
 
 def scan_raw(member: Member) -> pl.LazyFrame:
     """A Parquet or Arrow file, lazily."""
-    source = member.location()
-    if member.format == "parquet":
-        return pl.scan_parquet(source, glob=False, hive_partitioning=False)
-    if member.content(6) == b"ARROW1":
-        return pl.scan_ipc(source, glob=False, hive_partitioning=False)
-    return pl.read_ipc_stream(source if isinstance(source, Path) else io.BytesIO(source)).lazy()
+    return scan_stored(member)

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import polars as pl
-from polars.io.plugins import register_io_source
 
 from fastsettle.tables.cells import widened
 from fastsettle.tables.columns import DAY, ENDING, Match, known_keys, matched
+from fastsettle.tables.extensions import without_extensions
 from fastsettle.tables.faults import is_text
+from fastsettle.tables.frames import check_index
 from fastsettle.tables.header import column_names
 from fastsettle.tables.limits import reading
 from fastsettle.tables.members import Member
@@ -17,6 +18,7 @@ from fastsettle.tables.parts import Frame, Part, folder_columns, read_part
 from fastsettle.tables.raw import raw_of, scan_raw
 from fastsettle.tables.schema import HOUR_TYPE, ZONE, Kind, Schema
 from fastsettle.tables.standard import TYPES, standard
+from fastsettle.tables.stored import scan_stored
 
 BATCH_ROWS = 2_000_000
 _SPLIT_BY = ("hour", "contract_period")
@@ -24,18 +26,17 @@ _SPLIT_BY = ("hour", "contract_period")
 
 def scan_part(part: Part, schema: Schema, *, alone: bool) -> pl.LazyFrame:
     """Typed Parquet and Arrow columns are scanned in place. What needs parsing is parsed now, a piece at a time."""
-    if isinstance(part, Frame):
-        stored = part.data if isinstance(part.data, pl.LazyFrame) else None
-    else:
-        stored = scan_raw(part) if part.format in {"parquet", "ipc"} else None
+    with reading(part.name):
+        stored = _stored(part)
     if stored is None:
         if alone or isinstance(part, Frame):
             return read_part(part, schema).frame.lazy()
         return _parsed_again([_Piece(part, schema)])
     with reading(part.name):
         types = stored.collect_schema()
-        if isinstance(part, Member) and part.format == "parquet":
-            stored = _in_central_time(part, stored, types)
+        check_index(part, types.items(), known_keys(schema), part.name)
+        if isinstance(part, Member) and part.format == "parquet" and (hours := _hours_elsewhere(types)):
+            stored = scan_stored(part, in_central_time=hours)
         names = column_names(types.names(), known_keys(schema), part.name)
         stored = stored.select(pl.nth(at).alias(name) for at, name in enumerate(names) if name)
         if isinstance(part, Member):
@@ -49,6 +50,13 @@ def scan_part(part: Part, schema: Schema, *, alone: bool) -> pl.LazyFrame:
     return _parsed_again([_Piece(part, schema, stored.slice(at, BATCH_ROWS), at, match) for at in starts])
 
 
+def _stored(part: Part) -> pl.LazyFrame | None:
+    """The part's own columns, if they can be scanned."""
+    if isinstance(part, Frame):
+        return without_extensions(part.data) if isinstance(part.data, pl.LazyFrame) else None
+    return scan_raw(part) if part.format in {"parquet", "ipc"} else None
+
+
 def _without_empty_rows(stored: pl.LazyFrame) -> pl.LazyFrame:
     """The filter needs every column of every row, so it is left off where the first column shows it to be idle."""
     if stored.select(pl.first()).filter(pl.first().is_null()).head(1).collect().is_empty():
@@ -56,19 +64,13 @@ def _without_empty_rows(stored: pl.LazyFrame) -> pl.LazyFrame:
     return stored.filter(pl.any_horizontal(pl.all().is_not_null()))
 
 
-def _in_central_time(member: Member, stored: pl.LazyFrame, types: pl.Schema) -> pl.LazyFrame:
-    """A filter cannot pass a later change of zone to reach the file's statistics, so the reader changes it."""
-    zoned = {
-        name: pl.Datetime(dtype.time_unit, ZONE)
+def _hours_elsewhere(types: pl.Schema) -> list[str]:
+    """The column of hours, if it has another zone than Central time."""
+    return [
+        name
         for name, dtype in types.items()
         if isinstance(dtype, pl.Datetime) and dtype.time_zone not in {None, ZONE} and name.strip().lower() == "hour"
-    }
-    if not zoned:
-        return stored
-    options = pl.ScanCastOptions(datetime_cast="convert-timezone")
-    return pl.scan_parquet(
-        member.location(), glob=False, hive_partitioning=False, schema={**types, **zoned}, cast_options=options
-    )
+    ]
 
 
 def _expressions(types: pl.Schema, schema: Schema, match: Match) -> list[pl.Expr] | None:
@@ -78,6 +80,8 @@ def _expressions(types: pl.Schema, schema: Schema, match: Match) -> list[pl.Expr
     columns = {given: _named(given) for given in match.others if schema.passes_through}
     for name, given in match.declared.items():
         kind, dtype, cells = schema[name].kind, types[given], _named(given)
+        if dtype in (pl.Float16, pl.Float32):  # whether it has kept its digits depends on its values
+            return None
         if kind is Kind.NUMBER and dtype.is_numeric() and dtype != pl.Float64:
             cells = widened(cells, dtype)
         elif kind is Kind.HOUR and isinstance(dtype, pl.Datetime) and dtype.time_zone and dtype != HOUR_TYPE:
@@ -112,11 +116,16 @@ class _Piece:
 
 def _parsed_again(pieces: Sequence[_Piece]) -> pl.LazyFrame:
     """Parses each piece once now, to refuse bad cells and to learn which hours or periods it holds."""
+    # Polars marks this function as unstable. Without it, the pieces are held in memory.
+    register = getattr(getattr(pl.io, "plugins", None), "register_io_source", None)
+    if register is None:
+        return pl.concat([piece.read() for piece in pieces], rechunk=False).lazy()
     keys = []
     for piece in pieces:
         frame = piece.read()
         keys.append(frame.select(name for name in _SPLIT_BY if name in frame.columns).unique())
-    return register_io_source(partial(_batches, pieces, keys), schema=frame.schema)
+    rows: pl.LazyFrame = register(partial(_batches, pieces, keys), schema=frame.schema)
+    return rows
 
 
 def _batches(

@@ -1,0 +1,43 @@
+"""Times in a zone that Polars lacks, such as the fixed offset +05:30.
+
+Polars panics on meeting one, so the zone is renamed UTC before Polars sees it. Arrow and Parquet count every time that
+has a zone from UTC, so no instant changes.
+"""
+
+import re
+from collections.abc import Mapping
+from functools import cache
+
+import polars as pl
+
+UTC = "UTC"
+_OFFSET = re.compile(r"(?:UTC|GMT)?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?")
+
+
+@cache
+def is_known_zone(zone: str) -> bool:
+    """Whether Polars has this zone. It has the named ones, and offsets of whole hours."""
+    if zone in {"", UTC, "America/Chicago"}:
+        return True
+    try:
+        pl.Series([0], dtype=pl.Datetime("us")).dt.replace_time_zone(zone)
+    except pl.exceptions.PolarsError:
+        return False
+    return True
+
+
+def with_dates_kept(rows: pl.LazyFrame, zones: Mapping[str, str]) -> pl.LazyFrame:
+    """Columns that were renamed UTC from these `zones`. One of midnights becomes text, with its offset.
+
+    Such a column holds dates, and in UTC its midnights might fall on the day before.
+    """
+    for name, zone in zones.items():
+        offset = _OFFSET.fullmatch(zone)
+        if offset is None or not isinstance(rows.collect_schema().get(name), pl.Datetime):
+            continue
+        sign, hours, minutes = offset["sign"], offset["hours"], offset["minutes"] or "00"
+        times = pl.selectors.by_name(name).as_expr().dt.replace_time_zone(None)
+        local = times.dt.offset_by(f"{sign.strip('+')}{hours}h{minutes}m")
+        if rows.select((local == local.dt.truncate("1d")).all() & local.is_not_null().any()).collect().item():
+            rows = rows.with_columns(local.dt.to_string(f"%Y-%m-%d %H:%M:%S{sign}{hours}:{minutes}"))
+    return rows
