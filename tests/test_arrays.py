@@ -1,6 +1,8 @@
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 
 import fastsettle as fs
@@ -151,3 +153,32 @@ def test_two_passes_stop_short_of_the_fixed_point():
 def test_lists_of_uneven_length_are_refused():
     with pytest.raises(fs.InputError, match="price_cents must be a flat array"):
         fs.arrays.clear_stacks([0, 2, 3], [[5, 6], [7]], [1, 1, 1], [1, 1])
+
+
+@pytest.mark.parametrize(
+    "kw", [np.ma.masked_greater([10, 999], 99), pl.Series([10, None]), pd.Series([10, None], dtype="Int64")]
+)
+def test_a_masked_or_null_value_is_refused(kw):
+    with pytest.raises(fs.InputError, match=r"kw\[1\] is masked or empty"):
+        arrays.clear_stacks([0, 2], [500, 800], kw, [15])
+    with pytest.raises(fs.InputError, match=r"competitive_mw\[1\] is masked or empty"):
+        arrays.self_provision_limits(kw, [[1], [1]], [[0.1], [0.1]])
+
+
+def test_labels_in_different_orders_are_refused():
+    with pytest.raises(fs.InputError, match="rows of price_cents and kw have their labels in different orders"):
+        arrays.clear_stacks([0, 2], pd.Series([800, 500]).sort_values(), pd.Series([10, 20]), [15])
+    delivered_mw = pl.DataFrame({"A": [100], "B": [0]})
+    with pytest.raises(fs.InputError, match=r"columns of delivered_mw and lrs .* A; B, against B; A"):
+        arrays.self_provision_limits([900], delivered_mw, pd.DataFrame({"B": [0.1], "A": [0.2]}))
+    limits = arrays.self_provision_limits([900], delivered_mw, pd.DataFrame({"A": [0.2], "B": [0.1]}))
+    assert limits.tolist() == [[200, 100]]
+
+
+def test_a_narrow_float_is_taken_only_where_it_holds_the_kw():
+    exact = arrays.self_provision_limits([900.1], [[100.0]], [[0.2]])
+    assert arrays.self_provision_limits(np.float32([900.1]), [[100.0]], np.float32([[0.2]])) == exact
+    with pytest.raises(fs.InputError, match=r"competitive_mw has .* as Float32"):
+        arrays.self_provision_limits(np.float32([70_000.001]), [[100.0]], [[0.2]])
+    with pytest.raises(fs.InputError, match=r"delivered_mw has .* as Float16"):
+        arrays.self_provision_limits([900], pd.DataFrame({"A": np.float16([100.1]), "B": [1.0]}), [[0.2, 0.1]])

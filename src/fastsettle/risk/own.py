@@ -1,7 +1,8 @@
 """Draws from the user's own model, as a table or as arrays."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import InputError, unknown
+from fastsettle.labelled import Labelled, labelled, refuse_other_order
 from fastsettle.markets.simulation.model import Model
 from fastsettle.markets.simulation.shocks import AXES
+from fastsettle.risk.labels import column_order, names_in, numbering, refuse_names_as_rows
 from fastsettle.risk.levers import Lever, as_factors, carriers, keyed_lever
 from fastsettle.risk.parameters import FACTOR, FACTORS, FLAGS
 from fastsettle.tables.checks import check
@@ -41,7 +44,11 @@ def _from_arrays(data: Mapping[str, Any], model: Model) -> OwnDraws:
     for setting in data:
         if setting not in FACTORS + FLAGS:
             raise unknown("array of draws", setting, FACTORS + FLAGS)
-    arrays = {setting: _array(setting, data[setting]) for setting in FACTORS + FLAGS if setting in data}
+    given = {setting: _checked(setting, data[setting]) for setting in FACTORS + FLAGS if setting in data}
+    given = {setting: _by_labels(model, setting, draws) for setting, draws in given.items()}
+    for (setting, draws), (other_setting, others) in combinations(given.items(), 2):
+        refuse_other_order(f"The draws of {setting!r} and {other_setting!r}", draws.rows, others.rows)
+    arrays = {setting: np.ascontiguousarray(draws.values) for setting, draws in given.items()}
     counts = {len(array) for array in arrays.values()}
     if len(counts) != 1 or 0 in counts:
         lengths = ", ".join(f"{setting!r} has {len(array):,}" for setting, array in arrays.items())
@@ -49,20 +56,42 @@ def _from_arrays(data: Mapping[str, Any], model: Model) -> OwnDraws:
     return OwnDraws(arrays, counts.pop(), tuple(_array_lever(model, *item) for item in arrays.items()))
 
 
-def _array(setting: str, given: object) -> NDArray[Any]:
+def _checked(setting: str, given: object) -> Labelled:
     """A copy, so that a draw can be audited whatever becomes of the caller's array."""
     try:
-        array = np.array(given, np.float64, order="C")
+        draws = labelled(given, f"the draws of {setting!r}")
+        array = np.array(draws.values, np.float64, order="C")
+    except InputError:
+        raise
     except (TypeError, ValueError):
         raise InputError(f"The draws of {setting!r} must be an array of numbers.") from None
     if array.ndim not in (1, 2):
         raise InputError(f"The draws of {setting!r} have the shape {array.shape}, but need one or two dimensions.")
+    if draws.gap is not None:
+        raise InputError(f"Draw {draws.gap[0]} of {setting!r} is masked or empty. Give it a value, or leave it out.")
+    if "draw" in draws.dimensions[1:] or {"qse", "resource"}.intersection(draws.dimensions[:1]):
+        raise InputError(f"The draws of {setting!r} have the dimensions {draws.dimensions}. The draw must come first.")
     sound = (array == 0) | (array == 1) if setting in FLAGS else (array >= 0) & (array <= FACTOR["high"])
     if not sound.all():
         place = np.unravel_index(np.argmin(sound), array.shape)
         wanted = "true or false" if setting in FLAGS else f"a factor from 0 to {FACTOR['high']:,}"
         raise InputError(f"Draw {place[0]} of {setting!r} has {array[place]}, but must be {wanted}.")
-    return array
+    return replace(draws, values=array)
+
+
+def _by_labels(model: Model, setting: str, draws: Labelled) -> Labelled:
+    """With its columns in the case's order, and its rows in the order of their numbers."""
+    if not draws.values.size or (draws.rows is None and draws.columns is None):
+        return draws
+    axis = AXES[carriers(model, setting)[-1]]
+    names = names_in(list(model.axes.values()))
+    refuse_names_as_rows(setting, draws.rows, names)
+    order = column_order(setting, draws.columns, model.axes["qse" if axis == "term_qse" else axis], names)
+    if order is not None:
+        draws = replace(draws, values=draws.values.reshape(len(draws.values), -1)[:, order], columns=None)
+    if (numbers := numbering(draws.rows)) is not None:
+        draws = replace(draws, values=draws.values[np.argsort(numbers)], rows=range(len(numbers)))
+    return draws
 
 
 def _array_lever(model: Model, setting: str, array: NDArray[Any]) -> Lever:
