@@ -225,3 +225,25 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, form):
     path.write_bytes(path.read_bytes()[:60])
     with pytest.raises(fs.InputError, match="damaged or cut short"):
         source(path, "awards", "ancillary").scan()
+
+
+def test_a_stream_that_was_appended_to_another_is_not_lost(tmp_path):
+    path = FORMS["arrow stream"](pa.table({"hour": [START], **AWARD}), tmp_path)
+    path.write_bytes(path.read_bytes() * 2)
+    with pytest.raises(fs.InputError, match="several Arrow streams"):
+        read(path, "awards", "ancillary")
+
+
+def test_bins_of_times_at_an_offset_pass_through(capfd):
+    edges = pd.date_range(START, periods=2, freq="h").tz_convert(timezone(timedelta(hours=5, minutes=30)))
+    _, (column,) = to_polars(pd.DataFrame({"bin": pd.cut(edges[1:], edges)}), "table")
+    assert column.item() == "(2024-07-01 20:00:00+00:00, 2024-07-01 21:00:00+00:00]"
+    assert capfd.readouterr().err == ""
+
+
+@pytest.mark.parametrize("form", ["parquet", "arrow file", "table", "pandas"])
+def test_ercots_reports_are_read_at_an_offset(tmp_path, form):
+    services = ["Responsive Reserves", "Regulation Up", "Regulation Down", "Non-Spinning Reserves"]
+    start = pa.array([START], pa.timestamp("us", "+05:30"))
+    table = pa.table({"Interval Start": start, **{service: [5.0] for service in services}})
+    assert fs.read_ercot(FORMS[form](table, tmp_path))["prices"]["hour"].to_list() == [START] * 4

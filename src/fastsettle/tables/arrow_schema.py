@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from fastsettle.tables.zones import UTC, is_known_zone
 
 # The place of each member in its table.
-_MESSAGE_HEADER = 2
+_MESSAGE_HEADER, _MESSAGE_BODY_LENGTH = 2, 3
 _FOOTER_SCHEMA = 1
 _SCHEMA_FIELDS = 1
 _FIELD_NAME, _FIELD_KIND, _FIELD_TYPE, _FIELD_CHILDREN = 0, 2, 3, 5
@@ -53,6 +53,11 @@ class ArrowSchema:
             if (at := self._zone_at(field)) is not None:
                 zones.append(Zone(self._text(self._child(column, _FIELD_NAME)), self._text(at), at))
         return zones
+
+    def body_length(self) -> int:
+        """How many bytes of data follow this message, in a stream."""
+        at = self._member(self._follow(message_start(self.data)), _MESSAGE_BODY_LENGTH)
+        return 0 if at is None else self._number("<Q", at)
 
     def unknown_zones(self) -> list[Zone]:
         return [zone for zone in self.zones() if not is_known_zone(zone.name)]

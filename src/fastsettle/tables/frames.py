@@ -17,6 +17,7 @@ from fastsettle.tables.zones import UTC, is_known_zone, with_dates_kept
 
 _SAVED_INDEX = re.compile(r"__index_level_\d+__")  # pandas' name in Parquet and Arrow for an index that has none
 _TELLS_THE_HOUR = re.compile(r"hour(?!s$)|interval|^he$")
+_TELLS_THE_TIME = re.compile(rf"{_TELLS_THE_HOUR.pattern}|date|day|period")
 _ARROW_TIMES = re.compile(r"(?P<unit>ts[smun]:)(?P<zone>.+)")
 _ARROW_WIDE_DECIMAL = re.compile(r"d:.*,256")
 
@@ -52,7 +53,9 @@ def check_index(data: object, columns: Iterable[tuple[str, pl.DataType]], known:
     saved = any(dtype == pl.Datetime and _SAVED_INDEX.fullmatch(column) for column, dtype in types.items())
     if not (saved or _has_unnamed_times(data)):
         return
-    if not any(_TELLS_THE_HOUR.search(key) or key == "contractperiod" for key in map(header_key, types)):
+    # With no names to expect, the table may be one that goes by day or by period.
+    enough = _TELLS_THE_HOUR if known else _TELLS_THE_TIME
+    if not any(enough.search(key) or key == "contractperiod" for key in map(header_key, types)):
         raise InputError(
             f"{name} has no column 'hour', and its times are in an index that has no name. "
             "Name the index: rename_axis('hour') if it holds each hour's start, or else 'hour_ending'."
@@ -138,7 +141,7 @@ def _from_pandas(data: Any, name: str) -> tuple[list[str], list[pl.Series]]:
 def _pandas_column(column: Any, name: str) -> pl.Series:
     """In pandas NaN stands for an empty cell."""
     categories = getattr(column.dtype, "categories", None)
-    if categories is not None and categories.dtype.kind == "M":
+    if categories is not None and (categories.dtype.kind == "M" or _has_zoned_ends(categories.dtype)):
         column = column.astype(categories.dtype)
     if zone := _unknown_offset(column):
         in_utc = _pandas_column(column.dt.tz_convert(UTC), name).alias("times")
@@ -158,10 +161,14 @@ def _pandas_column(column: Any, name: str) -> pl.Series:
 def _typed_column(column: Any, name: str) -> pl.DataFrame:
     """Needs pyarrow for all but plain numbers."""
     holds_any_type = hasattr(column.dtype, "pyarrow_dtype") and column.dtype.kind in "MO"
-    holds_zoned_ends = getattr(getattr(column.dtype, "subtype", None), "tz", None) is not None
-    if holds_any_type or holds_zoned_ends:
+    if holds_any_type or _has_zoned_ends(column.dtype):
         return _from_arrow(column.reset_index(drop=True).to_frame("values"), name)
     return pl.Series(pl.from_pandas(column)).to_frame("values")
+
+
+def _has_zoned_ends(dtype: Any) -> bool:
+    """Whether it is an Interval between times that have a zone."""
+    return getattr(getattr(dtype, "subtype", None), "tz", None) is not None
 
 
 def _unknown_offset(column: Any) -> str | None:

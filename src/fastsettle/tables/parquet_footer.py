@@ -45,7 +45,8 @@ def arrow_schema_span(footer: bytes) -> slice | None:
 
 def utc_columns(footer: bytes) -> list[str]:
     """The columns of an old type of time, such as Spark's INT96, which counts from UTC but names no zone."""
-    elements = next((value for number, value in _Thrift(footer).fields() if number == _FILE_SCHEMA), [])
+    schemas = (value for number, value in _Thrift(footer).fields() if number == _FILE_SCHEMA)
+    elements: list[dict[int, Any]] = next(schemas, [])
     names, nested = [], 0
     for element in elements[1:]:  # the first is the root, and each group is followed by its children
         if nested:

@@ -8,6 +8,7 @@ from typing import IO
 
 import polars as pl
 
+from fastsettle.errors import InputError
 from fastsettle.tables.arrow_schema import ArrowSchema, message_start
 from fastsettle.tables.extensions import without_extensions
 from fastsettle.tables.members import Member
@@ -27,7 +28,7 @@ def scan_stored(member: Member, in_central_time: Collection[str] = ()) -> pl.Laz
     source = member.location()
     if member.format == "parquet":
         return _scan_parquet(source, in_central_time)
-    return _scan_arrow(source)
+    return _scan_arrow(source, member.name)
 
 
 def _scan_parquet(source: Path | bytes, in_central_time: Collection[str]) -> pl.LazyFrame:
@@ -60,10 +61,10 @@ def _scan_in_zones(source: Path | bytes, zones: dict[str, str]) -> pl.LazyFrame:
     return pl.scan_parquet(source, glob=False, hive_partitioning=False, schema=types, cast_options=options)
 
 
-def _scan_arrow(source: Path | bytes) -> pl.LazyFrame:
+def _scan_arrow(source: Path | bytes, name: str) -> pl.LazyFrame:
     with _opened(source) as file:
         is_stream = file.read(len(_ARROW_MARK)) != _ARROW_MARK
-        schema_at, data = (0, _first_message(file)) if is_stream else _footer(file, _ARROW_MARK)
+        schema_at, data = (0, _stream_schema(file, name)) if is_stream else _footer(file, _ARROW_MARK)
     schema = ArrowSchema(data, is_footer=not is_stream)
     unknown = {zone.column: zone.name for zone in schema.unknown_zones()}
     if unknown:
@@ -91,14 +92,25 @@ def _footer(file: IO[bytes], mark: bytes) -> tuple[int, bytes]:
     return end - length, file.read(length)
 
 
-def _first_message(file: IO[bytes]) -> bytes:
+def _stream_schema(file: IO[bytes], name: str) -> bytes:
+    """A stream's first message. Polars stops at a stream's end, so one that was appended behind it is refused."""
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
-    head = file.read(2 * _LENGTH_BYTES)
-    start = message_start(head)
-    length = int.from_bytes(head[start - _LENGTH_BYTES : start], "little")
-    file.seek(0)
-    return file.read(min(start + length, size))
+    schema = message = _next_message(file, size)
+    while message:
+        file.seek(min(file.tell() + ArrowSchema(message).body_length(), size))
+        message = _next_message(file, size)
+    if _next_message(file, size):
+        raise InputError(f"{name} holds several Arrow streams, one behind another. Save each in a file of its own.")
+    return schema
+
+
+def _next_message(file: IO[bytes], size: int) -> bytes:
+    """Without its body. At the end of the stream or of the file it is empty."""
+    head = file.read(_LENGTH_BYTES)
+    head += file.read(message_start(head) - len(head))
+    length = int.from_bytes(head[-_LENGTH_BYTES:], "little")
+    return head + file.read(min(length, size)) if length else b""
 
 
 def _overwritten(source: Path | bytes, at: int, part: bytes) -> bytes:
