@@ -75,7 +75,7 @@ def test_the_sheet_is_chosen_by_its_name_and_then_by_its_header(tmp_path):
     with pytest.raises(InputError, match="several sheets that could be offers: June; July"):
         read(saved(tmp_path, workbook({"June": one, "July": both}), "c.xlsx"))
     with pytest.warns(InputWarning, match="sheet 'offers 2' was left out"):
-        read(saved(tmp_path, workbook({"offers": one, "offers 2": both}), "d.xlsx"))
+        read(saved(tmp_path, workbook({"offers": both, "offers 2": one}), "d.xlsx"))
 
 
 def test_a_stray_cell_far_away_is_refused_before_the_sheet_is_loaded(tmp_path):

@@ -1,13 +1,17 @@
 """Reads some rows of a table, under the names and numbers that they have in the user's files."""
 
 import hashlib
+import io
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 import polars as pl
 
+from fastsettle.errors import InputError
+from fastsettle.markets.partitions import month_labels
 from fastsettle.storage.as_text import described
 from fastsettle.storage.formats import check_storable
 from fastsettle.storage.partitions import scan_file
@@ -17,6 +21,7 @@ from fastsettle.tables.limits import reading
 from fastsettle.tables.members import Member
 from fastsettle.tables.parts import Frame, Part, folder_columns, read_part
 from fastsettle.tables.raw import raw_of, scan_raw
+from fastsettle.tables.repeats import refuse_repeats
 from fastsettle.tables.schema import Kind, Schema
 from fastsettle.tables.source import Source, table_of
 from fastsettle.tables.standard import standard
@@ -64,11 +69,18 @@ class Cut:
     skip: int = 0
     rows: int | None = None
     dropped: int = 0  # the rows that a frame has lost from its top
+    months: frozenset[str] | None = None  # where a lazy frame had these rows when it was surveyed
 
     def read(self, schema: Schema, text: pl.DataType) -> Raw:
         if not has_columns(self.part):
             return read_part(self.part, schema)
         raw = Columns(self.part, schema).read(self.skip, self.rows, text)
+        if self.months is not None:
+            found = month_labels(raw.frame["hour"].unique())
+            if raw.frame.height != self.rows or not self.months.issuperset(found):
+                raise InputError(
+                    f"{raw.name} gave other rows when it was read again. Collect it, or sink it to a file."
+                )
         return replace(raw, rows=raw.rows + self.dropped)
 
 
@@ -99,6 +111,7 @@ class Slice:
         """Names are given the type `text`, a Categorical, as which they are quicker to settle and to write."""
         types = {name: text if is_name(self.schema, name, dtype) else dtype for name, dtype in self.types.items()}
         parts = [cut.read(self.schema, text) for cut in self.cuts] or [Raw(pl.DataFrame(), self.schema.name)]
+        refuse_repeats(self.schema, parts)  # repeats share an hour, and so a partition
         with reading(f"the parts of {self.schema.name} as one"):
             alike = [replace(part, frame=_conformed(part.frame, types)) for part in parts]
         return Loaded(self.schema, (), table_of(self.schema, alike))
@@ -141,8 +154,29 @@ def is_quick_to_cut(part: Part) -> bool:
     if isinstance(part.data, pl.DataFrame):
         return True
     with reading(part.name):
-        plan = part.data.slice(1, 1).explain()
+        return _reads_as_plain_scan(part.data) and _plans_tell_queries_apart()
+
+
+def _reads_as_plain_scan(frame: pl.LazyFrame) -> bool:
+    """Whether Polars would take a slice within the file's reader, which it does only where rows keep their places."""
+    plan = frame.slice(1, 1).explain()
     return re.findall(r"\w+ SCAN|SLICE\S*", plan) in (["Parquet SCAN", "SLICE:"], ["Ipc SCAN", "SLICE:"])
+
+
+@cache
+def _plans_tell_queries_apart() -> bool:
+    """Polars does not promise a plan's wording, so it is trusted only if queries that move rows fail the test."""
+    file = io.BytesIO()
+    pl.DataFrame({"mw": [1, 2, 3]}).write_parquet(file)
+    scan = pl.scan_parquet(file.getvalue())
+    queries = (
+        scan.unique(),
+        scan.sort("mw"),
+        scan.group_by("mw").len(),
+        scan.join(scan, on="mw"),
+        scan.select(pl.col("mw").shuffle()),
+    )
+    return not any(map(_reads_as_plain_scan, queries))
 
 
 def _conformed(frame: pl.DataFrame, types: dict[str, pl.DataType]) -> pl.DataFrame:

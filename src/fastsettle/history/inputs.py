@@ -15,9 +15,10 @@ from fastsettle.history.memo import Memo
 from fastsettle.history.survey import Stretch, Survey, survey
 from fastsettle.markets.partitions import Partition, Span
 from fastsettle.storage.partitions import digest
+from fastsettle.tables.choice import parts_of
 from fastsettle.tables.limits import reading
 from fastsettle.tables.members import Member
-from fastsettle.tables.parts import Frame, Part, common_types, parts_of
+from fastsettle.tables.parts import Frame, Part, common_types
 from fastsettle.tables.raw import raw_of
 from fastsettle.tables.schema import Schema
 from fastsettle.tables.source import Source, fingerprint_of, part_digest
@@ -48,7 +49,8 @@ class Surveyed:
         ranges = _merged(list(stretches.values()))
         if isinstance(part, Frame) and isinstance(part.data, pl.DataFrame):  # a worker is sent only its own rows
             return [Cut(Frame(part.data.slice(skip, rows), part.name), dropped=skip) for skip, rows in ranges]
-        return [Cut(part, skip, rows) for skip, rows in ranges]
+        months = frozenset(stretches) if isinstance(part, Frame) and self.survey.column == "hour" else None
+        return [Cut(part, skip, rows, months=months) for skip, rows in ranges]
 
     def origins(self, spans: Set[Span]) -> list[object]:
         """What stands for the values of `cuts`, and is quicker to come by. None where nothing does."""
@@ -144,6 +146,7 @@ def _plain(part: Part) -> Part:
 
 
 def _is_in_memory(part: Frame) -> bool:
+    """Either answer gives the same rows, so a change in how Polars words a plan costs only speed."""
     with reading(part.name):
         return bool(part.data.explain().startswith("DF ["))
 
@@ -160,7 +163,7 @@ def check_reach(staging: Path) -> None:
 
 def _file_key(member: Member, file_digest: bytes | None) -> str:
     """A folder's name may stand for a column."""
-    return digest((file_digest or b"").hex(), member.sheet, [name for name in member.parts[:-1] if "=" in name])
+    return digest((file_digest or b"").hex(), member.sheet, member.column_folders)
 
 
 def _stamp(path: Path) -> tuple[int, int]:

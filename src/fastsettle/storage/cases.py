@@ -27,6 +27,7 @@ from fastsettle.tables.members import Member, is_litter, not_found
 from fastsettle.tables.raw import peek
 
 _WORKBOOK = "case.xlsx"
+_SETTINGS_SHEETS = {SHEET, "casetoml", "settings"}
 _WRITTEN = ".fastsettle-files"  # lists what the last write made, and so what the next may replace
 
 
@@ -41,7 +42,9 @@ def load_case(path: str | PathLike[str]) -> Case:
     entries = entries_of(target)
     settings = _settings(entries, target)
     market = get_market(settings.rules.market)
-    tables = tables_of(with_sheets(entries, [schema.name for schema in market.schemas]), market)
+    contents = list(with_sheets(entries, [schema.name for schema in market.schemas]))
+    _refuse_other_settings(contents, settings)
+    tables = tables_of(contents, market)
     if not tables:
         names = ", ".join(schema.name for schema in market.schemas)
         raise InputError(f"{target} holds no table. Name each file, folder or sheet for its table: {names}.")
@@ -160,7 +163,7 @@ def _settings(entries: Sequence[Entry], target: Path) -> Settings:
         entry.data[0] for entry in entries if isinstance(entry.data, tuple) and entry.data[0].sheet == entry.file_name
     ]
     for sheet in sheets:
-        if header_key(sheet.stem) in {SHEET, "casetoml", "settings"}:
+        if header_key(sheet.stem) in _SETTINGS_SHEETS:
             return read_settings(sheet)
     if any(entry.file_name in {RUN_FILE, "run"} for entry in entries):
         raise InputError(f"{target} is a result, not a case. Give the case that it was settled from.")
@@ -174,6 +177,22 @@ def _settings(entries: Sequence[Entry], target: Path) -> Settings:
     else:
         raise InputError(f"{target} is not a case. Give the folder, zip or workbook that holds all the tables.")
     raise InputError(f"{target} does not say which market it is for. {advice}. The markets are {', '.join(NAMES)}.")
+
+
+def _refuse_other_settings(contents: Sequence[Entry], settings: Settings) -> None:
+    """A workbook beside case.toml may have a sheet of settings too, and only one set can hold."""
+    sheets = [entry.data[0] for entry in contents if isinstance(entry.data, tuple) and not entry.is_outside]
+    for sheet in sheets:
+        if sheet.sheet is None or header_key(sheet.sheet) not in _SETTINGS_SHEETS:
+            continue
+        try:
+            theirs = read_settings(sheet)
+        except InputError:  # a sheet of that name that is about something else
+            continue
+        default_rules = get_market(theirs.rules.market).rules()
+        has_other_rules = theirs.rules not in (settings.rules, default_rules)
+        if has_other_rules or (theirs.risk and theirs.risk != settings.risk):
+            raise InputError(f"{sheet.name} has other settings than those the case is read with. Keep one set of them.")
 
 
 def _is_of(name: str, sheets: Sequence[Entry]) -> bool:

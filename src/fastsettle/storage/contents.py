@@ -1,17 +1,19 @@
 """Tells which files and sheets of a stored case are which of its tables."""
 
-import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path, PurePosixPath
 
-from fastsettle.errors import InputError, nearest, warn
+from fastsettle.errors import InputError, warn
 from fastsettle.markets import Market
 from fastsettle.storage.formats import CASE_FILE
+from fastsettle.storage.strays import Stray, pass_over
+from fastsettle.tables.choice import choose_sheets
 from fastsettle.tables.header import header_key
 from fastsettle.tables.limits import reading
 from fastsettle.tables.members import TABLE_SUFFIXES, Member, is_litter, members, stem_of
-from fastsettle.tables.parts import choose_sheets
 
 _WORKBOOKS = {".xlsx", ".xlsm", ".xls"}
 
@@ -24,10 +26,17 @@ class Entry:
     file_name: str
     data: Path | tuple[Member, ...]
     is_table: bool  # going by its kind, whatever its name
+    is_outside: bool = False  # a sheet of a workbook that only lies beside the tables
 
     @property
     def key(self) -> str:
         return header_key(stem_of(self.file_name))
+
+    @property
+    def is_folder(self) -> bool:
+        if isinstance(self.data, Path):
+            return self.data.is_dir()
+        return self.file_name not in (self.data[0].parts[-1], self.data[0].sheet)
 
     def members(self) -> tuple[Member, ...]:
         return tuple(members(self.data)) if isinstance(self.data, Path) else self.data
@@ -61,12 +70,21 @@ def with_sheets(entries: Sequence[Entry], table_names: Iterable[str]) -> Iterato
     keys = set(map(header_key, table_names))
     present = keys & {entry.key for entry in entries if entry.is_table}
     for entry in entries:
-        if PurePosixPath(entry.file_name).suffix.lower() not in _WORKBOOKS or entry.key in keys:
+        if PurePosixPath(entry.file_name).suffix.lower() not in _WORKBOOKS:
             yield entry
+            continue
+        if entry.key in keys:
+            yield entry
+            with suppress(InputError):  # it comes again when a job reads the table
+                sheets = _sheet_entries(entry.members())
+                absent = [sheet for sheet in sheets if sheet.key in keys - present and len(sheets) > 1]
+                yield from (replace(sheet, is_outside=True) for sheet in absent)
             continue
         try:
             sheets = _sheet_entries(entry.members())
         except InputError as error:
+            if entry.key == "case":
+                raise
             warn(f"{error} It was left out of the case.")
             continue
         names = {sheet.key for sheet in sheets}
@@ -77,29 +95,25 @@ def with_sheets(entries: Sequence[Entry], table_names: Iterable[str]) -> Iterato
         elif entry.key == "case" or not present:
             yield from sheets
         else:
-            for sheet in sheets:
-                if sheet.key in keys - present:
-                    warn(f"{sheet.name} was left out of the case. To use it, name the workbook case.xlsx.")
+            yield from (replace(sheet, is_outside=True) for sheet in sheets)
 
 
 def tables_of(entries: Iterable[Entry], market: Market) -> dict[str, object]:
-    """Each table's data by its name, with a warning for what nearly has a table's name."""
+    """Each table's data by its name. What is left over is refused if it could change an amount."""
     schemas = {header_key(schema.name): schema for schema in market.schemas}
     found: dict[str, Entry] = {}
+    strays = []
     for entry in entries:
-        if entry.is_table and entry.key in schemas:
+        if entry.is_table and entry.key in schemas and not entry.is_outside:
             if entry.key in found:
                 table = schemas[entry.key].name
                 raise InputError(f"{found[entry.key].name} and {entry.name} are both the table {table!r}. Keep one.")
             found[entry.key] = entry
-        elif header_key(PurePosixPath(entry.file_name).stem) in schemas and not entry.is_table:
-            warn(f"{entry.name} was left out of the case: a table is CSV, Parquet, Arrow, Excel or a zip of those.")
-        elif entry.is_table:
-            words = re.findall("[a-z]+", entry.file_name.lower())
-            within = (key for key in schemas if key in words or entry.key.startswith(key))
-            guess = nearest(entry.key, schemas, 0.75) or next(within, None)
-            if guess:
-                warn(f"{entry.name} was left out of the case. Did you mean to name it {schemas[guess].name!r}?")
+        else:
+            strays.append(Stray(entry.name, entry.file_name, entry.members, entry.is_table, entry.is_folder))
+    tables = {schemas[key].name: cache(entry.members) for key, entry in found.items()}
+    for stray in strays:
+        pass_over(stray, market.schemas, tables)
     return {
         schema.name: data if isinstance(data := found[key].data, Path) else choose_sheets(schema, data)
         for key, schema in schemas.items()

@@ -1,7 +1,9 @@
 """A case's market, rules and risk settings, as case.toml or as the sheet `case` of a workbook."""
 
 import json
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +21,7 @@ from fastsettle.tables.members import Member
 
 SHEET = "case"
 _KEYS = ("market", "format_version", "rules", "risk")
+_QUOTED_OR_ODD = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|[^\x00-\x7f]""")
 
 
 @dataclass(frozen=True)
@@ -72,11 +75,17 @@ def _checked(values: Mapping[str, Any]) -> Settings:
 def _from_toml(member: Member) -> dict[str, Any]:
     text = decode(member.content(), member.name).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(_QUOTED_OR_ODD.sub(_plain_space, text))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'{member.name} is not valid TOML: {error}. Text goes in straight quotes: market = "ers".'
         ) from None
+
+
+def _plain_space(found: re.Match[str]) -> str:
+    """Text pasted from a page or a mail has no-break and zero-width spaces, which TOML allows only within quotes."""
+    category = unicodedata.category(found[0]) if len(found[0]) == 1 else "quoted"
+    return {"Zs": " ", "Cf": "", "Zl": "\n", "Zp": "\n"}.get(category, found[0])
 
 
 def _from_sheet(member: Member) -> dict[str, Any]:
@@ -88,7 +97,7 @@ def _from_sheet(member: Member) -> dict[str, Any]:
         cells = [cell for cell in row if cell is not None]
         if not cells or (not values and (len(cells) == 1 or header_key(cells[1]) == "value")):
             continue  # a title or the header
-        path = cells[0].replace(" ", "_").split(".")
+        path = "_".join(cells[0].split()).split(".")
         path = [path[0].lower(), *path[1:]]
         *sections, key = path if path[0] in _KEYS else ["rules", *path]
         section = values

@@ -18,7 +18,8 @@ from fastsettle.tables.body import is_note, under_header
 from fastsettle.tables.encoding import decode, decode_start, encoding_of
 from fastsettle.tables.formulas import unguarded
 from fastsettle.tables.header import check_title, column_names, filled, find_header, header_key, trimmed
-from fastsettle.tables.limits import MAX_COLUMNS, MAX_TITLE_ROWS
+from fastsettle.tables.limits import MAX_COLUMNS, MAX_NAME_CHARACTERS, MAX_TITLE_ROWS
+from fastsettle.tables.long_cells import has_long_line, refuse_endless_cell, refuse_long_cells, too_long
 from fastsettle.tables.members import Member, not_a_table
 from fastsettle.tables.table import Raw
 
@@ -63,6 +64,11 @@ def layout_of(member: Member, known: Collection[str]) -> Layout:
     _, separator, rows, index = max(choices, key=lambda choice: choice[0])
     if len(rows[index]) > MAX_COLUMNS:
         raise InputError(f"{member.name} has over {MAX_COLUMNS:,} columns, which is the limit.")
+    if any(len(cell) > MAX_NAME_CHARACTERS for cell in rows[index]):
+        raise InputError(
+            f"{member.name}, row {index + 1}: a column's name has over {MAX_NAME_CHARACTERS:,} characters, which is "
+            "the limit. Is a quotation mark not closed?"
+        )
     header = unguarded(pl.Series(rows[index], dtype=pl.String)).to_list()
     return Layout(
         separator,
@@ -79,10 +85,18 @@ def read_delimited(member: Member, known: Collection[str], types: Mapping[str, p
     """Cells are text. Those of a clean file come in the `types` wanted for their `header_key`, which saves a pass."""
     layout = layout_of(member, known)
     check_title(layout.title, layout.names, member.name)
-    grid = _as_it_lies(member.location(), layout, types) if layout.utf8 and layout.regular else None
+    source = member.location()
+    with _mapped(source) as data:
+        refuse_endless_cell(data, layout.separator, member.name)
+    grid = _as_it_lies(source, layout, types, member.name) if layout.utf8 and layout.regular else None
     if grid is None:
-        text = decode(member.content(), member.name).rstrip("\r\n\x1a").removesuffix("\n```") + "\n"
-        grid = _as_it_lies(text.encode(), layout, {}) if layout.regular else None
+        text = (
+            decode(source if isinstance(source, bytes) else member.content(), member.name)
+            .rstrip("\r\n\x1a")
+            .removesuffix("\n```")
+            + "\n"
+        )
+        grid = _as_it_lies(text.encode(), layout, {}, member.name) if layout.regular else None
         if grid is None:
             grid = trimmed(_row_by_row(text, layout, member.name))
             # ="007" is how a file asks Excel to keep an id's zeros.
@@ -91,10 +105,12 @@ def read_delimited(member: Member, known: Collection[str], types: Mapping[str, p
     return under_header(raw, layout.names[: grid.width])
 
 
-def _as_it_lies(source: Path | bytes, layout: Layout, types: Mapping[str, pl.DataType]) -> pl.DataFrame | None:
+def _as_it_lies(
+    source: Path | bytes, layout: Layout, types: Mapping[str, pl.DataType], name: str
+) -> pl.DataFrame | None:
     """The cells below the header, or None unless every row has exactly the header's cells."""
     with _mapped(source) as data:
-        rare = _held(data, (b"\0", b"'"))
+        rare = _held(data, (b"\0", b"'", b'"'))
         if layout.width < 2 or b"\0" in rare:
             return None
         wanted = _safe_types(layout, types)
@@ -103,6 +119,8 @@ def _as_it_lies(source: Path | bytes, layout: Layout, types: Mapping[str, pl.Dat
         clean = grid is not None and not all(grid[:, position].has_nulls() for position in wanted)
         if grid is None and (grid := _by_polars(source, layout, {})) is None:
             return None
+        if b'"' in rare or has_long_line(data):  # only within quotes does a cell span lines
+            refuse_long_cells(Raw(grid, name, len(layout.title) + 2))
         if grid[:, -1].has_nulls() and not _no_short_rows(data, grid, layout):
             return None
         grid = grid if clean else trimmed(grid)
@@ -113,8 +131,10 @@ def _as_it_lies(source: Path | bytes, layout: Layout, types: Mapping[str, pl.Dat
 
 def _held(data: bytes | mmap.mmap, marks: Sequence[bytes]) -> set[bytes]:
     """Which of some bytes a file holds, in one pass over memory."""
-    starts = range(0, len(data), _BLOCK_BYTES)
-    return {mark for at in starts for mark in marks if data.find(mark, at, at + _BLOCK_BYTES) >= 0}
+    held: set[bytes] = set()
+    for at in range(0, len(data), _BLOCK_BYTES):
+        held.update(mark for mark in marks if mark not in held and data.find(mark, at, at + _BLOCK_BYTES) >= 0)
+    return held
 
 
 def _safe_types(layout: Layout, types: Mapping[str, pl.DataType]) -> dict[int, pl.DataType]:
@@ -181,6 +201,8 @@ def _row_by_row(text: str, layout: Layout, name: str) -> pl.DataFrame:
                 batches.append(pl.DataFrame(batch, schema, orient="row"))
                 batch = []
     except csv.Error as error:
+        if "field limit" in str(error):
+            raise too_long(f"{name}, row {done + 1}") from None
         raise InputError(
             f"{name}, row {done + 1}: a quotation mark is not closed, or has text after it ({error}). "
             'Within quotes, write a quotation mark as "".'

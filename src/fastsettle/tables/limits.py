@@ -1,5 +1,8 @@
 """What is too large to read, and what a damaged file gets."""
 
+import errno
+import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,6 +17,8 @@ MAX_ZIP_BYTES = 256 * 2**30  # all that one zip on disk holds, at every depth
 MAX_PACKING_RATIO = 500  # tables pack 5 to 100 times; a run of one byte packs 1,000 times
 RATIO_FROM_BYTES = 64 * 2**20
 MAX_COLUMNS = 16_384
+MAX_CELL_CHARACTERS = 2**17  # of a text file; Python's own parser stops there too
+MAX_NAME_CHARACTERS = 1000  # of a column in a text file
 MAX_SHEET_CELLS = 50_000_000  # a sheet is held as a full rectangle, however few cells are filled
 MAX_TITLE_ROWS = 100
 
@@ -36,7 +41,26 @@ def reading(name: str) -> Iterator[None]:
     except (InputError, Warning):
         raise
     except (Exception, pl.exceptions.PanicException) as error:
-        if isinstance(error, OSError) and error.strerror and error.filename:
-            raise InputError(f"Cannot read {name}: {error.strerror}.") from error
+        if cause := _cause_outside_the_file(error):
+            raise InputError(f"Cannot read {name}: {cause}.") from error
         cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
         raise InputError(f"Cannot read {name}, which is damaged or cut short ({cause}).") from error
+
+
+def _cause_outside_the_file(error: BaseException) -> str | None:
+    """What keeps a sound file from being read."""
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    if isinstance(error, NotImplementedError) and "compression" in str(error):
+        return "it is zipped in a way that cannot be read, such as Deflate64. Save it again"
+    number = error.errno if isinstance(error, OSError) else None
+    if in_rust := re.search(r"\(os error (\d+)\)|Os \{ code: (\d+)", str(error)[:2000]):  # Polars passes on only text
+        number = int(in_rust[1] or in_rust[2])
+        if os.name == "nt":  # where the number is not an errno
+            return str(error).partition("\n")[0][:200]
+    if number in (errno.EMFILE, errno.ENFILE):
+        return "too many open files. Let go of results that are no longer needed, or raise the limit (ulimit -n)"
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return error.strerror
+    # A wrong offset within a damaged file makes a seek fail as an invalid argument.
+    return os.strerror(number) if number and number != errno.EINVAL else None

@@ -1,20 +1,24 @@
 """Lists the tables inside a path: a file, a folder, a glob, zips within zips, and the sheets of workbooks."""
 
-import glob
 import gzip
 import io
 import os
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
-from typing import IO, Literal, cast
+from typing import IO, Literal
 from weakref import WeakValueDictionary
 
-from fastsettle.errors import InputError, nearest
+from fastsettle.errors import InputError
 from fastsettle.tables import limits
+from fastsettle.tables.books import sheet_names
+from fastsettle.tables.commits import refuse_packed_log
 from fastsettle.tables.limits import check_unpacked, reading
+from fastsettle.tables.paths import files, is_litter, not_found
+from fastsettle.tables.zips import Archive
+
+__all__ = ["OTHER_PACKING", "TABLE_SUFFIXES", "Member", "is_litter", "members", "not_a_table", "not_found", "stem_of"]
 
 Format = Literal["csv", "parquet", "ipc", "excel", "other"]
 
@@ -22,10 +26,10 @@ _TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".psv", ".dat"}
 _BINARY_SUFFIXES = {".zip", ".xlsx", ".xlsm", ".parquet", ".pq", ".arrow", ".arrows", ".ipc", ".feather", ".gz"}
 TABLE_SUFFIXES = _TEXT_SUFFIXES | _BINARY_SUFFIXES | {".xls", ".xlsb", ".ods"}
 _GZIP = b"\x1f\x8b"
-_OTHER_PACKING = (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
+OTHER_PACKING = (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
 
 # An inner zip stays unpacked while it is being listed, so that reading each member does not unpack it again.
-_unpacked: WeakValueDictionary[tuple[Path, tuple[str, ...], int], zipfile.ZipFile] = WeakValueDictionary()
+_unpacked: WeakValueDictionary[tuple[Path, tuple[str, ...], int], Archive] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class Member:
     inside: tuple[str, ...] = ()  # its name in each zip, from the outermost
     sheet: str | None = None
     format: Format = "other"
+    above: tuple[str, ...] = ()  # the folders on disk between the top of its table and the file
 
     @property
     def name(self) -> str:
@@ -47,6 +52,11 @@ class Member:
     def stem(self) -> str:
         """The sheet's name, or the file's without its suffix."""
         return stem_of(self.parts[-1]) if self.sheet is None else self.sheet
+
+    @property
+    def column_folders(self) -> list[str]:
+        """The folders on the way to it that may stand for a column, such as `service=rrs`."""
+        return list(dict.fromkeys(name for name in (*self.above, *self.parts[:-1]) if "=" in name))
 
     def content(self, size: int | None = None) -> bytes:
         """The file's bytes, or its first `size`."""
@@ -77,36 +87,21 @@ class Member:
             with self.path.open("rb") as file:
                 yield file
             return
-        with replace(self, inside=self.inside[:-1])._archive() as archive:
-            entry = archive.getinfo(self.inside[-1])
-            if entry.flag_bits & 1:
-                raise InputError(f"{self.file_name} is locked with a password. Unpack it first.")
-            check_unpacked(self.file_name, entry.file_size, entry.compress_size)
-            with archive.open(entry) as packed:
-                yield cast(IO[bytes], _Bounded(packed, entry.file_size))
+        outer = replace(self, inside=self.inside[:-1])
+        with outer._archive() as archive, archive.unpacked(self.inside[-1], self.file_name) as file:
+            yield file
 
     @contextmanager
-    def _archive(self) -> Iterator[zipfile.ZipFile]:
+    def _archive(self) -> Iterator[Archive]:
         if not self.inside:
-            with zipfile.ZipFile(self.path) as archive:
+            with Archive(self.path) as archive:
                 yield archive
             return
         key = (self.path, self.inside, self.path.stat().st_mtime_ns)
         inner = _unpacked.get(key)
         if inner is None:
-            inner = _unpacked[key] = zipfile.ZipFile(io.BytesIO(self.content()))
+            inner = _unpacked[key] = Archive(self.content())
         yield inner
-
-
-class _Bounded:
-    """Asks a zip for no more than it declared: asked for everything, zipfile unpacks first and compares afterwards."""
-
-    def __init__(self, file: IO[bytes], size: int) -> None:
-        self._file, self._size = file, size
-        self.seek, self.tell = file.seek, file.tell
-
-    def read(self, size: int = -1) -> bytes:
-        return self._file.read(self._size + 1 if size < 0 else size)
 
 
 def members(path: str | os.PathLike[str]) -> Iterator[Member]:
@@ -116,48 +111,10 @@ def members(path: str | os.PathLike[str]) -> Iterator[Member]:
         yield from expand(Member(file.absolute(), str(file), parts), named=file == given)
 
 
-def files(path: Path) -> Iterator[tuple[Path, tuple[str, ...]]]:
-    """The files that a path or glob names, each with its place below that path."""
-    with reading(str(path)):
-        if path.is_dir():
-            yield from _walk(path, ())
-        elif path.is_file():
-            yield path, (path.name,)
-        elif path.exists():
-            raise InputError(f"{path} is not an ordinary file or folder. Save the table to a file first.")
-        else:
-            matches = [Path(match) for match in sorted(glob.glob(str(path), recursive=True))]  # noqa: PTH207
-            found = [file for match in matches if not is_litter(match.name) for file in files(match)]
-            if not found:
-                raise not_found(path)
-            yield from dict(found).items()
-
-
-def not_found(path: Path) -> InputError:
-    guess = nearest(path.name, [near.name for near in path.parent.glob("*")], 0.8)
-    return InputError(f"There is no file or folder {path}." + (f" Did you mean {guess!r}?" if guess else ""))
-
-
 def stem_of(name: str) -> str:
     while PurePosixPath(name).suffix.lower() in TABLE_SUFFIXES:
         name = PurePosixPath(name).stem
     return name
-
-
-def is_litter(name: str) -> bool:
-    """Hidden files, and what Excel, macOS, Spark and Dask leave beside the data."""
-    return name.startswith((".", "~$")) or name in {"__MACOSX", "_SUCCESS", "_metadata", "_common_metadata"}
-
-
-def _walk(folder: Path, parts: tuple[str, ...]) -> Iterator[tuple[Path, tuple[str, ...]]]:
-    for entry in sorted(folder.iterdir()):
-        if is_litter(entry.name):
-            continue
-        if not entry.is_dir():
-            if entry.is_file() or not entry.exists():  # a broken link is refused when it is read
-                yield entry, (*parts, entry.name)
-        elif not folder.resolve().is_relative_to(entry.resolve()):  # a link to a folder above would never end
-            yield from _walk(entry, (*parts, entry.name))
 
 
 @dataclass
@@ -197,7 +154,7 @@ def not_a_table(start: bytes) -> str | None:
         return "is empty"
     if text.startswith((b"<!doctype", b"<html", b"<head", b"<body", b"<table", b"<?xml")):
         return "is a web page or XML, not a table. Download it again, or open it and save it as CSV or .xlsx"
-    if start.startswith(_OTHER_PACKING) or start[257:263] in {b"ustar\0", b"ustar "}:
+    if start.startswith(OTHER_PACKING) or start[257:263] in {b"ustar\0", b"ustar "}:
         return "is packed in a way other than zip or gzip. Unpack it first"
     if text.startswith(b"%pdf-"):
         return "is a PDF, not a table"
@@ -215,16 +172,17 @@ def _in_zip(file: Member, tally: _Tally) -> Iterator[Member]:
             yield from _sheets(file)
             return
         _check_zip(file, archive, tally)
-        for name in sorted(names):
-            parts = PurePosixPath(name.replace("\\", "/")).parts
+        paths = {name: PurePosixPath(name.replace("\\", "/")).parts for name in sorted(names)}
+        refuse_packed_log(file.name, paths.values())
+        for name, parts in paths.items():
             if parts and not name.endswith(("/", "\\")) and not any(map(is_litter, parts)):
                 inner = Member(file.path, f"{file.name}/{name}", file.parts + parts, (*file.inside, name))
                 yield from expand(inner, tally=tally)
 
 
-def _check_zip(file: Member, archive: zipfile.ZipFile, tally: _Tally) -> None:
+def _check_zip(file: Member, archive: Archive, tally: _Tally) -> None:
     entries = archive.infolist()
-    tally.size += sum(entry.file_size for entry in entries)
+    tally.size += sum(map(archive.unpacked_size, entries))
     tally.count += len(entries)
     if len(file.inside) >= limits.MAX_ZIP_DEPTH:
         raise InputError(f"{file.name} lies over {limits.MAX_ZIP_DEPTH} zips deep, which is the limit.")
@@ -236,7 +194,5 @@ def _check_zip(file: Member, archive: zipfile.ZipFile, tally: _Tally) -> None:
 
 
 def _sheets(file: Member) -> Iterator[Member]:
-    from fastsettle.tables.sheets import sheet_names
-
     for sheet in sheet_names(file.content(), file.name):
         yield replace(file, sheet=sheet, format="excel")

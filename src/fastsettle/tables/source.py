@@ -2,7 +2,7 @@
 
 import hashlib
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass
 from itertools import accumulate
 from os import PathLike
@@ -13,10 +13,12 @@ import polars as pl
 
 from fastsettle.display import counted
 from fastsettle.errors import InputError
+from fastsettle.tables.choice import parts_of
 from fastsettle.tables.frames import is_frame, to_polars
 from fastsettle.tables.limits import reading
 from fastsettle.tables.members import Member
-from fastsettle.tables.parts import Frame, Location, Part, common_types, parts_of, read_part
+from fastsettle.tables.parts import Frame, Location, Part, common_types, read_part
+from fastsettle.tables.repeats import refuse_lazy_repeats, refuse_repeats
 from fastsettle.tables.schema import Schema
 from fastsettle.tables.table import Raw, Table, place
 
@@ -42,14 +44,18 @@ class Source:
         return cls(schema, tuple(map(_input, items, names)))
 
     def read(self) -> Table:
-        return table_of(self.schema, [read_part(part, self.schema) for part in parts_of(self.inputs, self.schema)])
+        parts = [read_part(part, self.schema) for part in parts_of(self.inputs, self.schema)]
+        refuse_repeats(self.schema, parts)
+        return table_of(self.schema, parts)
 
     def scan(self) -> pl.LazyFrame:
         """The rows, names and types of `read`, lazily."""
         from fastsettle.tables.scanning import scan_part
 
         parts = parts_of(self.inputs, self.schema)
-        return _stacked([scan_part(part, self.schema, alone=len(parts) == 1) for part in parts])
+        scans = [scan_part(part, self.schema, alone=len(parts) == 1) for part in parts]
+        refuse_lazy_repeats(self.schema, scans, [part.name for part in parts])
+        return _stacked(scans)
 
     def origin(self) -> str:
         """Where the table is, as far as that is known without reading any of it."""
@@ -100,7 +106,13 @@ def _input(data: object, name: str) -> Location | Part:
         )
     if isinstance(data, pl.DataFrame | pl.LazyFrame) or hasattr(data, "shape"):
         return Frame(data, name)
-    return Frame(pl.DataFrame(to_polars(data, name)[1]), name)  # an Arrow stream can be read only once
+    rows = pl.DataFrame(to_polars(data, name)[1])  # an Arrow stream can be read only once
+    if rows.is_empty() and not isinstance(data, Sized):
+        raise InputError(
+            f"Table {name!r} is an Arrow stream that had no rows. A stream can be read only once, so it may have been "
+            "used already. Make a frame of it first, as with pl.DataFrame(stream), and give that."
+        )
+    return Frame(rows, name)
 
 
 def _origin(item: Location | Part) -> str:
