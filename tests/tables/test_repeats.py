@@ -50,6 +50,16 @@ def test_a_row_that_another_file_repeats_is_refused_with_both_names(tmp_path, na
         jobs[job]()
 
 
+@pytest.mark.parametrize("name", ["july (1).csv", "july - Copy.csv"])
+def test_a_file_saved_again_with_revised_mw_is_refused(tmp_path, name):
+    saved(tmp_path, HEAD + JULY, "july.csv")
+    saved(tmp_path, HEAD + JULY.replace(",10", ",12"), name)
+    with pytest.raises(fs.InputError, match="two versions of one file"):
+        read(tmp_path, "awards", "ancillary")
+    saved(tmp_path, HEAD + JULY.replace("UNIT_1", "UNIT_2"), name)
+    assert read(tmp_path, "awards", "ancillary").height == 2
+
+
 def test_a_frame_may_not_repeat_a_file(tmp_path):
     path = saved(tmp_path, HEAD + LATER + JULY, "a.csv")
     frame = read(path, "awards", "ancillary").tail(1).cast({"qse": pl.Categorical})

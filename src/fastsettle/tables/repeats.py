@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
+from itertools import combinations, pairwise
 
 import numpy as np
 import polars as pl
@@ -23,6 +23,7 @@ from fastsettle.tables.table import Raw
 
 ROWS_AT_ONCE = 10_000_000  # of a table that may be larger than memory
 _ID = re.compile(r"(?i:(?:^|[\W_])id$)|[a-z]I[dD]$")  # `offer_id`, `Award ID`, `BidId`
+_COPY_MARK = re.compile(r"(?: ?\(\d+\)|[ _-]+copy(?: \d+)?)+(?=\.\w)", re.I)  # `july (1).csv`, `july - Copy.csv`
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -57,6 +58,7 @@ def refuse_repeats(schema: Schema, parts: Sequence[Raw], *, is_numbered: bool = 
     if suspects and all(_share_a_name(column, suspects) for column in names):
         for earlier, later in _likely_pairs(required, suspects):
             _refuse_pair(schema, earlier, later, is_numbered)
+        _refuse_versions(schema, suspects)
 
 
 def refuse_lazy_repeats(schema: Schema, parts: Sequence[pl.LazyFrame], names: Sequence[str]) -> None:
@@ -158,6 +160,23 @@ def _refuse_pair(schema: Schema, earlier: Raw, later: Raw, is_numbered: bool) ->
         f"{fault}{more}. A row that two parts of {schema.name} hold would count twice. "
         "Remove the copy; or, if both rows are meant, put them in one file."
     )
+
+
+def _refuse_versions(schema: Schema, parts: Sequence[Raw]) -> None:
+    """`july (1).csv` with other MW for a resource and hour of `july.csv` is a revision, and not a second award."""
+    identity = [column for column in schema.columns if column.required and column.kind in (Kind.TEXT, Kind.HOUR)]
+    by_original_name: dict[str, list[Raw]] = {}
+    for part in parts:
+        by_original_name.setdefault(_COPY_MARK.sub("", part.name), []).append(part)
+    for namesakes in by_original_name.values():
+        hashes = [row_hashes(part.frame, identity) for part in namesakes] if len(namesakes) > 1 else []
+        for one, other in combinations(range(len(hashes)), 2):
+            if np.isin(hashes[one], hashes[other]).any():
+                raise InputError(
+                    f"{namesakes[one].name} and {namesakes[other].name} seem to be two versions of one file, since "
+                    f"they have rows for the same {', '.join(column.name for column in identity)}. "
+                    "Keep the right one; or, if both are meant, name them apart."
+                )
 
 
 def _ids(part: Raw, schema: Schema) -> list[str]:
