@@ -12,6 +12,7 @@ from fastsettle.cli.options import Output
 from fastsettle.cli.output import say, show_table
 from fastsettle.ercot.reading import Reading
 from fastsettle.markets.ancillary.rules import AncillaryRules
+from fastsettle.markets.ers.rules import ErsRules
 from fastsettle.storage.cases import case_writer
 
 FILES_SHOWN = 40
@@ -46,6 +47,8 @@ def import_files(
             for done, file in enumerate(files, 1):
                 reading.add(str(file), file)
                 report(done, len(files))
+        if reading.is_ers:
+            writer.rules = ErsRules()
         with progress("Writing") as report:
             for piece, tables in reading.batches(report):
                 for name, table in tables.items():
@@ -59,18 +62,17 @@ def import_files(
     )
     show_table(summary)
     note(f"Wrote the case to {output}")
-    if "awards" in summary["table"] and "prices" not in summary["table"]:
+    if not reading.is_ers and "awards" in summary["table"] and "prices" not in summary["table"]:
         note("To settle these awards, import the clearing prices with them. Without, `settle` clears the offers.")
 
 
 def _contents(name: str, table: pl.DataFrame) -> pl.DataFrame:
-    hour = pl.col("hour")
-    return table.select(
-        pl.lit(name).alias("table"),
-        pl.len().alias("rows"),
-        hour.min().dt.date().alias("from"),
-        hour.max().dt.date().alias("to"),
-    )
+    first = last = pl.lit(None, pl.Date)
+    if "hour" in table.columns:
+        first, last = pl.min("hour").dt.date(), pl.max("hour").dt.date()
+    elif "start" in table.columns:
+        first, last = pl.min("start"), pl.max("end")
+    return table.select(pl.lit(name).alias("table"), pl.len().alias("rows"), first.alias("from"), last.alias("to"))
 
 
 def _show_files(files: pl.DataFrame, whole: bool) -> None:

@@ -3,26 +3,60 @@
 import polars as pl
 
 from fastsettle.ercot import parts
+from fastsettle.ercot.columns import SERVICE, Mark, has_any, has_match, is_hourly
+from fastsettle.ercot.curves import packed_points, priced_mw
+from fastsettle.ercot.gridstatus import two_day_moves
 from fastsettle.ercot.parts import Parts
+from fastsettle.ercot.products import PRODUCT_TYPE
 from fastsettle.ercot.sheet import Report, Sheet
 from fastsettle.errors import InputError
 
 _TOTALS = {parts.CLEARED_TOTALS: "totalclearedas(.+)", parts.SELF_ARRANGED_TOTALS: "totalselfarrangedas(.+)"}
+_TOTALS_BY_ROW = {parts.CLEARED_TOTALS: "cleared", parts.SELF_ARRANGED_TOTALS: "selfarranged"}
+_PACKED_CURVE = "bidcurve(.+)"
+_BY_COLUMN = "|".join((*_TOTALS.values(), _PACKED_CURVE))
+_OFFER_PRICE = "(.+)offerprice"
 
 
 def _read_totals(sheet: Sheet) -> Parts:
+    """A column for each product: one in ERCOT's files, and all of them, with their curves, from gridstatus."""
     columns = {part: sheet.by_product(pattern) for part, pattern in _TOTALS.items()}
-    return {part: sheet.long(named, "mw") for part, named in columns.items() if named}
+    found = {part: sheet.long(named, "mw") for part, named in columns.items() if named}
+    curves = [
+        packed_points(sheet, name).with_columns(product=pl.lit(product, PRODUCT_TYPE))
+        for product, name in sheet.by_product(_PACKED_CURVE).items()
+    ]
+    if curves:
+        found[parts.TWO_DAY_CURVES] = _steps(sheet, pl.concat(curves))
+    return found
+
+
+def _read_totals_by_row(sheet: Sheet) -> Parts:
+    """A row for each product, as gridstatus's `get_as_reports_dam` gives them."""
+    products = sheet.products(*SERVICE)
+    keys = pl.DataFrame({"hour": sheet.hours, "product": products})
+    found = {
+        part: keys.with_columns(mw=sheet.numbers(name)).drop_nulls("mw")
+        for part, name in _TOTALS_BY_ROW.items()
+        if sheet.has(name)
+    }
+    if sheet.has("offercurve"):
+        found[parts.TWO_DAY_CURVES] = _steps(sheet, packed_points(sheet, "offercurve", product=products))
+    return found
 
 
 def _read_two_day_curve(sheet: Sheet) -> Parts:
-    curve = sheet.long(sheet.by_product("(.+)offerprice"), "price", mw=sheet.numbers("mwoffered"))
+    columns = sheet.by_product(_OFFER_PRICE)
+    if len(columns) == 1:  # joined files have a column for each product, with one of them filled in each row
+        priced_mw(sheet, "mwoffered", *columns.values())
+    curve = sheet.long(columns, "price", mw=sheet.numbers("mwoffered"))
     return {parts.TWO_DAY_CURVES: _steps(sheet, curve)}
 
 
 def _read_daily_curves(sheet: Sheet) -> Parts:
-    columns = {"product": sheet.products("ancillarytype"), "price": sheet.numbers("price")}
-    curves = pl.DataFrame({"hour": sheet.hours, **columns, "mw": sheet.numbers("quantity")})
+    mw, price = priced_mw(sheet, "quantity", "price")
+    products = sheet.products(*SERVICE, needed=mw != 0)
+    curves = pl.DataFrame({"hour": sheet.hours, "product": products, "price": price, "mw": mw})
     return {parts.DAILY_CURVES: _steps(sheet, curves)}
 
 
@@ -42,18 +76,31 @@ def _steps(sheet: Sheet, curves: pl.DataFrame) -> pl.DataFrame:
 REPORTS = (
     Report(
         "2-day totals",
-        lambda header: any(name.startswith(("totalclearedas", "totalselfarrangedas")) for name in header),
+        lambda header: has_match(header, _BY_COLUMN),
         _read_totals,
-        watched="(total|bidcurve).*",
+        marks={Mark.PUBLICATION},
+        amounts=_BY_COLUMN,
+        watched="total.*",
+        mend=two_day_moves,
+    ),
+    Report(
+        "2-day totals",
+        lambda header: has_any(header, *SERVICE) and has_any(header, *_TOTALS_BY_ROW.values(), "offercurve"),
+        _read_totals_by_row,
+        marks={Mark.PUBLICATION},
+        mend=two_day_moves,
     ),
     Report(
         "2-day offer curve",
-        lambda header: "mwoffered" in header and any(name.endswith("offerprice") for name in header),
+        lambda header: is_hourly(header) and "mwoffered" in header and has_match(header, _OFFER_PRICE),
         _read_two_day_curve,
+        marks={Mark.PUBLICATION},
+        amounts=_OFFER_PRICE,
     ),
     Report(
         "aggregated offer curves",
-        lambda header: {"ancillarytype", "price", "quantity"} <= header,
+        lambda header: is_hourly(header) and has_any(header, *SERVICE) and {"price", "quantity"} <= header,
         _read_daily_curves,
+        marks={Mark.PUBLICATION},
     ),
 )

@@ -4,8 +4,10 @@ import polars as pl
 
 from fastsettle.ercot import parts
 from fastsettle.ercot.notes import Notes
-from fastsettle.ercot.parts import Part, Parts
+from fastsettle.ercot.obligations import final_obligations
+from fastsettle.ercot.parts import Parts, ReportPart
 from fastsettle.ercot.products import PRODUCT_TYPE, SERVICE_TYPE, laar, service
+from fastsettle.errors import InputError
 from fastsettle.tables.schema import HOUR_TYPE
 
 UNKNOWN_QSE = "UNKNOWN"
@@ -38,6 +40,7 @@ _ORIGINS = {
 }
 _ORDER = ("hour", "service", "qse", "resource", "product", "link", "price", "mw")
 _MW_STEP = 0.1  # ERCOT publishes MW to one decimal
+_TOTALS_MARGIN = 0.01  # of a total, which is rounded apart from the many rows that it adds up
 
 _NO_QSE = (
     f"No file names the QSE of some resources, which were put under {UNKNOWN_QSE}, on: {{}}. Old layouts have no "
@@ -48,6 +51,7 @@ _AWARDS_MISSING = (
     "Some resources have offers but are in no report of awards, so `awards` and `plan` may be short, on: {}. "
     "Give all of the day's resource data files."
 )
+_OFFERS_PARTIAL = "Hours in which some offers are processed ones got no offers at all, on: {}."
 _PLAN_DIFFERS = (
     "The published plan was used, but is not the awarded plus self-arranged MW, on: {}. "
     "Without the self-arranged report, clearing again buys too much."
@@ -61,6 +65,11 @@ def assemble(found: Parts, notes: Notes) -> dict[str, pl.DataFrame]:
         for name, (detailed, totals) in _ORIGINS.items()
         if not found.keys().isdisjoint(detailed + totals)
     }
+    owners = found.get(parts.OWNERS)
+    if parts.PROCESSED_OFFERS in found:
+        processed = found[parts.PROCESSED_OFFERS]
+        _drop_partial_offers(tables, processed, owners, notes)
+        owners = processed if owners is None else pl.concat([owners, processed])
     if parts.PRICES in found:
         tables["prices"] = found[parts.PRICES]
     if "awards" in tables or parts.PLAN in found:
@@ -69,9 +78,11 @@ def assemble(found: Parts, notes: Notes) -> dict[str, pl.DataFrame]:
         _note_missing_awards(tables, notes)
         tables["awards"] = tables["awards"].filter(pl.col("mw") != 0)
     for name in tables.keys() & {"offers", "awards"}:
-        tables[name] = _with_owners(tables[name], found.get(parts.OWNERS), notes)
+        tables[name] = _with_owners(tables[name], owners, notes)
     if "self_arranged" in tables:
         tables["self_arranged"] = _total(tables["self_arranged"], "mw", by=[*_AUCTION, "qse"])
+    if parts.OBLIGATIONS in found:
+        tables["obligations"] = final_obligations(found[parts.OBLIGATIONS])
     if parts.LOAD in found:
         tables["load"] = found[parts.LOAD]
     return {name: _finished(table) for name, table in tables.items()}
@@ -82,12 +93,42 @@ def _stacked(found: Parts, name: str, notes: Notes) -> pl.DataFrame:
     rows = pl.concat([_labelled(found, part, name) for part in detailed])
     for part in filter(found.__contains__, totals):
         market = _labelled(found, part, name)
+        if name != "offers":
+            _check_covers(rows, market, name)
         notes.add_days(_TOTALS_UNUSED, market.join(rows, on=_AUCTION, how="semi"))
         rows = pl.concat([rows, market.join(rows, on=_AUCTION, how="anti")])
     return rows
 
 
-def _labelled(found: Parts, part: Part, name: str) -> pl.DataFrame:
+def _check_covers(detailed: pl.DataFrame, market: pl.DataFrame, name: str) -> None:
+    """The disclosure replaces an auction's totals, so it must not hold less than they do."""
+    both = _total(market, "total_mw").join(_total(detailed, "mw"), on=_AUCTION)
+    margin_mw = 10 * _MW_STEP + _TOTALS_MARGIN * pl.col("total_mw").abs()
+    short = both.filter(pl.col("total_mw") - pl.col("mw") > margin_mw).sort(_AUCTION)
+    if short.height:
+        first = short.row(0, named=True)
+        raise InputError(
+            f"The 2-day totals have {first['total_mw']:,} MW in `{name}` for {first['service']} in the hour from "
+            f"{first['hour']:%Y-%m-%d %H:%M %Z}, but the disclosure has only {first['mw']:,}. "
+            "Give all of the disclosure's files, or leave out one of the two reports."
+        )
+
+
+def _drop_partial_offers(
+    tables: dict[str, pl.DataFrame], processed: pl.DataFrame, raw: pl.DataFrame | None, notes: Notes
+) -> None:
+    """Processed offers cannot be read, and the hour's other offers would pass for its whole stack."""
+    if "offers" not in tables:
+        return
+    unread = processed if raw is None else processed.join(raw, on=["hour", "resource"], how="anti")
+    partial = pl.col("hour").is_in(unread["hour"].unique().implode()) & (pl.col("resource_kind") != "total")
+    offers = tables.pop("offers")
+    notes.add_days(_OFFERS_PARTIAL, offers.filter(partial))
+    if (whole := offers.filter(~partial)).height:
+        tables["offers"] = whole
+
+
+def _labelled(found: Parts, part: ReportPart, name: str) -> pl.DataFrame:
     """A part with its table's columns. In totals, the market is the QSE and each product a resource."""
     schema = _COLUMNS[name]
     if part not in found:
@@ -122,7 +163,7 @@ def _plan(tables: dict[str, pl.DataFrame], published: pl.DataFrame | None, notes
     needs = [rows.select(*_AUCTION, "mw") for rows in (awards, arranged, offers.with_columns(mw=0.0))]
     plan = _total(pl.concat(needs), "mw").join(awards.select("hour").unique(), on="hour")
     if published is not None:
-        both = published.join(plan, on=_AUCTION, how="full", coalesce=True, suffix="_bought")
+        both = published.drop("rank").join(plan, on=_AUCTION, how="full", coalesce=True, suffix="_bought")
         notes.add_days(_PLAN_DIFFERS, both.filter((pl.col("mw") - pl.col("mw_bought")).abs() > 10 * _MW_STEP))
         plan = both.select(*_AUCTION, mw=pl.coalesce("mw", "mw_bought"))
     return plan.join(_laar_limits(offers, awards, tables.get("prices")), on=_AUCTION, how="left")

@@ -8,35 +8,53 @@ from fastsettle.ercot.sheet import Sheet
 from fastsettle.tables.faults import refuse
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_PAIRS = "but must hold pairs of MW and price"
 
 
 def points(sheet: Sheet, prefix: str, packed: str, **keys: pl.Series) -> pl.DataFrame:
-    """A row for each point: `hour`, the keys, `point` (from 1), `mw`, `price`."""
+    """A row for each point, in either form: `hour`, the keys, `point` (from 1), `mw`, `price`."""
+    numbers = [int(match[1]) for match in sheet.matching(rf"{prefix}mw(\d+)")]
+    if not numbers:
+        return packed_points(sheet, packed, **keys)
     rows = pl.DataFrame({"hour": sheet.hours, **keys})
-    numbers = [match[1] for match in sheet.matching(rf"{prefix}mw(\d+)")]
-    if numbers:
-        pairs = {int(n): (sheet.numbers(f"{prefix}mw{n}"), sheet.numbers(f"{prefix}price{n}")) for n in numbers}
-    else:
-        pairs = _unpacked(sheet, sheet.column(packed))
-    found = [
-        rows.with_columns(point=pl.lit(point, pl.Int32), mw=mw, price=price).drop_nulls(["mw", "price"])
-        for point, (mw, price) in pairs.items()
-    ]
+    found = []
+    for number in numbers:
+        mw, price = priced_mw(sheet, f"{prefix}mw{number}", f"{prefix}price{number}")
+        found.append(rows.with_columns(point=pl.lit(number, pl.Int32), mw=mw, price=price).drop_nulls(["mw", "price"]))
     return pl.concat(found)
 
 
-def _unpacked(sheet: Sheet, column: str) -> dict[int, tuple[pl.Series, pl.Series]]:
-    """From `[[mw, price], ...]`, as lists or as their text."""
+def priced_mw(sheet: Sheet, mw_name: str, price_name: str) -> tuple[pl.Series, pl.Series]:
+    """The MW and the price of a point. MW without a price would drop out of the curve, so it is refused."""
+    mw, price = sheet.numbers(mw_name), sheet.numbers(price_name)
+    if price.has_nulls():
+        refuse(sheet.raw, sheet.column(price_name), price.is_null() & (mw != 0), "but the MW beside it need a price")
+    return mw, price
+
+
+def packed_points(sheet: Sheet, name: str, **keys: pl.Series) -> pl.DataFrame:
+    """As `points`, from one column of `[[mw, price], ...]`, as lists or as their text."""
+    values = _values(sheet, sheet.column(name))
+    rows = pl.DataFrame({"hour": sheet.hours, **keys}).with_columns(
+        point=pl.int_ranges(1, pl.lit(values.list.len()) // 2 + 1, dtype=pl.Int32),
+        mw=values.list.gather_every(2),
+        price=values.list.gather_every(2, offset=1),
+    )
+    return rows.filter(values.list.len() > 0).explode("point", "mw", "price")
+
+
+def _values(sheet: Sheet, column: str) -> pl.Series:
+    """Each cell's numbers as one list: MW, price, MW, price."""
     cells = sheet.raw.frame[column]
     if cells.dtype.is_nested():
-        values = cells.cast(pl.List(pl.List(pl.Float64))).list.eval(pl.element().explode().drop_nulls())
+        flat = pl.element().explode().drop_nulls().drop_nans()
+        values = cells.cast(pl.List(pl.List(pl.Float64))).list.eval(flat)
     else:
         text = cells.cast(pl.String).str.replace_all("np.float64", "", literal=True)
+        refuse(sheet.raw, column, text.str.contains("...", literal=True), "a curve that was cut short in print")
         values = text.str.extract_all(_NUMBER).cast(pl.List(pl.Float64))
-    as_text = replace(sheet.raw, frame=values.cast(pl.List(pl.String)).list.join(", ").to_frame(column))
-    refuse(as_text, column, values.list.len() % 2 == 1, "but must hold pairs of MW and price")
-    longest = max(values.list.len().drop_nulls().unique(), default=0) // 2
-    return {
-        n + 1: (values.list.get(2 * n, null_on_oob=True), values.list.get(2 * n + 1, null_on_oob=True))
-        for n in range(max(longest, 1))
-    }
+    odd = values.list.len() % 2 == 1
+    if odd.any():
+        as_text = values.cast(pl.List(pl.String)).list.join(", ").to_frame(column)
+        refuse(replace(sheet.raw, frame=as_text), column, odd, _PAIRS)
+    return values

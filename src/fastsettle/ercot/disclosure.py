@@ -1,17 +1,24 @@
 """The 60-Day DAM Disclosure (NP3-966-ER): resources' offers and awards, AS-only offers, and self-arranged MW."""
 
+from functools import partial
+
 import polars as pl
 
 from fastsettle.ercot import parts
+from fastsettle.ercot.columns import QSE, RESOURCE, SERVICE, Header, Mark, has_any, has_match
 from fastsettle.ercot.curves import points
+from fastsettle.ercot.gridstatus import disclosure_moves
 from fastsettle.ercot.parts import Parts
 from fastsettle.ercot.prices import price_rows
-from fastsettle.ercot.products import PRODUCT_TYPE, WHOLE_SERVICE_SPELLINGS
-from fastsettle.ercot.sheet import QSE, RESOURCE, Header, Report, Sheet
+from fastsettle.ercot.products import PRODUCT_TYPE, SERVICE_OF, WHOLE_SERVICE_SPELLINGS
+from fastsettle.ercot.sheet import Report, Sheet
+from fastsettle.errors import InputError
 from fastsettle.tables.faults import refuse
 
-MAX_POWER = "maxpowerconsumptionforloadresource"
+MAX_POWER = ("maxpowerconsumptionforloadresource", "maxpowerconsumption")
 
+_MULTI_HOUR = ("multihourblockflag", "multihourblock", "multihourblockindicator")
+_RRS_KINDS = [product for product, service in SERVICE_OF.items() if service == "rrs"]
 _OFFER_COLUMNS = ["hour", "qse", "resource", "multi_hour", "mw", "block", "link"]
 _FIXED, _VARIABLE = ["F", "FIXED"], ["V", "VARIABLE"]
 _REPEATED_ROWS = "Every offer of an hour stands more than once, and was read once, in: {}."
@@ -22,11 +29,13 @@ _PROCESSED = (
 
 
 def qses(sheet: Sheet) -> pl.Series:
-    return sheet.or_nulls(sheet.texts, pl.String, *QSE)
+    """Files of several layouts, when joined, have the QSE under either name."""
+    first, second = (sheet.or_nulls(sheet.texts, pl.String, name) for name in QSE)
+    return first.fill_null(second)
 
 
 def _kind(sheet: Sheet) -> pl.Expr:
-    is_load = sheet.has("loadresourcename", MAX_POWER, "nclrflag")
+    is_load = sheet.has("loadresourcename", *MAX_POWER, "nclrflag")
     return pl.lit("load" if is_load else "generation").alias("resource_kind")
 
 
@@ -42,7 +51,7 @@ def _read_offers(sheet: Sheet) -> Parts:
             "hour": sheet.hours,
             "qse": qses(sheet),
             "resource": sheet.names(*RESOURCE),
-            "multi_hour": sheet.or_nulls(sheet.flags, pl.Boolean, "multihourblockflag").fill_null(False),
+            "multi_hour": sheet.or_nulls(sheet.flags, pl.Boolean, *_MULTI_HOUR).fill_null(False),
         }
     )
     blocks = {match[1]: _block(sheet, match[1]) for match in sheet.matching(r"quantitymw(\d+)")}
@@ -90,13 +99,28 @@ def _is_fixed(sheet: Sheet, number: str) -> pl.Series:
 
 def _read_processed_offers(sheet: Sheet) -> Parts:
     sheet.notes.add(_PROCESSED, [sheet.raw.name])
-    return {parts.OWNERS: _owners(sheet)}
+    return {parts.PROCESSED_OFFERS: _owners(sheet)}
 
 
 def _read_resource_data(sheet: Sheet) -> Parts:
-    awards = sheet.long(sheet.by_product("(.+)awarded"), "mw", qse=qses(sheet), resource=sheet.names(*RESOURCE))
-    prices = sheet.long(sheet.by_product("(.+)mcpc", WHOLE_SERVICE_SPELLINGS), "price")
-    return {parts.AWARDS: awards.with_columns(_kind(sheet)), parts.PRICES: price_rows(prices)}
+    columns = sheet.by_product("(.+)awarded")
+    awards = sheet.long(columns, "mw", qse=qses(sheet), resource=sheet.names(*RESOURCE))
+    prices = price_rows(sheet.long(sheet.by_product("(.+)mcpc", WHOLE_SERVICE_SPELLINGS), "price"))
+    if "RRS" not in columns and not columns.keys().isdisjoint(_RRS_KINDS):
+        _check_rrs_kept(sheet, awards, prices)
+    return {parts.AWARDS: awards.with_columns(_kind(sheet)), parts.PRICES: prices}
+
+
+def _check_rrs_kept(sheet: Sheet, awards: pl.DataFrame, prices: pl.DataFrame) -> None:
+    """ERCOT fills a row's MCPC only beside its awards. An old day put under today's columns keeps only the MCPC."""
+    priced = prices.filter(service="rrs")["hour"]
+    awarded = awards["hour"].filter(awards["product"].is_in(_RRS_KINDS)).unique()
+    if lost := set(priced.dt.date()) - set(awarded.dt.date()):
+        raise InputError(
+            f"{sheet.raw.name}: RRS has an MCPC on {min(lost)}, but every RRS award is empty. The column "
+            "'RRS Awarded' of the older layout was dropped, as gridstatus does when it processes the disclosure. "
+            "Fetch it with process=False, or give ERCOT's own file."
+        )
 
 
 def _read_self_arranged(sheet: Sheet) -> Parts:
@@ -106,63 +130,74 @@ def _read_self_arranged(sheet: Sheet) -> Parts:
 def _as_only_keys(sheet: Sheet) -> dict[str, pl.Series]:
     """No resource stands behind these offers, and an Offer ID is unique only within its QSE."""
     qse = sheet.names(*QSE)
-    return {"qse": qse, "resource": qse + " " + sheet.names("offerid"), "product": sheet.products("astype")}
+    return {"qse": qse, "resource": qse + " " + sheet.names("offerid"), "product": sheet.products(*SERVICE)}
 
 
 def _read_as_only_offers(sheet: Sheet) -> Parts:
     offers = points(sheet, "asonlyoffer", "offercurve", **_as_only_keys(sheet))
-    offers = offers.drop_nulls("product").filter(pl.col("mw") != 0).unique(maintain_order=True)
+    offers = offers.filter(pl.col("mw") != 0).unique(maintain_order=True)
     return {parts.AS_ONLY_OFFERS: offers.drop("point").with_columns(resource_kind=pl.lit("as_only"))}
 
 
 def _read_as_only_awards(sheet: Sheet) -> Parts:
-    rows = pl.DataFrame(
-        {"hour": sheet.hours, **_as_only_keys(sheet), "mw": sheet.numbers("totalaward"), "price": sheet.numbers("mcpc")}
-    ).drop_nulls("product")
+    total = sheet.numbers("totalaward")
+    for match in sheet.matching(r"quantity\d+award") if total.has_nulls() else ():
+        lost = total.is_null() & (sheet.numbers(match[0]) != 0)
+        refuse(sheet.raw, sheet.column("totalaward"), lost, f"but {sheet.column(match[0])} is not")
+    rows = pl.DataFrame({"hour": sheet.hours, **_as_only_keys(sheet), "mw": total, "price": sheet.numbers("mcpc")})
     awards = rows.drop_nulls("mw").drop("price").with_columns(resource_kind=pl.lit("as_only"))
     return {parts.AWARDS: awards, parts.PRICES: price_rows(rows)}
 
 
 def _of_resources(header: Header) -> bool:
-    return not header.isdisjoint(RESOURCE)
+    return has_any(header, *RESOURCE)
 
 
-def _has(header: Header, ending: str) -> bool:
-    return any(name.endswith(ending) for name in header)
+def _is_as_only(header: Header) -> bool:
+    return "offerid" in header and has_any(header, *SERVICE)
 
 
-RESOURCE_DATA = Report(
+# These reports cannot be mistaken for a forecast or for real-time prices, so users' own columns may have those marks.
+_report = partial(
+    Report, marks={Mark.OWNER, Mark.PUBLICATION, Mark.FORECAST_MODEL, Mark.PART_OF_AN_HOUR}, mend=disclosure_moves
+)
+
+RESOURCE_DATA = _report(
     "60-day resource awards",
-    lambda header: _has(header, "awarded") and (_of_resources(header) or _has(header, "mcpc")),
+    lambda header: has_match(header, ".*awarded") and (_of_resources(header) or has_match(header, ".*mcpc")),
     _read_resource_data,
+    amounts="(?!total|energy).+awarded",
     watched="(?!qsesubmittedcurve|awardedquantity$|energysettlementpointprice$).*(price|award|mcpc).*",
 )
 REPORTS = (
     RESOURCE_DATA,
-    Report(
+    _report(
         "60-day resource offers",
         lambda header: "quantitymw1" in header and (_of_resources(header) or "blockindicator1" in header),
         _read_offers,
+        amounts=r"price\d.*|blockindicator.*|multihour.*",
     ),
-    Report(
+    _report(
         "60-day resource offers, processed",
         lambda header: _of_resources(header) and "blockindicators" in header,
         _read_processed_offers,
     ),
-    Report(
+    _report(
         "60-day self-arranged MW",
-        lambda header: not header.isdisjoint(QSE) and any(name.startswith("totalselfarrangedas") for name in header),
+        lambda header: has_any(header, *QSE) and has_match(header, "totalselfarrangedas.*"),
         _read_self_arranged,
+        amounts="totalselfarrangedas.+",
         watched="totalselfarranged.*",
     ),
-    Report(
+    _report(
         "60-day AS-only offers",
-        lambda header: {"astype", "offerid"} <= header and not header.isdisjoint({"asonlyoffermw1", "offercurve"}),
+        lambda header: _is_as_only(header) and has_any(header, "asonlyoffermw1", "offercurve"),
         _read_as_only_offers,
+        amounts=r"asonlyofferprice\d+",
     ),
-    Report(
+    _report(
         "60-day AS-only awards",
-        lambda header: {"astype", "offerid", "totalaward"} <= header,
+        lambda header: _is_as_only(header) and has_any(header, "totalaward", "quantity1award"),
         _read_as_only_awards,
         watched=r"(?!quantity\d+award$).*(price|award|mcpc).*",
     ),

@@ -1,10 +1,15 @@
 """Hourly load by weather zone: the yearly Native Load workbooks, and the daily report NP6-345-CD."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from fastsettle.ercot import parts
+from fastsettle.ercot.columns import ENDINGS, INDEX_COLUMN, STARTS, Header, has_any
+from fastsettle.ercot.gridstatus import yearly_load_moves
 from fastsettle.ercot.parts import Parts
-from fastsettle.ercot.sheet import ENDINGS, INDEX_COLUMN, START, Header, Report, Sheet
+from fastsettle.ercot.sheet import Report, Sheet
+from fastsettle.ercot.times import AnotherReportError
 
 ZONES = {  # today's name, and every spelling
     "COAST": ("coast",),
@@ -16,11 +21,19 @@ ZONES = {  # today's name, and every spelling
     "SOUTH": ("south", "southern"),
     "WEST": ("west",),
 }
+_TOTALS = ("ercot", "total", "systemtotal")
+_GRIDSTATUS_YEARLY = {"farwest", "northcentral", "south", "southcentral", "ercot"}  # no other source names them so
+_HOTTEST_F = 150  # every zone's load in MW is several times this
 _BLANK_HOURS = "Hours in which a zone's load is blank were left out, for every zone, on: {}."
 
 
 def _read_load(sheet: Sheet) -> Parts:
-    wide = pl.DataFrame({"hour": sheet.hours, **{zone: sheet.numbers(*names) for zone, names in ZONES.items()}})
+    loads = pl.DataFrame({zone: sheet.numbers(*names) for zone, names in ZONES.items()})
+    if not sheet.has(*_TOTALS) and not loads.select(pl.any_horizontal(pl.all() > _HOTTEST_F).any()).item():
+        raise AnotherReportError(
+            f"{sheet.raw.name} has no column of total load and no zone above {_HOTTEST_F}, so it holds temperatures."
+        )
+    wide = loads.with_columns(hour=sheet.hours)
     # Kept without one zone, the hour would share that zone's cost among the others.
     blank = pl.any_horizontal(pl.col(*ZONES).is_null())
     sheet.notes.add_days(_BLANK_HOURS, wide.filter(blank))
@@ -28,12 +41,13 @@ def _read_load(sheet: Sheet) -> Parts:
 
 
 def _is_load(header: Header) -> bool:
-    # The forecasts have the same zones.
-    forecast = not header.isdisjoint({"model", "inuseflag", "publishtime"}) or {"deliverydate", "systemtotal"} <= header
-    zones = sum(not header.isdisjoint(names) for names in ZONES.values())
-    return zones > len(ZONES) // 2 and not header.isdisjoint({START, *ENDINGS}) and not forecast
+    is_forecast = {"deliverydate", "systemtotal"} <= header  # ERCOT's own file of it, which has no mark
+    zones = sum(has_any(header, *names) for names in ZONES.values())
+    return zones > len(ZONES) // 2 and has_any(header, *STARTS, *ENDINGS) and not is_forecast
 
 
-REPORT = Report(
-    "load by weather zone", _is_load, _read_load, watched=f"(?!({INDEX_COLUMN}|ercot|total|systemtotal)$).*"
+_LOAD = Report("load by weather zone", _is_load, _read_load, watched=f"(?!({INDEX_COLUMN}|{'|'.join(_TOTALS)})$).*")
+REPORTS = (
+    replace(_LOAD, matches=lambda header: _is_load(header) and header >= _GRIDSTATUS_YEARLY, mend=yearly_load_moves),
+    _LOAD,
 )

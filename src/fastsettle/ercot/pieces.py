@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import polars as pl
 
-from fastsettle.ercot.sheet import DATES, START
+from fastsettle.ercot.columns import DATES, STARTS
+from fastsettle.ercot.times import instants
 from fastsettle.tables.dates import dates
 from fastsettle.tables.header import header_key
-from fastsettle.tables.hours import hours
 from fastsettle.tables.limits import reading
 from fastsettle.tables.members import Member
 from fastsettle.tables.raw import Raw, raw_of, read_raw, scan_raw
@@ -25,7 +25,7 @@ def pieces(member: Member, known: Collection[str], types: Mapping[str, pl.DataTy
         stored = scan_raw(member)
         height = stored.select(pl.len()).collect().item()
         columns = {header_key(column): column for column in stored.collect_schema().names()}
-    column = next((columns[name] for name in (START, *DATES) if name in columns), None)
+    column = next((columns[name] for name in (*STARTS, *DATES) if name in columns), None)
     if height <= PIECE_ROWS or column is None:
         yield read_raw(member, known)
         return
@@ -45,7 +45,8 @@ def _times(member: Member, stored: pl.LazyFrame, column: str) -> pl.DataFrame:
         numbered = stored.select(time=column).with_row_index("row").group_by("time")
         times = numbered.agg(count=pl.len(), first=row.min(), last=row.max()).sort("first").collect(engine="streaming")
     raw = Raw(times.select(pl.col("time").alias(column)), member.name, times["first"] + 1)
-    return times.with_columns(day=hours(raw, column).dt.date() if header_key(column) == START else dates(raw, column))
+    days = instants(raw, column).dt.date() if header_key(column) in STARTS else dates(raw, column)
+    return times.with_columns(day=days)
 
 
 def _runs(times: pl.DataFrame) -> Iterator[tuple[pl.Series, int, int]]:

@@ -1,13 +1,20 @@
-"""Clearing prices by year (NP4-181-ER) and by day (NP4-188-CD), and the Ancillary Service Plan (NP4-33-CD)."""
+"""Clearing prices by year (NP4-181-ER) and by day (NP4-188-CD), and their corrections (NP4-196-M)."""
 
 import polars as pl
 
 from fastsettle.ercot import parts
+from fastsettle.ercot.columns import CORRECTED, INDEX_COLUMN, PUBLISHED, SERVICE, Header, Mark, has_any, is_hourly
 from fastsettle.ercot.parts import Parts
 from fastsettle.ercot.products import PRODUCT_SPELLINGS, WHOLE_SERVICE_SPELLINGS, service
-from fastsettle.ercot.sheet import INDEX_COLUMN, Header, Report, Sheet
+from fastsettle.ercot.sheet import Report, Sheet
+from fastsettle.ercot.times import AnotherReportError
+from fastsettle.tables.faults import refuse
+from fastsettle.tables.schema import HOUR_TYPE, squash
 
-_ANY_OTHER_COLUMN = f"(?!({INDEX_COLUMN}|market|publishtime)$).*"
+ANY_OTHER_COLUMN = f"(?!({INDEX_COLUMN}|market|{'|'.join(PUBLISHED)})$).*"
+
+_AUCTION = ("hour", "service")
+_DAY_AHEAD = ("da", "dam", "dayahead", "ercot")  # how a column `Market` starts, where it names no other market
 _BLANK_HOURS = "Hours with no price at all were left out on: {}."
 
 
@@ -17,55 +24,84 @@ def price_rows(rows: pl.DataFrame) -> pl.DataFrame:
     return distinct.select("hour", service(), "price")
 
 
-def _by_column(sheet: Sheet, value: str) -> pl.DataFrame:
-    return sheet.long(sheet.by_product("(.+)", WHOLE_SERVICE_SPELLINGS), value)
+def by_column(sheet: Sheet, value: str, **keys: pl.Series) -> pl.DataFrame:
+    """`hour`, the keys, `product` and `value`, from a column for each service."""
+    return sheet.long(sheet.by_product("(.+)", WHOLE_SERVICE_SPELLINGS), value, **keys)
 
 
-def _by_row(sheet: Sheet, value: str, column: str) -> pl.DataFrame:
-    products = sheet.products("ancillarytype", "astype", spellings=WHOLE_SERVICE_SPELLINGS)
-    return pl.DataFrame({"hour": sheet.hours, "product": products, value: sheet.numbers(column)}).drop_nulls()
+def by_row(sheet: Sheet, value: str, column: str, **keys: pl.Series) -> pl.DataFrame:
+    """The same from a row for each service. An unknown service's offers and awards are refused, so its row is idle."""
+    products = sheet.products(*SERVICE, spellings=WHOLE_SERVICE_SPELLINGS, needed=False)
+    rows = pl.DataFrame({"hour": sheet.hours, **keys, "product": products, value: sheet.numbers(column)})
+    return rows.drop_nulls(["product", value])
+
+
+def has_a_column_for_each_service(header: Header) -> bool:
+    named = header & PRODUCT_SPELLINGS.keys()
+    return is_hourly(header) and len(named) > 1 and named <= WHOLE_SERVICE_SPELLINGS.keys()
 
 
 def _prices(sheet: Sheet, rows: pl.DataFrame) -> Parts:
+    if sheet.has("market"):
+        _check_market(sheet)
     sheet.notes.add_days(_BLANK_HOURS, sheet.hours.to_frame("hour").join(rows, on="hour", how="anti"))
     return {parts.PRICES: price_rows(rows)}
 
 
-def _plan(rows: pl.DataFrame) -> Parts:
-    return {parts.PLAN: rows.select("hour", service(), "mw")}
+def _check_market(sheet: Sheet) -> None:
+    markets = sheet.texts("market")
+    others = [market for market in markets.drop_nulls().unique() if not squash(market).startswith(_DAY_AHEAD)]
+    is_other = markets.is_in(others, nulls_equal=True)
+    if others and is_other.all():
+        raise AnotherReportError(f"{sheet.raw.name} has prices of the market {others[0]!r}, and not of the day-ahead.")
+    refuse(sheet.raw, sheet.column("market"), is_other, "but only the day-ahead market's prices settle it")
 
 
-def _has_a_column_for_each_service(header: Header) -> bool:
-    named = header & PRODUCT_SPELLINGS.keys()
-    return len(named) > 1 and named <= WHOLE_SERVICE_SPELLINGS.keys()
+def _read_corrections(sheet: Sheet) -> Parts:
+    price = sheet.numbers("mcpccorrected")
+    refuse(sheet.raw, sheet.column("mcpccorrected"), price.is_null(), "but a correction needs its price")
+    rows = pl.DataFrame(
+        {
+            "hour": sheet.hours,
+            "product": sheet.products(*SERVICE, spellings=WHOLE_SERVICE_SPELLINGS),
+            "price": price,
+            "original": sheet.numbers("mcpcoriginal"),
+            "corrected_at": sheet.or_nulls(sheet.times, HOUR_TYPE, *CORRECTED),
+        }
+    )
+    return {parts.PRICE_CORRECTIONS: rows.with_columns(service()).drop("product")}
 
 
-def _is_yearly_prices(header: Header) -> bool:
-    # The total MW offered (NP4-179-CD) has the same columns, but for the name of its flag.
-    return _has_a_column_for_each_service(header) and header.isdisjoint({"dstflag", "publishtime"})
+def corrected(prices: pl.DataFrame | None, corrections: pl.DataFrame) -> pl.DataFrame:
+    """Each auction's last correction, in place of the prices that it replaced. Rows keep their `file`.
+
+    A price that is neither the original nor a corrected one stays, and so clashes with the correction.
+    """
+    last = parts.latest(corrections, _AUCTION, "corrected_at").select(*_AUCTION, "price", "file")
+    if prices is None:
+        return last
+    versions = pl.concat(corrections.select(*_AUCTION, price=column) for column in ("original", "price"))
+    return pl.concat([prices.join(versions, on=[*_AUCTION, "price"], how="anti", maintain_order="left"), last])
 
 
 REPORTS = (
     Report(
-        "clearing prices",
-        _is_yearly_prices,
-        lambda sheet: _prices(sheet, _by_column(sheet, "price")),
-        watched=_ANY_OTHER_COLUMN,
+        "price corrections",
+        lambda header: "mcpccorrected" in header,
+        _read_corrections,
+        marks={Mark.PUBLICATION},
     ),
     Report(
         "clearing prices",
-        lambda header: "mcpc" in header and not header.isdisjoint({"ancillarytype", "astype"}),
-        lambda sheet: _prices(sheet, _by_row(sheet, "price", "mcpc")),
+        # The total MW offered (NP4-179-CD) has the same columns, but for the name of its flag.
+        lambda header: has_a_column_for_each_service(header) and "dstflag" not in header,
+        lambda sheet: _prices(sheet, by_column(sheet, "price")),
+        watched=ANY_OTHER_COLUMN,
     ),
     Report(
-        "Ancillary Service Plan",
-        lambda header: {"ancillarytype", "quantity"} <= header and "price" not in header,
-        lambda sheet: _plan(_by_row(sheet, "mw", "quantity")),
-    ),
-    Report(  # as gridstatus gives it
-        "Ancillary Service Plan",
-        lambda header: _has_a_column_for_each_service(header) and {"publishtime", "intervalstart"} <= header,
-        lambda sheet: _plan(_by_column(sheet, "mw")),
-        watched=_ANY_OTHER_COLUMN,
+        "clearing prices",
+        lambda header: is_hourly(header) and "mcpc" in header and has_any(header, *SERVICE),
+        lambda sheet: _prices(sheet, by_row(sheet, "price", "mcpc")),
+        marks={Mark.PUBLICATION},
     ),
 )

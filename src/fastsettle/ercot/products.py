@@ -21,8 +21,8 @@ _PRODUCTS = (
     ("ECRSMD", "ecrs", ("ecrsm",)),
     ("OFFEC", "ecrs", ()),
     ("NONSPIN", "non_spin", ("nonspinningreserves",)),
-    ("ONLINE NONSPIN", "non_spin", ("onns",)),
-    ("OFFLINE NONSPIN", "non_spin", ("offns",)),
+    ("ONLINE NONSPIN", "non_spin", ("onns", "onlinenspin")),
+    ("OFFLINE NONSPIN", "non_spin", ("offns", "offlinenspin")),
     ("NSPNM", "non_spin", ()),
 )
 _WHOLE = dict(zip(SERVICES, ("REGDOWN", "REGUP", "RRS", "ECRS", "NONSPIN"), strict=True))

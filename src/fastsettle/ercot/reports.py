@@ -5,13 +5,24 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from fastsettle.ercot import aggregates, disclosure, load, prices
-from fastsettle.ercot.sheet import TIME_COLUMNS, Report, is_hourly
+from fastsettle.ercot import aggregates, disclosure, ers_results, load, obligations, plan, prices
+from fastsettle.ercot.columns import TIME_COLUMNS, marks_of
+from fastsettle.ercot.sheet import Report
 from fastsettle.tables.header import header_key
 
-_HOURLY = (*aggregates.REPORTS, *prices.REPORTS)  # the first that matches counts
+# The first that matches counts. One that cannot be mistaken matches without its hours, and is then refused.
+_REPORTS = (
+    *disclosure.REPORTS,
+    obligations.REPORT,
+    *aggregates.REPORTS,
+    *prices.REPORTS,
+    *plan.REPORTS,
+    *load.REPORTS,
+    ers_results.REPORT,
+)
 
-KNOWN_COLUMNS = frozenset({*TIME_COLUMNS, *load.ZONES["COAST"]})  # these find a header under a title
+# These find a header under a title.
+KNOWN_COLUMNS = frozenset({*TIME_COLUMNS, *load.ZONES["COAST"], "termstart", "mwprocured"})
 _NUMBER_COLUMN = re.compile(r"(price|quantitymw|qsesubmittedcurve(mw|price))\d.*|.+(awarded|mcpc)")
 
 
@@ -21,9 +32,7 @@ def number_types(columns: Iterable[str]) -> dict[str, pl.DataType]:
 
 
 def recognise(columns: Iterable[str]) -> Report | None:
+    """The report that has this header: all the columns that make it, and no column that marks another."""
     header = {header_key(column) for column in columns}
-    if not header.isdisjoint({"sasmid", "scedtimestamp"}):  # other markets, whose reports look like the day-ahead's
-        return None
-    # The disclosure cannot be mistaken, so one that has lost its hours is refused, and not passed over.
-    candidates = (*disclosure.REPORTS, *(_HOURLY if is_hourly(header) else ()), load.REPORT)
-    return next((report for report in candidates if report.matches(header)), None)
+    marks = marks_of(header)
+    return next((report for report in _REPORTS if marks <= report.marks and report.matches(header)), None)

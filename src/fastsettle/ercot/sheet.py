@@ -3,66 +3,59 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import polars as pl
 
+from fastsettle.ercot.columns import STARTS, TIME_COLUMNS, TIME_ZONES, Header, Mark
+from fastsettle.ercot.gridstatus import Mend, mended
 from fastsettle.ercot.notes import Notes
 from fastsettle.ercot.parts import Parts
 from fastsettle.ercot.products import PRODUCT_SPELLINGS, PRODUCT_TYPE
-from fastsettle.errors import InputError
+from fastsettle.ercot.times import instants, row_hours
+from fastsettle.errors import InputError, refusal
 from fastsettle.tables import cells
-from fastsettle.tables.dates import dates
 from fastsettle.tables.faults import refuse
 from fastsettle.tables.header import header_key
-from fastsettle.tables.hours import hours, hours_ending
 from fastsettle.tables.raw import Raw
 from fastsettle.tables.schema import squash
 
-Header = Set[str]  # squashed column names
-
-START = "intervalstart"
-ENDINGS = ("hourending", "hourend")
-DATES = ("deliverydate", "operday", "operatingday")
-REPEAT_FLAGS = ("repeatedhourflag", "repeathourflag", "dstflag", "repeatedhour")
-TIME_COLUMNS = {START, "time", "intervalend", *ENDINGS, *DATES, *REPEAT_FLAGS}
-RESOURCE = ("resourcename", "generationresourcename", "loadresourcename")
-QSE = ("qse", "qsename")
-_IDENTITY = (*RESOURCE, *QSE, "ancillarytype", "astype", "offerid")  # what tells the rows of one hour apart
-
-INDEX_COLUMN = r"(unnamed|column|indexlevel)\d+|index"  # what pandas saves beside the data
-
 NOT_UNDERSTOOD = "Left out, because it is not understood: {}."
-_HOUR_25 = (
-    "Hour 25 was read as the repeated hour ending 2, and not as the day's last hour, on: {}. "
-    "This is inferred from ERCOT's prices; gridstatus reads the hours in sequence."
-)
+
+# What becomes of a name that a header has twice: in our own readers, in pandas, and in Polars.
+_TWIN = re.compile(r"(.+?)\s*(?: \(\d+\)|\.\d+|_duplicated_\d+)")
 
 
 @dataclass(frozen=True)
 class Report:
+    """One layout of one report. The patterns are matched against each column's whole `header_key`."""
+
     name: str
-    matches: Callable[[Header], bool]
+    matches: Callable[[Header], bool]  # whether a header has the columns that make the report
     read: Callable[["Sheet"], Parts]
-    watched: str = ".*(price|award|mcpc).*"  # a filled column with such a name gets a warning unless it was read
-
-
-def is_hourly(header: Header) -> bool:
-    return START in header or ("hourending" in header and not header.isdisjoint(DATES))
+    marks: Set[Mark] = frozenset()  # those that it may have; a header with any other is another report's
+    amounts: str | None = None  # columns shaped like its own MW and prices: a filled one is read or refused
+    watched: str = ".*(price|award|mcpc).*"  # any other filled column with such a name gets a warning unless read
+    mend: Mend | None = None  # for the day that the clocks go back, where the hours are gridstatus's
 
 
 class Sheet:
     """Columns are asked for by their squashed names. Where several names are given, the first that is there counts."""
 
-    def __init__(self, raw: Raw, notes: Notes) -> None:
+    def __init__(self, raw: Raw, report: Report, notes: Notes) -> None:
         self.raw = raw
         self.notes = notes
-        self._read = set(TIME_COLUMNS)
+        self._report = report
+        self._read = {*TIME_COLUMNS, *TIME_ZONES}
         self._texts: dict[str, pl.Series] = {}
         self._columns: dict[str, str] = {}
+        self._twins: list[tuple[str, str]] = []
+        keys = set(map(header_key, raw.frame.columns))
         for column in filter(header_key, raw.frame.columns):
-            if (other := self._columns.setdefault(header_key(column), column)) != column:
+            if (twin := _TWIN.fullmatch(column)) and header_key(twin[1]) in keys:
+                self._twins.append((header_key(twin[1]), column))
+            elif (other := self._columns.setdefault(header_key(column), column)) != column:
                 raise InputError(f"{raw.name}: the columns {other!r} and {column!r} have the same name. Keep one.")
 
     def has(self, *names: str) -> bool:
@@ -91,6 +84,8 @@ class Sheet:
     def numbers(self, *names: str) -> pl.Series:
         """NaN is how pandas, and so gridstatus, writes an empty cell."""
         column = self.column(*names)
+        for name in filter(self.has, names[1:]):
+            self._check_alike(column, self.column(name))
         values = cells.numbers(self.raw, column, percent=False)
         if math.isfinite(values.sum()):  # a day has over a hundred such columns, and a sum needs no query
             return values
@@ -112,20 +107,32 @@ class Sheet:
             refuse(self.raw, self.column(*names), values.is_null(), "but must be a name")
         return values
 
-    def flags(self, name: str) -> pl.Series:
-        return cells.flags(self.raw, self.column(name)).fill_null(False)
+    def flags(self, *names: str) -> pl.Series:
+        return cells.flags(self.raw, self.column(*names)).fill_null(False)
 
-    def or_nulls(self, read: Callable[..., pl.Series], dtype: type[pl.DataType], *names: str) -> pl.Series:
+    def times(self, *names: str) -> pl.Series:
+        return instants(self.raw, self.column(*names))
+
+    def or_nulls(
+        self, read: Callable[..., pl.Series], dtype: pl.DataType | type[pl.DataType], *names: str
+    ) -> pl.Series:
         """A column that some layouts lack."""
         return read(*names) if self.has(*names) else pl.repeat(None, self.raw.frame.height, dtype=dtype, eager=True)
 
-    def products(self, *names: str, spellings: Mapping[str, str] = PRODUCT_SPELLINGS) -> pl.Series:
-        """A column of product codes. One that is not understood gets a warning, and is null."""
+    def products(
+        self, *names: str, spellings: Mapping[str, str] = PRODUCT_SPELLINGS, needed: pl.Series | bool = True
+    ) -> pl.Series:
+        """A column of product codes. One that is not understood is refused in the rows where it is `needed`.
+
+        In the others it gets a warning, and is null.
+        """
         codes = self.names(*names)
         known = {code: spellings.get(squash(code)) for code in codes.unique().sort()}
+        products = codes.replace_strict(known, default=None, return_dtype=pl.String).cast(PRODUCT_TYPE)
+        refuse(self.raw, self.column(*names), products.is_null() & needed, "which is no service that fastsettle knows")
         unknown = (code for code, product in known.items() if product is None)
         self.notes.add(NOT_UNDERSTOOD, (f"the service {code!r} in {self.raw.name}" for code in unknown))
-        return codes.replace_strict(known, default=None, return_dtype=pl.String).cast(PRODUCT_TYPE)
+        return products
 
     def long(self, columns: Mapping[str, str], value: str, **keys: pl.Series) -> pl.DataFrame:
         """A row for each filled cell of the columns that `by_product` found: `hour`, the keys, `product`, `value`."""
@@ -133,42 +140,48 @@ class Sheet:
         rows = wide.unpivot(list(columns), index=["hour", *keys], variable_name="product", value_name=value)
         return rows.drop_nulls(value).cast({"product": PRODUCT_TYPE, value: pl.Float64})
 
-    def note_unread(self, watched: str) -> None:
-        unread = (self._columns[match[0]] for match in self.matching(watched) if match[0] not in self._read)
-        filled = (column for column in unread if _is_filled(self.raw.frame[column]))
-        self.notes.add(NOT_UNDERSTOOD, (f"the column {column!r} in {self.raw.name}" for column in filled))
-
     @cached_property
     def hours(self) -> pl.Series:
-        """Each row's hour, from gridstatus's start, or from ERCOT's hour ending with or without a column of dates."""
-        identity = [self._columns[name] for name in _IDENTITY if name in self._columns]
-        flag = self.column(*REPEAT_FLAGS) if self.has(*REPEAT_FLAGS) else None
-        column = self.column(START) if self.has(START) else self.column(*ENDINGS)
-        if self.has(START):
-            starts = hours(self.raw, column, flag, identity=identity)
-            refuse(self.raw, column, starts.dt.epoch("s") % 3600 != 0, "but the day-ahead market has only whole hours")
-        elif self.has(*DATES):
-            day = self.column(*DATES)
-            starts = hours_ending(self._with_hour_25_marked(day, column), day, column, flag, identity=identity)
-        else:
-            starts = hours_ending(self.raw, None, column, flag, by_order=True)
-        refuse(self.raw, column, starts.is_null(), "but every row needs its date and hour")
+        starts = row_hours(self.raw, self._columns, self.notes)
+        if self._report.mend and self.has(*STARTS):
+            return mended(starts, self._report.mend, self.raw.name, self.notes)
         return starts
 
-    def _with_hour_25_marked(self, day_column: str, column: str) -> Raw:
-        """So that one warning speaks for all of a day's files. An hour 25 on any other day is left to be refused."""
-        endings = self.raw.frame[column].cast(pl.String, strict=False)
-        extra = endings.str.contains(r"^\s*25\b").fill_null(False)
-        if not extra.any():
-            return self.raw
-        days = dates(self.raw, day_column)
-        extra &= ((days.dt.month() == 11) & (days.dt.day() <= 7) & (days.dt.weekday() == 7)).fill_null(False)
-        self.notes.add(_HOUR_25, days.filter(extra).unique().sort())
-        return replace(self.raw, frame=self.raw.frame.with_columns(endings.set(extra, "2 DST")))
+    def check_unread(self) -> None:
+        """Once the report is read: refuse what was left of it that could change an amount, and note the rest."""
+        for name, twin in self._twins:
+            if name in self._read:
+                self._check_alike(self._columns[name], twin)
+        lost = [column for column in self._unread(self._report.amounts) if self._holds_amounts(column)]
+        if lost:
+            advice = "Give it ERCOT's name for a service that fastsettle knows, or remove it"
+            raise refusal([f"{self.raw.name}: the column {column!r} is not understood. {advice}." for column in lost])
+        unread = self._unread(self._report.watched)
+        self.notes.add(NOT_UNDERSTOOD, (f"the column {column!r} in {self.raw.name}" for column in unread))
+
+    def _unread(self, pattern: str | None) -> list[str]:
+        """The filled columns that match a pattern, and that nothing has asked for."""
+        unread = (self._columns[match[0]] for match in self.matching(pattern or "") if match[0] not in self._read)
+        return [column for column in unread if _filled(self.raw.frame[column]).len()]
+
+    def _holds_amounts(self, column: str) -> bool:
+        """0 MW of an unknown service changes nothing, but a price of 0 is an offer."""
+        values = _filled(self.raw.frame[column])
+        if "price" in header_key(column) or values.dtype.is_nested():
+            return True
+        return bool(values.cast(pl.String).cast(pl.Float64, strict=False).ne_missing(0).any())
+
+    def _check_alike(self, column: str, other: str) -> None:
+        """Of two columns that mean the same, the second may only repeat the first or be empty."""
+        second = self.raw.frame[other]
+        if _filled(second).len() and not self.raw.frame[column].equals(second):
+            raise InputError(
+                f"{self.raw.name}: the columns {column!r} and {other!r} mean the same, and differ. Keep one."
+            )
 
 
-def _is_filled(column: pl.Series) -> bool:
+def _filled(column: pl.Series) -> pl.Series:
     values = column.drop_nulls()
     if values.dtype == pl.String:
-        return bool((values.str.strip_chars() != "").any())
-    return (values.drop_nans() if values.dtype.is_float() else values).len() > 0
+        return values.filter(values.str.strip_chars() != "")
+    return values.drop_nans() if values.dtype.is_float() else values

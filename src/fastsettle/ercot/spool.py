@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from fastsettle.ercot.parts import Part, Parts
+from fastsettle.ercot.parts import Parts, ReportPart
 from fastsettle.tables.schema import ZONE
 
 BATCH_ROWS = 400_000  # about three disclosed days
@@ -25,10 +25,10 @@ class Spool:
 
     def __init__(self, folder: Path | None = None) -> None:
         self._folder = folder
-        self._pieces: dict[Part, list[_Piece]] = defaultdict(list)
+        self._pieces: dict[ReportPart, list[_Piece]] = defaultdict(list)
         self._rows_by_day: Counter[date] = Counter()
 
-    def add(self, part: Part, rows: pl.DataFrame) -> None:
+    def add(self, part: ReportPart, rows: pl.DataFrame) -> None:
         by_hour = rows.group_by("hour").len()
         days = dict(by_hour.group_by(pl.col("hour").dt.date()).agg(pl.col("len").sum()).iter_rows())
         self._rows_by_day.update(days)

@@ -40,6 +40,8 @@ def case_from(disclosure: Mapping[str, pl.DataFrame]) -> Case:
             f"Since {DEMAND_CURVES_SINCE}, ERCOT clears against demand curves and batteries bid to charge. A replay "
             "models neither, so prices may differ. Give it the ESR and AS-only files too, or their MW go missing."
         )
+    if unused := [name for name in ("load", "obligations") if name in disclosure]:
+        warn(f"A replay clears prices and charges nobody, so it has no use for: {listing(unused)}.")
     tables = {name: table.filter(_DAY.is_in(days)) for name, table in disclosure.items()}
     offers, awards = (tables[name].filter(pl.col("resource_kind") != "total") for name in ("offers", "awards"))
     totals = awards.group_by(*_AUCTION, "product", "laar").agg(_MW)

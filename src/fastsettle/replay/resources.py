@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from fastsettle.ercot.assembly import UNKNOWN_QSE
-from fastsettle.errors import warn
+from fastsettle.errors import InputError
 from fastsettle.replay.limits import IS_BATTERY, resource_limits
 from fastsettle.tables.schema import MAX_OFFER_MW
 
@@ -20,7 +20,7 @@ def resource_tables(offers: pl.DataFrame, tables: Mapping[str, pl.DataFrame]) ->
     # Of a unit's energy award, nothing below sees more than whether it had one.
     generators = _with_own_prices(tables["generators"]).with_columns(sold=pl.col("energy_mw") > 0).drop("energy_mw")
     curves = _curves(tables.get("energy_curves", generators.select(_UNIT).clear().hstack(pl.DataFrame(schema=_CURVE))))
-    curves = _priced(curves, generators)
+    _check_priced(curves, generators)
     loads = tables["load_resources"].select(*_UNIT, hsl_mw="max_mw", lsl_mw="low_mw")
     known = pl.concat([generators, loads], how="diagonal").unique(_UNIT, keep="first")
     units = (
@@ -56,11 +56,16 @@ def _curves(points: pl.DataFrame) -> pl.DataFrame:
     return cut.drop_nulls("price").with_columns(mw.clip(0))
 
 
-def _priced(curves: pl.DataFrame, generators: pl.DataFrame) -> pl.DataFrame:
-    kept = curves.join(generators.drop_nulls("energy_price"), on=_UNIT, how="semi", maintain_order="left")
-    if lost := curves.n_unique(_UNIT) - kept.n_unique(_UNIT):
-        warn(f"{lost:,} energy offer curves have no settlement point price beside them, and were left out.")
-    return kept
+def _check_priced(curves: pl.DataFrame, generators: pl.DataFrame) -> None:
+    """Without its energy price, a unit's services would clear as if they cost it no energy."""
+    unpriced = curves.join(generators.drop_nulls("energy_price"), on=_UNIT, how="anti").sort(_UNIT)
+    if unpriced.height:
+        first = unpriced.row(0, named=True)
+        raise InputError(
+            f"{first['resource']} has an energy offer curve but no Energy Settlement Point Price in the hour from "
+            f"{first['hour']:%Y-%m-%d %H:%M %Z}. Curves without one: {unpriced.n_unique(_UNIT):,}. "
+            "Give their prices, or remove the curves."
+        )
 
 
 def _offered(offers: pl.DataFrame) -> pl.DataFrame:

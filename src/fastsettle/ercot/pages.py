@@ -1,0 +1,67 @@
+"""Joins the pages of a reply. A page may end within a curve or a resource's offers, so none is read alone."""
+
+import hashlib
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from fastsettle.ercot.replies import Page
+from fastsettle.errors import InputError, listing, refusal
+
+
+@dataclass
+class _Answer:
+    """The pages of one request that have come so far."""
+
+    name: str  # of the first to come
+    frames: dict[int, pl.DataFrame] = field(default_factory=dict)
+    last_number: int | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self.frames) == self.last_number == max(self.frames)
+
+
+class Pages:
+    def __init__(self) -> None:
+        self._open: dict[str, list[_Answer]] = defaultdict(list)
+        self._seen: set[tuple[Page, bytes]] = set()
+
+    def add(self, name: str, page: Page, frame: pl.DataFrame) -> tuple[str, pl.DataFrame] | None:
+        """The whole answer and its name, once this page completes it. A page that comes twice counts once."""
+        identity = (page, hashlib.sha256(frame.write_csv().encode()).digest())
+        if identity in self._seen:
+            return None
+        self._seen.add(identity)
+        # Requests that their replies do not tell apart are filled in the order in which their pages come.
+        answers = self._open[page.request]
+        place = next((at for at, answer in enumerate(answers) if page.number not in answer.frames), len(answers))
+        if place == len(answers):
+            answers.append(_Answer(name))
+        answer = answers[place]
+        answer.frames[page.number] = frame
+        answer.last_number = page.last_number or answer.last_number
+        if not answer.is_whole:
+            return None
+        del answers[place]
+        rows = pl.concat([answer.frames[number] for number in sorted(answer.frames)], how="vertical_relaxed")
+        if page.total_rows not in (None, rows.height):
+            raise InputError(
+                f"{answer.name}: the reply has {page.total_rows:,} records, but its pages hold {rows.height:,}. "
+                "Fetch it again, or remove `_meta` if rows were left out on purpose."
+            )
+        return (answer.name if len(answer.frames) == 1 else f"{answer.name} with its other pages"), rows
+
+    def check_whole(self) -> None:
+        faults = [_lacks(answer) for answers in self._open.values() for answer in answers]
+        if faults:
+            raise refusal(faults)
+
+
+def _lacks(answer: _Answer) -> str:
+    given = listing(sorted(answer.frames))
+    pages = "several" if answer.last_number is None else f"{answer.last_number:,}"
+    return (
+        f"{answer.name} is part of a reply of {pages} pages, of which only these were given: {given}. Give every page."
+    )

@@ -1,0 +1,137 @@
+"""The hour of each row of a report, from whichever columns its source gives."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import polars as pl
+
+from fastsettle.ercot import columns
+from fastsettle.ercot.notes import Notes
+from fastsettle.errors import InputError
+from fastsettle.tables.dates import can_hold_times, dates, instant, moments, wall_clock
+from fastsettle.tables.faults import refuse, refuse_unread, wrong_type
+from fastsettle.tables.header import header_key
+from fastsettle.tables.hours import hours, hours_ending
+from fastsettle.tables.raw import Raw
+from fastsettle.tables.schema import HOUR_TYPE, ZONE, squash
+
+_HOUR_S = 3600
+_IDENTITY = (*columns.RESOURCE, *columns.QSE, *columns.SERVICE, "offerid", *columns.PUBLISHED, *columns.CORRECTED)
+_CENTRAL = ("americachicago", "uscentral", "central", "centraltime", "cpt", "ct")
+_CENTRAL_BY_OFFSET = {"cst": 0, "cdt": 1}  # hours of daylight saving
+_A_TIME = "a time such as 2025-01-30 13:00"
+_HOUR_25 = (
+    "Hour 25 was read as the repeated hour ending 2, and not as the day's last hour, on: {}. "
+    "This is inferred from ERCOT's prices."
+)
+
+
+class AnotherReportError(InputError):
+    """The header is one of ours, but the rows show another report. Beside other files, it is passed over."""
+
+
+def is_fall_back(day: pl.Expr) -> pl.Expr:
+    """Whether the clocks go back on a day: the first Sunday of November."""
+    return (day.dt.month() == 11) & (day.dt.day() <= 7) & (day.dt.weekday() == 7)
+
+
+def row_hours(raw: Raw, names: Mapping[str, str], notes: Notes) -> pl.Series:
+    """From gridstatus's start, or from ERCOT's hour ending with or without a column of dates.
+
+    `names` gives the file's own name for each `header_key`.
+    """
+
+    def first(*keys: str) -> str | None:
+        return next((names[key] for key in keys if key in names), None)
+
+    identity = [names[key] for key in _IDENTITY if key in names]  # what tells the rows of one hour apart
+    flag, day, start = first(*columns.REPEAT_FLAGS), first(*columns.DATES), first(*columns.STARTS)
+    column = start or first(*columns.ENDINGS, columns.DELIVERY_HOUR)
+    if column is None:
+        raise InputError(f"{raw.name}: the report lacks its column 'hourending' (in any case and spacing).")
+    if start:
+        # The end that is written as the start is: both in UTC, or both on the local clock.
+        if end := first(columns.ENDS[columns.STARTS.index(header_key(start))]):
+            _check_whole_hours(raw, start, end)
+        starts = instants(raw, start) if _is_utc(start) else hours(raw, start, flag, identity=identity)
+        refuse(raw, start, starts.dt.epoch("s") % _HOUR_S != 0, "but the day-ahead market has only whole hours")
+    elif day:
+        starts = hours_ending(_with_hour_25_marked(raw, day, column, notes), day, column, flag, identity=identity)
+    else:
+        starts = hours_ending(raw, None, column, flag, by_order=True)
+    refuse(raw, column, starts.is_null(), "but every row needs its date and hour")
+    if (zone := first(*columns.TIME_ZONES)) and not _is_utc(column):
+        _check_central(raw, zone, column, starts)
+    return starts
+
+
+def instants(raw: Raw, column: str) -> pl.Series:
+    """Times of any minute. Without an offset, one is UTC if its column's name says so, and Central time otherwise."""
+    cells = raw.frame[column]
+    if _is_zoned(cells):
+        return cells.dt.convert_time_zone(ZONE).dt.cast_time_unit("us")
+    if not can_hold_times(cells.dtype):
+        return wrong_type(raw, column, _A_TIME).cast(HOUR_TYPE)
+    zone = "UTC" if _is_utc(column) else ZONE
+    by_clock = wall_clock().dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
+    values = cells.unique()
+    times = moments(values, raw).select(pl.coalesce(instant(), by_clock.dt.convert_time_zone(ZONE))).to_series()
+    rows = cells.to_frame("cell").join(
+        pl.DataFrame({"cell": values, "time": times}), "cell", "left", maintain_order="left"
+    )
+    return refuse_unread(raw, column, rows["time"], _A_TIME)
+
+
+def _is_utc(column: str) -> bool:
+    return header_key(column).endswith("utc")
+
+
+def _is_zoned(cells: pl.Series) -> bool:
+    return isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_zone is not None
+
+
+def _check_whole_hours(raw: Raw, start: str, end: str) -> None:
+    """gridstatus gives the real-time market's 15-minute prices the very columns of the day-ahead's."""
+    spans = raw.frame.select(start, end)
+    if not all(map(can_hold_times, spans.dtypes)):
+        return
+    if not all(map(_is_zoned, spans)):
+        spans = spans.unique()
+    length_s = _seconds(spans[end], raw) - _seconds(spans[start], raw)
+    # On a bare clock, an hour seems 0 or 2 hours long when the clocks change. Some write its end as 15:59.
+    short = length_s.is_between(1, _HOUR_S - 61)
+    wrong = short | (length_s > 2 * _HOUR_S)
+    if wrong.any():
+        error = AnotherReportError if short.all() else InputError
+        since, until = spans.filter(wrong).row(0)
+        raise error(f"{raw.name}: a row runs from {since} to {until}, but the day-ahead market has only whole hours.")
+
+
+def _seconds(times: pl.Series, raw: Raw) -> pl.Series:
+    if isinstance(times.dtype, pl.Datetime):
+        return times.dt.epoch("s")
+    return moments(times, raw).select(wall_clock().dt.epoch("s") - pl.col("offset_s").fill_null(0)).to_series()
+
+
+def _check_central(raw: Raw, zone_column: str, time_column: str, starts: pl.Series) -> None:
+    """A time with no offset was read as Central time, so a column of zones must not say otherwise."""
+    times = raw.frame[time_column]
+    if _is_zoned(times) or not moments(times.unique(), raw)["offset_s"].has_nulls():
+        return
+    zones = raw.frame[zone_column].cast(pl.String)
+    zones = zones.replace({zone: squash(zone) for zone in zones.drop_nulls().unique()})
+    saving_h = zones.replace_strict(_CENTRAL_BY_OFFSET, default=None, return_dtype=pl.Int64)
+    central = zones.is_in(_CENTRAL) | saving_h.eq_missing(starts.dt.dst_offset().dt.total_hours())
+    refuse(raw, zone_column, ~central, "but ERCOT's hours are Central time. Give the times with their offsets")
+
+
+def _with_hour_25_marked(raw: Raw, day_column: str, column: str, notes: Notes) -> Raw:
+    """So that one warning speaks for all of a day's files. An hour 25 on any other day is left to be refused."""
+    endings = raw.frame[column].cast(pl.String, strict=False)
+    extra = endings.str.contains(r"^\s*25\b").fill_null(False)
+    if not extra.any():
+        return raw
+    days = dates(raw, day_column)
+    extra &= pl.select(is_fall_back(pl.lit(days))).to_series().fill_null(False)
+    notes.add(_HOUR_25, days.filter(extra).unique().sort())
+    return replace(raw, frame=raw.frame.with_columns(endings.set(extra, "2 DST")))
