@@ -1,12 +1,13 @@
 """Small reports in ERCOT's layouts, with invented rows."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
 DAY = "01/30/2025"
 ZONES = ["COAST", "EAST", "FWEST", "NORTH", "NCENT", "SOUTH", "SCENT", "WEST"]
+HOSTED_ZONES = ["coast", "east", "far_west", "north", "north_central", "southern", "south_central", "west"]
 _PRICED = ["RRSPFR", "RRSFFR", "RRSUFR", "ECRS", "OFFEC", "ONLINE NONSPIN", "REGUP", "REGDOWN", "OFFLINE NONSPIN"]
 
 
@@ -60,6 +61,22 @@ def native_load(stamps, column="Hour Ending"):
     """Every zone's load is the row's number."""
     loads = [float(row) for row in range(1, len(stamps) + 1)]
     return pl.DataFrame({column: stamps, **dict.fromkeys(ZONES, loads), "ERCOT": [8 * load for load in loads]})
+
+
+def spanned(start, minutes=60):
+    """gridstatus's columns of time, for one row."""
+    return {"Interval Start": [start], "Interval End": [start + timedelta(minutes=minutes)]}
+
+
+def reply(frame):
+    """A report as ERCOT's API gives it."""
+    return {"fields": [{"name": name} for name in frame.columns], "data": [list(row) for row in frame.rows()]}
+
+
+def assert_same(tables, expected):
+    assert tables.keys() == expected.keys()
+    for name, table in tables.items():
+        assert table.equals(expected[name]), name
 
 
 def utc_hours(table):

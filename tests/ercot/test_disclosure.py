@@ -79,9 +79,10 @@ def test_load_resource_takes_its_qse_from_its_offers_of_another_hour():
     assert read_ercot(offers, report(load_resource("L", 1)))["awards"]["qse"].to_list() == ["007"]
 
 
-def test_filled_column_that_is_not_understood_gets_a_warning():
-    with pytest.warns(InputWarning, match="'PRICE1 DRRS' in frame 1; the column 'DRRS Awarded' in frame 2"):
-        read_ercot(report(offer("G", (1, {"DRRS": 2}))), report(generator("G", 1) | {"DRRS Awarded": 3}))
+def test_column_that_changes_no_amount_is_left_out():
+    with pytest.warns(InputWarning, match="the column 'Total Awarded' in frame 1; the column 'DRRS Awarded'"):
+        awards = read_ercot(report(generator("G", 1) | {"Total Awarded": 1, "DRRS Awarded": 0}))["awards"]
+    assert awards["mw"].to_list() == [1]
     assert read_ercot(report(generator("G", 1) | {"DRRS Awarded": None}))["awards"].height == 1
 
 

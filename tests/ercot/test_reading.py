@@ -6,15 +6,9 @@ import pytest
 from fastsettle import InputError, InputWarning, read_ercot
 from fastsettle.ercot import pieces, spool
 from fastsettle.ercot.reading import Reading, named
-from tests.ercot.reports import disclosure, generator, native_load, offer, report
+from tests.ercot.reports import assert_same, disclosure, generator, native_load, offer, report
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def assert_same(tables, expected):
-    assert tables.keys() == expected.keys()
-    for name, table in tables.items():
-        assert table.equals(expected[name]), name
 
 
 def test_zip_is_read_by_header_and_says_what_it_passed_over(tmp_path):

@@ -127,6 +127,11 @@ def test_ers_results_of_2025(shared):
     assert result.statement.filter(qse="COAST")["charge"].item() == Decimal("18624432.41")
 
 
+def test_ers_results_of_2025_import_as_a_case(shared):
+    case = fs.Case(fs.ErsRules(), **fs.read_ercot(shared / "ercot/ers-results-2025.csv"))
+    assert fs.settle(case).statement["payment"].to_list() == [Decimal("-71381251.43")]
+
+
 def test_layouts_of_2014_and_2026_mix_in_one_call(shared):
     with pytest.warns(fs.InputWarning, match="put under UNKNOWN|in no report of awards"):
         tables = fs.read_ercot(shared / "ercot/layouts")

@@ -9,7 +9,7 @@ import fastsettle as fs
 from fastsettle.cli import main
 from fastsettle.replay.matches import compared, match_counts
 from tests.cases import column, only
-from tests.ercot.reports import DAY, disclosure, generator, load_resource, offer, report
+from tests.ercot.reports import DAY, disclosure, generator, load_resource, native_load, offer, report
 
 
 def unit(name, rrs=0, *, kind="SCGT90", hsl=100, lsl=0, curve=(), hour=1, **others):
@@ -165,27 +165,59 @@ def test_a_real_day_matches_the_share_of_prices_that_the_manual_states(real_file
     assert auctions["shortfall_mw"].max() == 0
 
 
+@pytest.fixture
+def invented_files():
+    """Two hours of six units and four loads, whose awards all differ."""
+    units, offers, loads, load_offers = [], [], [], []
+    for hour in (1, 2):
+        for number, kind in enumerate(["SCGT90", "CCGT90", "PWRSTR", "PWRSTR", "HYDRO", "SCGT90"], 1):
+            facts = {"RegUp Awarded": number + hour, "RegUp MCPC": 3, "RRSFFR Awarded": number / 2}
+            facts |= {"Awarded Quantity": 10 * number * (number % 3 != hour), "Min Gen Cost": 9}
+            curve = [(10, number), (100, 40)]
+            units.append(unit(f"G{number}", 2 * number, kind=kind, lsl=10, curve=curve, hour=hour, **facts))
+            blocks = (20, {"RRSPFR": number, "REGUP": 2}), (5, {"RRSFFR": 1}), (9, {"OFFEC": 1})
+            offers.append(offer(f"G{number}", *blocks, hour=hour))
+        for number in range(1, 5):
+            loads.append(load_resource(f"L{number}", number, hour=hour))
+            load_offers.append(offer(f"L{number}", (6, {"RRSUFR": 0}), kind="Load", hour=hour))
+    files = {"gen_data": units, "gen_offers": offers, "load_data": loads, "load_offers": load_offers}
+    numbers = pl.col("^.*(Awarded|MCPC).*$").cast(pl.Float64)
+    return {name: report(*rows).with_columns(numbers) for name, rows in files.items()}
+
+
 def scrambled(frame, draw):
     """Other MCPCs; the services' awards dealt anew within each hour; and of energy awards, only who had any."""
     frame = frame.with_columns(pl.col("^.* MCPC$") * 3 + 1, pl.col("^Awarded Quantity$").sign())
     if awards := [name for name in frame.columns if name.endswith(" Awarded")]:
         order = pl.Series(draw.permutation(len(frame)))
-        dealt = (pl.col(name).sort_by("order").over("Interval Start") for name in awards)
+        hour = "Interval Start" if "Interval Start" in frame.columns else "Hour Ending"
+        dealt = (pl.col(name).sort_by("order").over(hour) for name in awards)
         frame = frame.with_columns(order=order).with_columns(dealt).drop("order")
     return frame
 
 
 @pytest.mark.filterwarnings("ignore::fastsettle.InputWarning")
-def test_what_is_cleared_owes_nothing_to_the_published_prices_or_to_any_resources_award(real_files):
+@pytest.mark.parametrize("origin", ["invented_files", "real_files"])
+def test_what_is_cleared_owes_nothing_to_the_published_prices_or_to_any_resources_award(origin, request):
+    files = request.getfixturevalue(origin)
     draw = np.random.default_rng(0)
-    files = {name: scrambled(frame, draw) for name, frame in real_files.items()}
-    assert not files["dam_gen_resource.parquet"]["RegUp Awarded"].equals(
-        real_files["dam_gen_resource.parquet"]["RegUp Awarded"]
-    )
-    true, other = fs.replay_case(real_files), fs.replay_case(files)
+    other_files = {name: scrambled(frame, draw) for name, frame in files.items()}
+    assert not fs.read_ercot(other_files)["awards"].equals(fs.read_ercot(files)["awards"])
+    true, other = fs.replay_case(files), fs.replay_case(other_files)
     assert true.tables == other.tables
     for name in true.tables:
         assert true.table(name).equals(other.table(name)) == (name != "published_prices"), name
+
+
+def test_an_energy_curve_without_its_price_is_refused():
+    unpriced = unit("G", 10, curve=[(100, 30)]) | {"Energy Settlement Point Price": None}
+    with pytest.raises(fs.InputError, match="G has an energy offer curve but no Energy Settlement Point Price"):
+        day([unpriced], [offer("G", (50, {"RRSPFR": 1}))])
+
+
+def test_a_replay_says_that_it_has_no_use_for_load():
+    with pytest.warns(fs.InputWarning, match="no use for: load"):
+        fs.replay_case(disclosure(), native_load(["01/30/2025 01:00"]))
 
 
 def test_the_published_prices_of_a_case_play_no_part_in_clearing():

@@ -7,7 +7,7 @@ from fastsettle.ercot.columns import SERVICE, Mark, has_any, has_match, is_hourl
 from fastsettle.ercot.curves import packed_points, priced_mw
 from fastsettle.ercot.gridstatus import two_day_moves
 from fastsettle.ercot.parts import Parts
-from fastsettle.ercot.products import PRODUCT_TYPE
+from fastsettle.ercot.products import PRODUCT_TYPE, service
 from fastsettle.ercot.sheet import Report, Sheet
 from fastsettle.errors import InputError
 
@@ -16,6 +16,10 @@ _TOTALS_BY_ROW = {parts.CLEARED_TOTALS: "cleared", parts.SELF_ARRANGED_TOTALS: "
 _PACKED_CURVE = "bidcurve(.+)"
 _BY_COLUMN = "|".join((*_TOTALS.values(), _PACKED_CURVE))
 _OFFER_PRICE = "(.+)offerprice"
+_NO_CURVE = (
+    "A service has cleared MW but no offer curve, so it can be settled but not cleared again, on: {}. "
+    "Before 2025-12-06, gridstatus's get_as_reports_dam leaves out Non-Spin's curves, and get_as_reports has them."
+)
 
 
 def _read_totals(sheet: Sheet) -> Parts:
@@ -42,6 +46,10 @@ def _read_totals_by_row(sheet: Sheet) -> Parts:
     }
     if sheet.has("offercurve"):
         found[parts.TWO_DAY_CURVES] = _steps(sheet, packed_points(sheet, "offercurve", product=products))
+        if parts.CLEARED_TOTALS in found:
+            cleared = found[parts.CLEARED_TOTALS].filter(pl.col("mw") > 0).with_columns(service())
+            offered = found[parts.TWO_DAY_CURVES].with_columns(service())
+            sheet.notes.add_days(_NO_CURVE, cleared.join(offered, on=["hour", "service"], how="anti"))
     return found
 
 

@@ -46,6 +46,10 @@ def packed_points(sheet: Sheet, name: str, **keys: pl.Series) -> pl.DataFrame:
 def _values(sheet: Sheet, column: str) -> pl.Series:
     """Each cell's numbers as one list: MW, price, MW, price."""
     cells = sheet.raw.frame[column]
+    # pandas reads curves from Parquet as arrays of arrays, which Polars holds but cannot cast.
+    if isinstance(cells.dtype, pl.List | pl.Array) and cells.dtype.inner == pl.Object:
+        curves = [None if curve is None else [list(point) for point in curve] for curve in cells.to_list()]
+        cells = pl.Series(curves, dtype=pl.List(pl.List(pl.Float64)))
     if cells.dtype.is_nested():
         flat = pl.element().explode().drop_nulls().drop_nans()
         values = cells.cast(pl.List(pl.List(pl.Float64))).list.eval(flat)
