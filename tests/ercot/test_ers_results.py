@@ -44,8 +44,14 @@ def test_results_import_as_an_ers_case_that_pays_their_cost_once(tmp_path):
     assert fs.settle(case).statement["payment"].to_list() == [Decimal("-260300.84")]
 
 
-def test_time_periods_may_be_named():
-    named = RESULTS.with_columns(time_period=pl.format("Time Period {}", "time_period"))
+def test_term_that_ended_early_for_one_service_type_is_a_contract_period_of_its_own():
+    results = RESULTS[:2].with_columns(term_end=pl.Series(["2026-09-30", "2026-08-15"]))
+    assert fs.read_ercot(results)["periods"]["contract_period"].to_list() == ["2026-06", "2026-06 to 2026-08-15"]
+
+
+@pytest.mark.parametrize("spelling", ["Time Period {}", "tp{}", "{}.0"])
+def test_time_periods_may_be_named(spelling):
+    named = RESULTS.with_columns(time_period=pl.format(spelling, "time_period"))
     assert_same(fs.read_ercot(named), fs.read_ercot(RESULTS))
 
 

@@ -125,6 +125,8 @@ def test_zone_under_two_names_is_refused():
         (offer("G", (1, {"DRRS": 0})), "'PRICE1 DRRS' is not understood"),
         (offer("G", (1, {"REGUP": 1})) | {"MultiHour": "Y"}, "'MultiHour' is not understood"),
         (generator("G", 1) | {"DRRS Awarded": 3}, "'DRRS Awarded' is not understood"),
+        (generator("G", 1) | {"RegUp Award": 3}, "'RegUp Award' is not understood"),
+        (generator("G", 1) | {"RRSPFR MCPC": 3}, "'RRSPFR MCPC' is not understood"),
         ({"QSE": "QA", "Total Self-Arranged AS DRRS": 3}, "AS DRRS' is not understood"),
         ({"Total Cleared AS - DRRS": 3}, "DRRS' is not understood"),
         ({"MW Offered": 3, "DRRS Offer Price": 1}, "'DRRS Offer Price' is not understood"),

@@ -100,7 +100,7 @@ REPORTS = (
     ),
     Report(
         "2-day offer curve",
-        lambda header: is_hourly(header) and "mwoffered" in header and has_match(header, _OFFER_PRICE),
+        lambda header: "mwoffered" in header and has_match(header, _OFFER_PRICE),
         _read_two_day_curve,
         marks={Mark.PUBLICATION},
         amounts=_OFFER_PRICE,

@@ -10,7 +10,7 @@ from fastsettle.ercot.curves import points
 from fastsettle.ercot.gridstatus import disclosure_moves
 from fastsettle.ercot.parts import Parts
 from fastsettle.ercot.prices import price_rows
-from fastsettle.ercot.products import PRODUCT_TYPE, SERVICE_OF, WHOLE_SERVICE_SPELLINGS
+from fastsettle.ercot.products import PRODUCT_SPELLINGS, PRODUCT_TYPE, SERVICE_OF, WHOLE_SERVICE_SPELLINGS
 from fastsettle.ercot.sheet import Report, Sheet
 from fastsettle.errors import InputError
 from fastsettle.tables.faults import refuse
@@ -19,6 +19,7 @@ MAX_POWER = ("maxpowerconsumptionforloadresource", "maxpowerconsumption")
 
 _MULTI_HOUR = ("multihourblockflag", "multihourblock", "multihourblockindicator")
 _RRS_KINDS = [product for product, service in SERVICE_OF.items() if service == "rrs"]
+_PRODUCT = f"({'|'.join(PRODUCT_SPELLINGS)})"
 _OFFER_COLUMNS = ["hour", "qse", "resource", "multi_hour", "mw", "block", "link"]
 _FIXED, _VARIABLE = ["F", "FIXED"], ["V", "VARIABLE"]
 _REPEATED_ROWS = "Every offer of an hour stands more than once, and was read once, in: {}."
@@ -166,7 +167,7 @@ RESOURCE_DATA = _report(
     "60-day resource awards",
     lambda header: has_match(header, ".*awarded") and (_of_resources(header) or has_match(header, ".*mcpc")),
     _read_resource_data,
-    amounts="(?!total|energy).+awarded",
+    amounts=f"(?!total|energy).+awarded|{_PRODUCT}(awards?|awarded|mcpc)(mw)?|(as)?award(s|ed)?{_PRODUCT}",
     watched="(?!qsesubmittedcurve|awardedquantity$|energysettlementpointprice$).*(price|award|mcpc).*",
 )
 REPORTS = (

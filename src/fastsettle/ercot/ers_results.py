@@ -47,9 +47,9 @@ def _read_results(sheet: Sheet) -> Parts:
 
 
 def _time_periods(names: pl.Series) -> pl.Series:
-    """`4` and `Time Period 4` are both `TP4`."""
-    standard = {name: f"TP{int(name)}" if name.isdecimal() else standard_name(name).upper() for name in names.unique()}
-    return names.replace(standard)
+    """`4`, `4.0` and `Time Period 4` are all `TP4`."""
+    names = names.str.replace(r"^0*(\d+)(?:[.,]0+)?$", "TP${1}")
+    return names.replace({name: standard_name(name).upper() for name in names.unique()})
 
 
 def ers_tables(results: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -57,11 +57,8 @@ def ers_tables(results: pl.DataFrame) -> dict[str, pl.DataFrame]:
     start = pl.col("start")
     name = pl.when(start.dt.day() == 1).then(start.dt.strftime("%Y-%m")).otherwise(start.dt.strftime("%Y-%m-%d"))
     # A term that ended early for one service type is a Contract Period of its own.
-    name = (
-        pl.when(pl.col("end") == pl.col("end").max().over("start"))
-        .then(name)
-        .otherwise(pl.format("{} to {}", name, "end"))
-    )
+    ends_early = pl.col("end") < pl.col("end").max().over("start")
+    name = pl.when(ends_early).then(pl.format("{} to {}", name, "end")).otherwise(name)
     results = results.with_columns(contract_period=name).sort("start", *_PERIOD, "service_type")
     periods = results.group_by(_PERIOD, maintain_order=True).agg(pl.max("hours"), pl.first("start", "end"))
     awards = results.filter(pl.col("mw") > 0).select(
