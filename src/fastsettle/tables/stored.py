@@ -11,10 +11,10 @@ import polars as pl
 from fastsettle.errors import InputError
 from fastsettle.tables.arrow_schema import ArrowSchema, message_start
 from fastsettle.tables.extensions import without_extensions
+from fastsettle.tables.foreign_zones import UTC, is_known_zone, with_dates_kept
 from fastsettle.tables.members import Member
 from fastsettle.tables.parquet_footer import arrow_schema_span, utc_columns
 from fastsettle.tables.schema import ZONE
-from fastsettle.tables.foreign_zones import UTC, is_known_zone, with_dates_kept
 
 _PARQUET_MARK, _ARROW_MARK = b"PAR1", b"ARROW1"
 _LENGTH_BYTES = 4
