@@ -110,7 +110,7 @@ def test_advisory_obligation_needs_its_final_one():
 def test_two_columns_of_one_price_are_refused(tmp_path, read):
     text = "Delivery Date,Hour Ending,REGUP,REGUP,RRS\n07/01/2024,16:00,2,9,5\n"
     (tmp_path / "prices.csv").write_text(text.replace("REGUP,", "REGUP ,", 1))
-    with pytest.raises(InputError, match=r"REGUP.*Keep one"):
+    with pytest.raises(InputError, match=r"'REGUP ?' and 'REGUP.*' both stand for"):
         read_ercot(read(io.StringIO(text)) if read else tmp_path)
 
 

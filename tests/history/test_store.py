@@ -134,6 +134,7 @@ def test_new_library_version_computes_everything_again(case, store, monkeypatch)
 @pytest.mark.filterwarnings("ignore:The hours of TP1")
 def test_ers_moves_from_pay_as_bid_to_the_clearing_price_and_from_50_to_75_million(tmp_path):
     case = fs.synthetic_case("ers", years=3, qses=3, resources=30, start=date(2021, 12, 1))
+    case = case.with_rules(annual_limit=50e6)
     as_bid = resettled(case.with_rules(pricing="pay-as-bid"), tmp_path)
     changes = {"2022-12-01": {"pricing": "clearing-price"}, "2023-12-01": {"annual_limit": 75e6}}
     dated = resettled(case.with_rules(pricing="pay-as-bid", changes=changes), tmp_path)

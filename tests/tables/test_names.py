@@ -62,8 +62,8 @@ def test_qses_that_differ_only_in_case_or_spacing_get_a_warning(other):
         assert settled(other) == {"QSE A": -20, other: 10, "Z": 10}
 
 
-def test_a_factor_that_looks_like_a_percentage_gets_a_warning():
-    with pytest.warns(InputWarning, match="row 1: availability is 95, and was read as a factor"):
+def test_a_factor_that_looks_like_a_percentage_is_refused():
+    with pytest.raises(InputError, match=r"row 1: column 'availability' is 95.0, but a factor is at most 10"):
         settled(performance=pl.DataFrame({"qse": "QSE A", "availability": 95}))
 
 

@@ -9,6 +9,7 @@ import polars as pl
 from fastsettle.audit.dispute import Basis, readable, write_dispute
 from fastsettle.display import Summary, dollars
 from fastsettle.errors import listing
+from fastsettle.forks import check_fork
 
 ROWS_SHOWN = 20
 _MOST_DECIMALS = 9
@@ -40,6 +41,7 @@ class Reconciliation:
     @property
     def in_dispute(self) -> Decimal:
         """The statement's amounts less ours, with each dollar counted once."""
+        check_fork()
         return Decimal("0.00") + Decimal(self.differences["disputed"].sum())
 
     @property
@@ -50,10 +52,12 @@ class Reconciliation:
     @property
     def unknown(self) -> pl.DataFrame:
         """The lines whose determinant has no meaning here."""
+        check_fork()
         return self.lines.filter(status="unknown").drop("ours", "difference", "status")
 
     def write(self, path: str | PathLike[str]) -> None:
         """Save a workbook to attach to a dispute."""
+        check_fork()
         write_dispute(path, self.lines, self.differences, self._facts(), self.notes, self._basis)
 
     def __repr__(self) -> str:
@@ -78,6 +82,7 @@ class Reconciliation:
 
 def summary_of(found: Reconciliation, max_rows: int | None = ROWS_SHOWN) -> Summary:
     """Not part of the public interface."""
+    check_fork()
     qses, count = found._basis.qses, found.differences.height
     lines = [*(f"{name}: {value}" for name, value in found._facts().items()), *found.notes]
     title = f"The statement of {listing(qses)} {'agrees with' if found.agrees else 'differs from'} the result"

@@ -17,6 +17,7 @@ from fastsettle.history.cuts import ROW, Columns, has_columns, is_quick_to_cut
 from fastsettle.markets.partitions import month_labels, span_column
 from fastsettle.storage.atomic import as_os_errors
 from fastsettle.storage.formats import check_storable
+from fastsettle.tables.batches import in_batches
 from fastsettle.tables.blocks import read_blocks
 from fastsettle.tables.checks import check
 from fastsettle.tables.columns import ENDING
@@ -118,7 +119,7 @@ def _batches(part: Part, schema: Schema) -> Iterator[Raw]:
         return
     columns, done = Columns(part, schema), 0
     with reading(part.name):
-        for batch in columns.rows.collect_batches(chunk_size=BATCH_ROWS):
+        for batch in in_batches(columns.rows, BATCH_ROWS):
             yield columns.standard(batch, done)
             done += batch.height
     if not done:

@@ -13,6 +13,7 @@ import polars as pl
 
 from fastsettle.display import counted
 from fastsettle.errors import InputError
+from fastsettle.tables.batches import in_batches
 from fastsettle.tables.choice import parts_of
 from fastsettle.tables.frames import is_frame, to_polars
 from fastsettle.tables.limits import reading
@@ -158,7 +159,7 @@ def _frame_digest(part: Frame) -> bytes:
 def _batches(part: Frame) -> Iterator[pl.DataFrame]:
     if isinstance(part.data, pl.LazyFrame):
         yield part.data.clear().collect()
-        yield from part.data.collect_batches(chunk_size=_HASHED_ROWS)
+        yield from in_batches(part.data, _HASHED_ROWS)
         return
     names, columns = to_polars(part.data, part.name)
     frame = pl.DataFrame(dict(zip(names, columns, strict=True)))

@@ -178,11 +178,13 @@ def _labelled_sums(rows: _Rows, party: _Party) -> Flags:
     open_to_doubt = labelled & ~rows.vouched & (quantity != 0)
     doubted = open_to_doubt & (agrees | exceeds)
     names = _groups([codes], len(codes))
-    return doubted & (2 * _sum_by(names, doubted) >= _sum_by(names, open_to_doubt))
+    mostly_doubted: Flags = doubted & (2 * _sum_by(names, doubted) >= _sum_by(names, open_to_doubt))
+    return mostly_doubted
 
 
 def _near(quantity: F64, others: F64, share: float) -> Flags:
-    return (np.abs(quantity - others) <= share * np.abs(others)) & (others != 0)
+    is_near: Flags = (np.abs(quantity - others) <= share * np.abs(others)) & (others != 0)
+    return is_near
 
 
 def _unlabelled_sums(rows: _Rows, party: _Party, height: int) -> Flags:
