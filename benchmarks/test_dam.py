@@ -12,12 +12,12 @@ from benchmarks.harness import Baseline
 from benchmarks.harness.results import duration
 from fastsettle.case import sources_of
 from fastsettle.markets.dam.clearing import build
+from fastsettle.markets.dam.days import prepare
 from fastsettle.markets.dam.inputs import days_of
-from fastsettle.markets.dam.settlement import prepare
-from fastsettle.markets.solver.clearing import clear
-from fastsettle.markets.solver.highs import Solver
+from fastsettle.solver.highs import Solver
+from fastsettle.solver.search import clear
+from fastsettle.support.threads import thread_count
 from fastsettle.tables.checks import check_all
-from fastsettle.threads import thread_count
 from tests.markets.dam import nodal
 
 DAY = "ercot/dam-disclosure-2025-01-30"
@@ -43,7 +43,7 @@ def build_against_solve(job, case, highs_seconds, record):
     tables, builds = check_all(sources_of(case), 1), []
     for _ in range(3):
         start = perf_counter()
-        (day,) = days_of(prepare(tables, case.rules, 1)[1])
+        (day,) = days_of(prepare(tables, 1)[1])
         built = build(day, "energy_prices" in tables)
         Solver(built.model)
         builds.append(perf_counter() - start)

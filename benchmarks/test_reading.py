@@ -11,11 +11,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from benchmarks.harness import Baseline
-from fastsettle.markets import get_market
+from fastsettle.markets.registry import get_market
+from fastsettle.support.threads import thread_count
 from fastsettle.tables.checks import check
 from fastsettle.tables.schema import HOUR_TYPE
 from fastsettle.tables.source import Source
-from fastsettle.threads import thread_count
 
 ROWS = 5_000_000
 RESOURCES = 1000

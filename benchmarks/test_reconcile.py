@@ -8,7 +8,7 @@ import pytest
 
 import fastsettle as fs
 from benchmarks.harness import Baseline
-from fastsettle.markets.ancillary.determinants import DETERMINANTS
+from fastsettle.markets.ancillary.market import ANCILLARY
 from fastsettle.tables.checks import check
 from fastsettle.tables.schema import HOUR, QSE, ZONE, Schema, real, text
 from fastsettle.tables.source import Source
@@ -29,7 +29,7 @@ def result():
 def statement(result, columns):
     """In ERCOT's names and hours, with a cent too much here and there. Returns it and the lines that are wrong."""
     names = pl.DataFrame(
-        [(item.service, item.column, item.name) for item in DETERMINANTS if item.table == "amounts"],
+        [(item.service, item.column, item.name) for item in ANCILLARY.determinants if item.table == "amounts"],
         ["service", "variable", "determinant"],
         orient="row",
     )

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from fastsettle.markets import NAMES, get_market
+from fastsettle.markets.registry import MARKET_NAMES, get_market
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "protocol-names.md"
 MARK = "<!-- `python -m tests.names_page` writes the rest of this page from the code -->"
@@ -10,8 +10,8 @@ MARK = "<!-- `python -m tests.names_page` writes the rest of this page from the 
 
 def current_page():
     sections, described = [PAGE.read_text("utf-8").partition(MARK)[0] + MARK], ()
-    for market in map(get_market, NAMES):
-        listed = market.part("determinants").DETERMINANTS
+    for market in map(get_market, MARKET_NAMES):
+        listed = market.determinants
         new = [item for item in listed if item not in described]
         sections.append(f"## {market.title} (`{market.name}`)")
         if len(new) < len(listed):

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from fastsettle.markets import NAMES, get_market
+from fastsettle.markets.registry import MARKET_NAMES, get_market
 from fastsettle.tables.schema import Kind
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "tables.md"
@@ -14,7 +14,7 @@ UNBOUNDED = 10**12  # such a bound is only there to keep sums from wrapping
 
 def current_page():
     sections, described = [PAGE.read_text("utf-8").partition(MARK)[0] + MARK], []
-    for market in map(get_market, NAMES):
+    for market in map(get_market, MARKET_NAMES):
         sections.append(f"## {market.title} (`{market.name}`)")
         if shared := [f"`{schema.name}`" for schema in market.schemas if schema in described]:
             sections.append(f"As above: {', '.join(shared)}.")

@@ -6,7 +6,8 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle import arrays, threads
+from fastsettle import arrays
+from fastsettle.support import threads
 from tests.oracle import ancillary, ers
 
 

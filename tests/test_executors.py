@@ -9,10 +9,10 @@ from functools import partial
 import pytest
 
 import fastsettle as fs
-from fastsettle import executors
 from fastsettle.cli import scheduler
 from fastsettle.errors import warn
-from fastsettle.executors import run_jobs
+from fastsettle.support import executors
+from fastsettle.support.executors import run_jobs
 from tests.clusters import HOST
 
 

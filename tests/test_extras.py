@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 import fastsettle as fs
-from fastsettle.extras import needs_extra
+from fastsettle.support.extras import needs_extra
 
 GIT = {"url": "https://example.org/fastsettle.git", "vcs_info": {"vcs": "git", "commit_id": "abc123"}}
 

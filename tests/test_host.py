@@ -16,7 +16,7 @@ import pytest
 
 import fastsettle as fs
 import fastsettle_kernels
-from fastsettle import threads
+from fastsettle.support import threads
 from tests.cases import assert_same_result
 from tests.random_markets import random_ancillary, random_eils, random_ers
 

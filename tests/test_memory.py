@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fastsettle import memory
+from fastsettle.support import memory
 from fastsettle.tables.arrow import money
 
 ROWS = 300_000

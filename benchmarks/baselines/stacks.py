@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import highspy
 import numpy as np
 
-from fastsettle.threads import thread_count
+from fastsettle.support.threads import thread_count
 
 
 def by_argsort(price, kw, need):

@@ -10,7 +10,7 @@ from types import ModuleType
 
 from cpuinfo import get_cpu_info
 
-from fastsettle.threads import thread_count
+from fastsettle.support.threads import thread_count
 
 ROOT = Path(__file__).resolve().parents[2]
 RESULTS = ROOT / "benchmarks" / "results"

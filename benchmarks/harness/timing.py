@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from fastsettle.threads import thread_count
+from fastsettle.support.threads import thread_count
 
 Job = Callable[[], Any]
 

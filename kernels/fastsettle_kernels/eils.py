@@ -1,53 +1,45 @@
 """EILS payments, net obligations and charges (Zonal Protocols 6.8.6 and 6.9.4.4)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastsettle_kernels.deliveries import Awards, add_kw, add_products, awards_in
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.jit import helper, inlined, kernel
-from fastsettle_kernels.money import MAX_MILLICENTS, SETTLED, TOO_LARGE, cents_of, snapped, sum_of
-from fastsettle_kernels.sharing import Bill, Obligations, share_by_obligation
+from fastsettle_kernels.money import MAX_MILLICENTS, SETTLED, TOO_LARGE, cents_of, first_known, snapped, sum_of
+from fastsettle_kernels.sharing import Bill, Obligations, SharingScratch, share_by_obligation
 from fastsettle_kernels.types import F64, I64, U8, Flags
 
 
-class EilsPeriods(NamedTuple):
-    """An entry for each period. Where `given`, the last three are the market's totals; else they are filled in."""
+class EilsPayments(NamedTuple):
+    """All but the first two are filled in. An account's two slots are competitive, and then self-provided."""
 
-    first_account: I64  # and one more, where the last period ends
-    hours: I64
-    total_load: F64  # NaN without load, and then nothing is charged
-    balanced: Flags
-    given: Flags
-    payment_cents: I64
-    total_kw: F64  # contracted MW + sum(SP)
-    net_kw: F64  # sum(EILO)
+    first_account: I64  # by period, and one more, where the last period ends
+    hours: I64  # by period
+    payment_cents: I64  # by account: QSE_EIL
+    self_delivered_kw: F64  # by account: SP
+    awarded_kw: I64  # by slot
+    delivered_kw: I64  # by slot, as exact sums
 
 
-class EilsAccounts(NamedTuple):
-    """An entry for each period and QSE. All but `load` are filled in."""
+class EilsCharges(NamedTuple):
+    """The last five are filled in, but the market's totals where they are given."""
 
-    load: F64
-    payment_cents: I64  # QSE_EIL
-    charge_cents: I64  # LAEIL
-    self_delivered_kw: F64  # SP
-    obligation_kw: F64  # EILO
-    awarded_kw: I64  # two slots for each
-    delivered_kw: I64  # two slots for each, as exact sums
-
-
-class EilsScratch(NamedTuple):
-    """Each as long as the most accounts of a period; `products` has two slots for each."""
-
-    products: I64
-    remainders: I64
-    keys: I64
+    total_load: F64  # by period; NaN without load, and then nothing is charged
+    balanced: Flags  # by period
+    given: Flags  # by period: the market's totals came with the case
+    load: F64  # by account
+    total_payment_cents: I64  # by period
+    total_kw: F64  # by period: contracted MW + sum(SP)
+    net_kw: F64  # by period: sum(EILO)
+    charge_cents: I64  # by account: LAEIL
+    obligation_kw: F64  # by account: EILO
 
 
 @inlined
 def delivery_factor(availability: float, event_performance: float) -> float:
-    """Both count as given, uncapped."""
+    """AvailFactor * EILFactor. Both count as given, uncapped."""
     return availability * event_performance
 
 
@@ -57,50 +49,80 @@ def delivery_factors(availability: F64, event_performance: F64, factor: F64) -> 
         factor[row] = delivery_factor(availability[row], event_performance[row])
 
 
+@inlined
+def reported_price(highest_cents: Any, given_cents: Any) -> Any:
+    """EILS has no clearing price. A period shows its highest contract, or else the price in `periods`."""
+    return first_known(highest_cents, given_cents)
+
+
 @helper
-def settle_period(period: int, awards: Awards, periods: EilsPeriods, book: EilsAccounts, work: EilsScratch) -> int:
-    """payment = -sum(price * mw * factors * hours); EILO = max(0, LRS * (contracted MW + sum(SP)) - SP)."""
-    first, stop = periods.first_account[period], periods.first_account[period + 1]
-    awarded, delivered = book.awarded_kw[2 * first : 2 * stop], book.delivered_kw[2 * first : 2 * stop]
-    products, own_hours = work.products[: 2 * (stop - first)], len(awards.hours) > 0
-    hours = 1 if own_hours else int(periods.hours[period])
-    add_kw(awards, awarded, delivered)
-    if add_products(awards, True, own_hours, products) * max(hours, 1) > MAX_MILLICENTS:
+def pay_period(period: int, awards: Awards, payments: EilsPayments, products: I64) -> int:
+    """QSE_EIL = -sum(price * mw * factors * hours). `products` is scratch, with two slots for each account."""
+    first, stop = payments.first_account[period], payments.first_account[period + 1]
+    delivered_kw = payments.delivered_kw[2 * first : 2 * stop]
+    add_kw(awards, payments.awarded_kw[2 * first : 2 * stop], delivered_kw)
+
+    has_own_hours = len(awards.hours) > 0
+    common_hours = 1 if has_own_hours else int(payments.hours[period])
+    products = products[: 2 * (stop - first)]
+    if add_products(awards, True, has_own_hours, products) * max(common_hours, 1) > MAX_MILLICENTS:
         return TOO_LARGE
+    payment_cents, self_delivered_kw = payments.payment_cents[first:stop], payments.self_delivered_kw[first:stop]
+    for account in range(stop - first):
+        payment_cents[account] = -cents_of(products, 2 * account, common_hours)
+        self_delivered_kw[account] = snapped(sum_of(delivered_kw, 2 * account + 1))
+    return SETTLED
 
-    payments, self_kw = book.payment_cents[first:stop], book.self_delivered_kw[first:stop]
-    payment, total_kw = 0, 0.0
-    for qse in range(stop - first):
-        payments[qse] = -cents_of(products, 2 * qse, hours)
-        self_kw[qse] = snapped(sum_of(delivered, 2 * qse + 1))
-        payment, total_kw = payment + int(payments[qse]), total_kw + (awarded[2 * qse] + self_kw[qse])
-    if not periods.given[period]:
-        periods.payment_cents[period], periods.total_kw[period], periods.net_kw[period] = payment, total_kw, np.nan
 
-    charges, obligations = book.charge_cents[first:stop], book.obligation_kw[first:stop]
-    if np.isnan(periods.total_load[period]):
-        charges[:] = 0
-        obligations[:] = np.nan
+@helper
+def charge_period(period: int, payments: EilsPayments, charges: EilsCharges, scratch: SharingScratch) -> int:
+    """EILO = max(0, LRS * (contracted MW + sum(SP)) - SP), and LAEIL = -sum(QSE_EIL) * EILO / sum(EILO)."""
+    first, stop = payments.first_account[period], payments.first_account[period + 1]
+    if not charges.given[period]:
+        total_cents, total_kw = 0, 0.0
+        for account in range(first, stop):
+            total_cents += int(payments.payment_cents[account])
+            total_kw += payments.awarded_kw[2 * account] + payments.self_delivered_kw[account]
+        charges.total_payment_cents[period] = total_cents
+        charges.total_kw[period] = total_kw
+        charges.net_kw[period] = np.nan
+
+    charge_cents, obligation_kw = charges.charge_cents[first:stop], charges.obligation_kw[first:stop]
+    if np.isnan(charges.total_load[period]):
+        charge_cents[:] = 0
+        obligation_kw[:] = np.nan
         return SETTLED
-    cost = -int(periods.payment_cents[period])
-    bill = Bill(cost, periods.balanced[period], charges, work.remainders[: stop - first], work.keys)
-    load, total_load = book.load[first:stop], periods.total_load[period]
-    basis = Obligations(load, total_load, periods.total_kw[period], self_kw, True, periods.net_kw[period])
-    outcome, periods.net_kw[period] = share_by_obligation(bill, basis, obligations)
+    bill = Bill(
+        cost_cents=-int(charges.total_payment_cents[period]),
+        balanced=charges.balanced[period],
+        charge_cents=charge_cents,
+        remainders=scratch.remainders[: stop - first],
+        keys=scratch.keys,
+    )
+    obligations = Obligations(
+        load=charges.load[first:stop],
+        total_load=charges.total_load[period],
+        base_kw=charges.total_kw[period],
+        own_kw=payments.self_delivered_kw[first:stop],
+        never_negative=True,
+        net_kw=charges.net_kw[period],
+    )
+    outcome, charges.net_kw[period] = share_by_obligation(bill, obligations, obligation_kw)
     return outcome
 
 
 @kernel
-def settle_periods(
-    first: int,
-    stop: int,
-    spans: Spans,
-    awards: Awards,
-    periods: EilsPeriods,
-    book: EilsAccounts,
-    work: EilsScratch,
-    outcomes: U8,
+def pay_periods(
+    first: int, stop: int, spans: Spans, awards: Awards, payments: EilsPayments, products: I64, outcomes: U8
 ) -> None:
     for period in range(first, stop):
         own = awards_in(awards, slice(spans.starts[period], spans.stops[period]))
-        outcomes[period] = settle_period(period, own, periods, book, work)
+        outcomes[period] = pay_period(period, own, payments, products)
+
+
+@kernel
+def charge_periods(
+    first: int, stop: int, payments: EilsPayments, charges: EilsCharges, scratch: SharingScratch, outcomes: U8
+) -> None:
+    for period in range(first, stop):
+        outcomes[period] = charge_period(period, payments, charges, scratch)

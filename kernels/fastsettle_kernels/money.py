@@ -1,9 +1,11 @@
 """Exact arithmetic on money. A cent times a kW is a millicent, since prices are per MW."""
 
+from typing import Any
+
 import numpy as np
 
 from fastsettle_kernels.jit import helper, inlined, kernel
-from fastsettle_kernels.types import F64, I32, I64
+from fastsettle_kernels.types import EMPTY, F64, I32, I64
 
 MILLI = 1000
 MAX_CENTS = 10**14
@@ -25,11 +27,23 @@ def whole_cents(millicents: int) -> int:
 
 
 @inlined
-def nearest_cent(cents: float) -> int:
-    """Rounds half away from zero, for an amount that floats have touched."""
-    size = abs(cents)
+def rounded_cents(cents: Any) -> Any:
+    """Round half away from zero an amount that floats have touched, or an array of them. NaN stays."""
+    size = np.abs(cents)
     whole = np.floor(size)
-    return int(np.copysign(whole + (size - whole >= 0.5 - min(TOLERANCE * size, 0.25)), cents))
+    is_half_or_more = size - whole >= 0.5 - np.minimum(TOLERANCE * size, 0.25)
+    return np.copysign(whole + is_half_or_more, cents)
+
+
+@inlined
+def nearest_cent(cents: float) -> int:
+    return int(rounded_cents(cents))
+
+
+@inlined
+def first_known(cents: Any, fallback_cents: Any) -> Any:
+    """A price, or the fallback where that is EMPTY. Both are 64-bit numbers, or arrays of them."""
+    return cents + (fallback_cents - cents) * (cents == EMPTY)
 
 
 @inlined

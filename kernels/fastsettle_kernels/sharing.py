@@ -19,7 +19,7 @@ from fastsettle_kernels.money import (
     snapped,
     total_of,
 )
-from fastsettle_kernels.ordering import item_at, put, select_keys
+from fastsettle_kernels.ordering import item_at, new_keys, put, select_keys
 from fastsettle_kernels.types import F64, I64
 
 _ONE = 2**52  # a whole cent, among the remainders of shares that are not exact
@@ -33,6 +33,17 @@ class Bill(NamedTuple):
     charge_cents: I64
     remainders: I64  # scratch
     keys: I64  # scratch
+
+
+class SharingScratch(NamedTuple):
+    """Each as long as the most accounts of an auction."""
+
+    remainders: I64
+    keys: I64
+
+
+def new_sharing_scratch(most_accounts: int) -> SharingScratch:
+    return SharingScratch(remainders=np.empty(most_accounts, np.int64), keys=new_keys(most_accounts))
 
 
 class Obligations(NamedTuple):

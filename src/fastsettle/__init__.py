@@ -14,17 +14,19 @@ if _TYPE_CHECKING:
     from fastsettle.audit.explain import explain as explain
     from fastsettle.audit.reconcile import reconcile as reconcile
     from fastsettle.case import Case as Case
+    from fastsettle.case import load_case as load_case
+    from fastsettle.curves import allocate_budget as allocate_budget
+    from fastsettle.curves import demand_curve as demand_curve
+    from fastsettle.curves import offer_curve as offer_curve
     from fastsettle.ercot.reading import read_ercot as read_ercot
     from fastsettle.errors import InputError as InputError
     from fastsettle.errors import InputWarning as InputWarning
     from fastsettle.history.resettlement import resettle as resettle
     from fastsettle.markets.ancillary.rules import AncillaryRules as AncillaryRules
-    from fastsettle.markets.curve import offer_curve as offer_curve
     from fastsettle.markets.dam.rules import DamRules as DamRules
     from fastsettle.markets.eils.rules import EilsRules as EilsRules
-    from fastsettle.markets.ers.curve import allocate_budget as allocate_budget
-    from fastsettle.markets.ers.curve import demand_curve as demand_curve
     from fastsettle.markets.ers.rules import ErsRules as ErsRules
+    from fastsettle.opening import load_result as load_result
     from fastsettle.replay.case import replay_case as replay_case
     from fastsettle.report.writing import write_report as write_report
     from fastsettle.result import Result as Result
@@ -33,9 +35,7 @@ if _TYPE_CHECKING:
     from fastsettle.risk.simulation import Simulation as Simulation
     from fastsettle.risk.store import load_simulation as load_simulation
     from fastsettle.settlement import settle as settle
-    from fastsettle.storage.cases import load_case as load_case
-    from fastsettle.storage.results import load_result as load_result
-    from fastsettle.storage.stores import list_runs as list_runs
+    from fastsettle.stores.runs import list_runs as list_runs
     from fastsettle.synthetic import synthetic_case as synthetic_case
 
 # A name loads on first use, so that heavy libraries load only when a call needs them.
@@ -50,16 +50,16 @@ _HOMES = {
     "Result": "result",
     "Risk": "risk.parameters",
     "Simulation": "risk.simulation",
-    "allocate_budget": "markets.ers.curve",
+    "allocate_budget": "curves",
     "compare": "audit.compare",
     "deadlines": "audit.deadlines",
-    "demand_curve": "markets.ers.curve",
+    "demand_curve": "curves",
     "explain": "audit.explain",
-    "list_runs": "storage.stores",
-    "load_case": "storage.cases",
-    "load_result": "storage.results",
+    "list_runs": "stores.runs",
+    "load_case": "case",
+    "load_result": "opening",
     "load_simulation": "risk.store",
-    "offer_curve": "markets.curve",
+    "offer_curve": "curves",
     "read_ercot": "ercot.reading",
     "reconcile": "audit.reconcile",
     "replay_case": "replay.case",
@@ -84,7 +84,7 @@ if not _TYPE_CHECKING:
     @_cache
     def _public(name: str) -> object:
         """Every public function first makes sure that Polars can work in this process."""
-        from fastsettle.forks import fork_checked
+        from fastsettle.support.forks import fork_checked
 
         found = getattr(_import_module(f"fastsettle.{_HOMES[name]}"), name)
         if isinstance(found, type):

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from fastsettle.errors import InputError, unknown
-from fastsettle.labelled import Labelled, labelled, refuse_other_order
-from fastsettle.memory import new_array
+from fastsettle.support.memory import new_array
+from fastsettle.support.threads import over_items, thread_count
 from fastsettle.tables.arrow import read_only
+from fastsettle.tables.labelled import Labelled, labelled, refuse_other_order
 from fastsettle.tables.schema import KW_PER_MW
-from fastsettle.threads import over_items, thread_count
 from fastsettle_kernels.ancillary.offers import Offers, new_stack_scratch
 from fastsettle_kernels.ancillary.plain import MAX_UNITS, Stacks, clear_plain
 from fastsettle_kernels.ers.self_provision import MOST_PASSES, solve_limits

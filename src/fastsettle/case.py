@@ -6,11 +6,11 @@ from typing import Any
 
 import polars as pl
 
-from fastsettle.display import Summary
 from fastsettle.errors import InputError, unknown
-from fastsettle.forks import check_fork
-from fastsettle.markets import get_market
+from fastsettle.markets.registry import get_market
 from fastsettle.rules import Rules, described, updated
+from fastsettle.support.display import Summary
+from fastsettle.support.forks import check_fork
 from fastsettle.tables.source import Source
 
 
@@ -57,9 +57,10 @@ class Case:
 
     def write(self, path: str | PathLike[str], format: str = "parquet") -> None:
         """Save the case, whole or not at all, so that `load_case` opens it."""
-        from fastsettle.storage.cases import write_case
+        from fastsettle.storage.case_writing import write_case  # a case in memory is spared the file formats
+        from fastsettle.storage.settings import Settings
 
-        write_case(self, path, format)
+        write_case(Settings(self.rules, self.risk), sources_of(self), path, format)
 
     def _source(self, name: str) -> Source:
         check_fork()
@@ -79,6 +80,14 @@ class Case:
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+def load_case(path: str | PathLike[str]) -> Case:
+    """Open a folder, a zip or a workbook. A table is read when a job needs it."""
+    from fastsettle.storage.cases import read_case
+
+    settings, tables = read_case(path)
+    return Case(settings.rules, risk=settings.risk, **tables)
 
 
 def sources_of(case: Case) -> Mapping[str, Source]:

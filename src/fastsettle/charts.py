@@ -6,11 +6,11 @@ import polars as pl
 
 from fastsettle.audit.compare import by_qse
 from fastsettle.errors import InputError
-from fastsettle.forks import fork_checked
-from fastsettle.markets.selection import auction_filter, known_qse
+from fastsettle.markets.contract.selection import auction_filter, known_qse
 from fastsettle.report.view import AS_TEXT, View
 from fastsettle.result import Result, check_result
 from fastsettle.risk.simulation import Simulation
+from fastsettle.support.forks import fork_checked
 
 # Each chart loads Altair when it is called, so that this module can be listed without the extra.
 if TYPE_CHECKING:

@@ -1,29 +1,20 @@
 """A result: the tables of one settlement, and the record of how they came about."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from os import PathLike
 
 import polars as pl
 
-from fastsettle.display import ROWS_SHOWN, Summary, counted
 from fastsettle.errors import InputError, unknown
-from fastsettle.forks import check_fork
-from fastsettle.markets import get_market
-from fastsettle.markets.statement import in_words, totals_by
+from fastsettle.ledger.statement import in_words, totals_by
+from fastsettle.markets.registry import get_market
 from fastsettle.rules import Rules, described
-from fastsettle.tables.limits import reading
-from fastsettle.version import __version__
-
-
-@dataclass(frozen=True)
-class Run:
-    """What run.json records."""
-
-    rules: Rules
-    fingerprints: Callable[[], Mapping[str, str]]  # by input table; put off, since hashing costs more than settling
-    version: str = __version__
+from fastsettle.storage.run import Run
+from fastsettle.support.display import ROWS_SHOWN, Summary, counted
+from fastsettle.support.forks import check_fork
+from fastsettle.tables.readers.limits import reading
 
 
 class Result:
@@ -81,16 +72,16 @@ class Result:
 
     def statement_by(self, span: str) -> pl.DataFrame:
         """Each QSE's totals by "contract_period" (ERS and EILS), or by "day" or "month"."""
-        spans = get_market(self.market).spans
+        spans = get_market(self.market).time.statement_spans
         if span not in spans:
             raise unknown(f"span for {self.market}:", span, spans)
         return totals_by(self.scan("amounts"), spans[span].alias(span), pl.col("qse")).collect()
 
     def write(self, path: str | PathLike[str], format: str = "parquet") -> None:
         """Save as "parquet", "csv" or "xlsx", whole or not at all, so that `load_result` opens it."""
-        from fastsettle.storage.results import write_result
+        from fastsettle.storage.result_writing import write_result  # a result in memory is spared the file formats
 
-        write_result(self, path, format)
+        write_result({name: self.scan(name) for name in self.tables}, self._run, path, format)
 
     def _stored(self, name: str) -> pl.DataFrame | pl.LazyFrame:
         if name not in self._tables:
@@ -129,6 +120,11 @@ class Result:
 def run_of(result: Result) -> Run:
     """The result's record as the layers above need it; not part of the public interface."""
     return result._run
+
+
+def holds_part_of_market(result: Result) -> bool:
+    """Whether the case had only some QSEs, so that the market's sums came from its table `totals`."""
+    return result._run.inputs.has("totals")
 
 
 def check_result(result: object) -> Result:

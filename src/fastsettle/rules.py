@@ -1,12 +1,12 @@
 """What every market's rules share: checked fields, and changes that take effect on a date."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
 from functools import cache
-from typing import Any, ClassVar, Literal, Self, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, Generic, Literal, Protocol, Self, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 import polars as pl
@@ -59,6 +59,27 @@ class Rules:
         return tuple(changes)
 
 
+MarketRules = TypeVar("MarketRules", bound=Rules)
+
+
+class SharesCost(Protocol):
+    """The rules of any market that shares a cost among QSEs."""
+
+    @property
+    def allocation(self) -> Allocation: ...
+
+
+def is_balanced(rules: SharesCost) -> bool:
+    """Whether the charges have to add up to the payments, to the cent."""
+    return rules.allocation == "balanced"
+
+
+def only(rules: MarketRules, names: Collection[str]) -> MarketRules:
+    """The same values and dated changes for these fields, and the defaults for the rest."""
+    kept = {day: {name: value for name, value in items.items() if name in names} for day, items in _dated(rules)}
+    return type(rules)(changes=kept, **{name: getattr(rules, name) for name in names})
+
+
 def updated(rules: Rules, values: Mapping[str, Any]) -> Rules:
     """The rules with some fields set for every date: a field's earlier dated changes fall away."""
     kept = {day: {name: new for name, new in items.items() if name not in values} for day, items in _dated(rules)}
@@ -81,35 +102,40 @@ def described(rules: Rules) -> str:
     return f"Default rules, but {', '.join(own)}." if own else "Default rules."
 
 
-class Timeline:
+def versions_of(rules: MarketRules) -> list[MarketRules]:
+    """The rules at first and after each dated change, with no changes left in them."""
+    versions = [replace(rules, changes=()) if rules.changes else rules]
+    for _, items in _dated(rules):
+        versions.append(replace(versions[-1], **items))
+    return versions
+
+
+class Timeline(Generic[MarketRules]):
     """The rules in force for each of a list of auctions."""
 
-    def __init__(self, rules: Rules, days: Callable[[], pl.Series], auctions: int) -> None:
+    def __init__(self, rules: MarketRules, days: Callable[[], pl.Series], auctions: int) -> None:
         """`days` gives each auction's date, and is asked only where the rules change."""
-        self.versions: list[Any] = [replace(rules, changes=())]
+        self.versions = versions_of(rules)
         self.index = np.zeros(auctions, np.intp)
-        for _, items in _dated(rules):
-            self.versions.append(replace(self.versions[-1], **items))
         if rules.changes:
             starts = pl.Series([day for day, _ in _dated(rules)], dtype=pl.Date)
             self.index = starts.search_sorted(days(), side="right").to_numpy().astype(np.intp)
 
-    def each(self, value: Callable[[Any], object], dtype: type[np.generic] = np.bool_) -> NDArray[Any]:
+    def each(self, value: Callable[[MarketRules], object], dtype: type[np.generic] = np.bool_) -> NDArray[Any]:
         """`value(rules)` for every auction."""
         return np.array([value(version) for version in self.versions], dtype)[self.index]
 
 
-def in_force(rules: Rules, day: date) -> Any:
+def in_force(rules: MarketRules, day: date) -> MarketRules:
     """The rules of one day, with no changes left in them."""
     timeline = Timeline(rules, lambda: pl.Series([day]), 1)
-    return timeline.versions[timeline.index[0]]
+    return timeline.versions[int(timeline.index[0])]
 
 
 def between(rules: Rules, first: date, last: date) -> Rules:
     """The same rules for the days from `first` to `last`, with no trace of any other day's."""
     later = {day: items for day, items in _dated(rules) if first < day <= last}
-    narrowed: Rules = replace(in_force(rules, first), changes=later)
-    return narrowed
+    return replace(in_force(rules, first), changes=later)
 
 
 def _dated(rules: Rules) -> Iterable[tuple[date, dict[str, Any]]]:

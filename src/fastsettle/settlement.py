@@ -4,9 +4,11 @@ from functools import partial
 
 from fastsettle.case import Case, sources_of
 from fastsettle.errors import InputError
-from fastsettle.markets import get_market
-from fastsettle.result import Result, Run
-from fastsettle.threads import thread_count
+from fastsettle.ledger.inputs_used import InputsUsed
+from fastsettle.markets.registry import get_market
+from fastsettle.result import Result
+from fastsettle.storage.run import Run
+from fastsettle.support.threads import thread_count
 
 
 def settle(case: Case, *, threads: int | None = None) -> Result:
@@ -16,9 +18,11 @@ def settle(case: Case, *, threads: int | None = None) -> Result:
     """
     if not isinstance(case, Case):
         raise InputError(f"settle takes a Case, not {type(case).__name__}. load_case(path) opens a stored one.")
-    sources = sources_of(case)
-    tables = get_market(case.market).part("settlement").settle(sources, case.rules, thread_count(threads))
-    return Result(tables, Run(case.rules, partial(fingerprints, case)))
+    stages, threads = get_market(case.market).stages, thread_count(threads)
+    checked = stages.check(sources_of(case), case.rules, threads)
+    tables = stages.settle(checked, case.rules, threads)
+    used = InputsUsed({name: table.columns for name, table in checked.items()})
+    return Result(tables, Run(case.rules, partial(fingerprints, case), used))
 
 
 def fingerprints(case: Case) -> dict[str, str]:

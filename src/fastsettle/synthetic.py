@@ -7,8 +7,8 @@ from typing import Any
 
 from fastsettle.case import Case
 from fastsettle.errors import InputError, unknown
-from fastsettle.markets import get_market
 from fastsettle.markets.ers.rules import RAISED_ANNUAL_LIMIT, ErsRules
+from fastsettle.markets.registry import get_market
 from fastsettle.rules import Rules
 from fastsettle_datagen import MARKETS, Spec, generate
 
@@ -50,4 +50,5 @@ def synthetic_rules(market: str) -> Rules:
         raise unknown("synthetic market", market, MARKETS)
     if market == "ers":
         return ErsRules(annual_limit=RAISED_ANNUAL_LIMIT)
-    return get_market(market).rules()
+    rules: Rules = get_market(market).rules()
+    return rules

@@ -6,8 +6,8 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.markets import NAMES, get_market
 from fastsettle.markets.periods.performance import FACTORS
+from fastsettle.markets.registry import MARKET_NAMES, get_market
 from fastsettle.tables.header import header_key
 from tests import names_page
 from tests.audit.examples import SELF, worked
@@ -26,7 +26,7 @@ REQUIRED = {
 
 
 def determinants(market):
-    return get_market(market).part("determinants").DETERMINANTS
+    return get_market(market).determinants
 
 
 @cache
@@ -43,14 +43,14 @@ def full_result(market):
     return given_awards(market, *awards, load={"A": 1, "G": 2}).with_tables(performance=[factors]).settle()
 
 
-@pytest.mark.parametrize("market", NAMES)
+@pytest.mark.parametrize("market", MARKET_NAMES)
 def test_every_variable_of_the_protocols_has_one_name(market):
     names = [header_key(name) for item in determinants(market) for name in (item.name, *item.aliases)]
     assert len(set(names)) == len(names)
     assert set(map(header_key, REQUIRED[market].split())) <= set(names)
 
 
-@pytest.mark.parametrize("market", NAMES)
+@pytest.mark.parametrize("market", MARKET_NAMES)
 def test_every_determinant_is_a_filled_column_of_a_real_result(market):
     result = full_result(market)
     for item in determinants(market):
@@ -62,7 +62,7 @@ def test_every_determinant_is_a_filled_column_of_a_real_result(market):
         assert item.among is None or item.among[0] in result.awards.columns or market == "dam"
 
 
-@pytest.mark.parametrize("market", NAMES)
+@pytest.mark.parametrize("market", MARKET_NAMES)
 def test_explanation_and_reconciliation_mean_the_same_by_each_name(market):
     """What `explain` shows for a QSE, written out as a statement, agrees."""
     result, key = full_result(market), [*get_market(market).key, "qse"]

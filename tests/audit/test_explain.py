@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.markets import get_market
+from fastsettle.markets.registry import get_market
 from tests.audit.examples import AUTUMN, SELF, hourly, two_periods, worked
 from tests.cases import HOUR, PERIOD, ers_auction, given_awards, joined, period_load, stack
 from tests.markets.dam import nodal

@@ -4,7 +4,7 @@ from polars.testing import assert_frame_equal
 
 import fastsettle as fs
 from fastsettle.cli import main
-from fastsettle.display import dollars
+from fastsettle.support.display import dollars
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from fastsettle.cli.output import say, show_table
-from fastsettle.display import cell, dollars
+from fastsettle.support.display import cell, dollars
 
 
 @pytest.mark.parametrize("terminal", [False, True])

@@ -7,7 +7,7 @@ import pytest
 
 import fastsettle as fs
 from fastsettle.history import survey
-from fastsettle.tables import blocks
+from fastsettle.tables.readers import blocks
 from tests.cases import frame
 from tests.history.stores import CENTRAL, MONTH, computed, months, resettled
 from tests.markets.dam import nodal

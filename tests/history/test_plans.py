@@ -5,8 +5,8 @@ import pytest
 
 import fastsettle as fs
 from fastsettle.history import cuts
-from fastsettle.markets import get_market
-from fastsettle.tables.parts import Frame
+from fastsettle.markets.registry import get_market
+from fastsettle.tables.readers.parts import Frame
 from tests.history.stores import at, resettled
 
 HOURS = [at(month, day) for month in (1, 2, 3) for day in (1, 2)]
@@ -39,6 +39,6 @@ def test_any_wording_gives_the_result_of_settle(tmp_path, monkeypatch, plan):
 
 def test_rows_that_moved_since_the_survey_are_refused():
     schema = get_market("ancillary").schema("awards")
-    cut = cuts.Cut(Frame(AWARDS.reverse().lazy(), "awards"), 0, 2, months=frozenset({"2025-01"}))
+    cut = cuts.Cut(Frame(AWARDS.reverse().lazy(), "awards"), 0, 2, months=cuts.Months("hour", frozenset({"2025-01"})))
     with pytest.raises(fs.InputError, match="gave other rows"):
         cut.read(schema, pl.String())

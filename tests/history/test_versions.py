@@ -4,8 +4,8 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.history import solved
 from fastsettle.markets.ancillary import simultaneous
+from fastsettle.solver import highs
 from tests.history.stores import assert_same, computed, months, resettled
 from tests.markets.dam import nodal
 
@@ -22,7 +22,7 @@ def test_a_new_highs_computes_again_only_the_months_that_it_clears(case, tmp_pat
     fs.resettle(dated, tmp_path)
     fs.resettle(dated, tmp_path)
     assert computed(tmp_path) == []
-    monkeypatch.setattr(solved, "_highs_version", lambda: "HiGHS 99")
+    monkeypatch.setattr(highs, "solver_version", lambda: "HiGHS 99")
     fs.resettle(dated, tmp_path)
     assert computed(tmp_path) == ["2024-12"]
 
@@ -31,7 +31,7 @@ def test_a_new_highs_computes_the_nodal_market_again(tmp_path, monkeypatch):
     market = nodal.case({}, **nodal.random_tables(3, units=3, hours=2))
     fs.resettle(market, tmp_path)
     fs.resettle(market, tmp_path)
-    monkeypatch.setattr(solved, "_highs_version", lambda: "HiGHS 99")
+    monkeypatch.setattr(highs, "solver_version", lambda: "HiGHS 99")
     fs.resettle(market, tmp_path)
     assert fs.list_runs(tmp_path)["computed"].to_list() == [1, 0, 1]
 
@@ -52,7 +52,7 @@ def test_an_ancillary_search_that_ran_out_of_time_is_made_again(case, tmp_path, 
     clear = simultaneous._Hour.clear
     with monkeypatch.context() as patch:
         patch.setattr(simultaneous._Hour, "clear", lambda *arguments: (clear(*arguments)[0], 0.01))
-        with pytest.warns(fs.InputWarning, match="ran out of"):
+        with pytest.warns(fs.InputWarning, match="time limit of 60 seconds"):
             fs.resettle(dated, tmp_path)
     resettled(dated, tmp_path)
     assert computed(tmp_path) == ["2024-12"]

@@ -11,7 +11,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import fastsettle as fs
-from fastsettle import threads
+from fastsettle.support import threads
 from tests import oracle
 from tests.cases import amounts_by_key, assert_matches_oracle, assert_same_result, billed, keyed
 from tests.random_markets import random_ancillary, random_eils, random_ers

@@ -9,17 +9,19 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.result import Run
+from fastsettle.ledger.inputs_used import InputsUsed
+from fastsettle.storage.run import Run
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
 WRITER = """
 import os, resource, signal, sys
 import numpy as np, polars as pl, fastsettle as fs
-from fastsettle.result import Run
+from fastsettle.ledger.inputs_used import InputsUsed
+from fastsettle.storage.run import Run
 
 table = pl.DataFrame({"mark": 2, "noise": np.random.default_rng(0).random(5000)})
-result = fs.Result({"awards": table, "statement": table}, Run(fs.ErsRules(seed=2), dict))
+result = fs.Result({"awards": table, "statement": table}, Run(fs.ErsRules(seed=2), dict, InputsUsed({})))
 """
 KILLED = """
 def die(event, arguments):
@@ -41,7 +43,9 @@ for name, form in [("out", "parquet"), ("out", "csv"), ("out", "xlsx"), ("out.xl
 
 def marked(mark):
     table = pl.DataFrame({"mark": [mark]})
-    return fs.Result({"awards": table, "amounts": table, "statement": table}, Run(fs.ErsRules(seed=mark), dict))
+    return fs.Result(
+        {"awards": table, "amounts": table, "statement": table}, Run(fs.ErsRules(seed=mark), dict, InputsUsed({}))
+    )
 
 
 def marks(path):

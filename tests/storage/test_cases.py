@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import fastsettle as fs
-from fastsettle.storage.cases import case_writer
+from fastsettle.storage.case_writing import case_writer
 from tests.tables.reading import CSV, HEADER, ROWS, saved, workbook, zipped
 
 pytestmark = pytest.mark.filterwarnings("error")

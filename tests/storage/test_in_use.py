@@ -8,8 +8,9 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.result import Run
+from fastsettle.ledger.inputs_used import InputsUsed
 from fastsettle.storage import atomic, in_use, results
+from fastsettle.storage.run import Run
 
 TABLES = ("amounts", "awards", "statement")
 
@@ -20,7 +21,9 @@ def no_pauses(monkeypatch):
 
 
 def marked(mark):
-    return fs.Result(dict.fromkeys(TABLES, pl.DataFrame({"mark": [mark]})), Run(fs.ErsRules(seed=mark), dict))
+    return fs.Result(
+        dict.fromkeys(TABLES, pl.DataFrame({"mark": [mark]})), Run(fs.ErsRules(seed=mark), dict, InputsUsed({}))
+    )
 
 
 def marks(result):
@@ -125,7 +128,7 @@ def test_a_reader_keeps_no_file_of_a_write_that_is_taken_back(tmp_path, monkeypa
 
     monkeypatch.setattr(results, "_open_folder", open_amid_a_write)
     assert marks(fs.load_result(tmp_path)) == {1}
-    assert marks(opened[0]) == {1, 2}
+    assert marks(fs.Result(opened[0].tables, opened[0].run)) == {1, 2}
 
 
 @pytest.mark.parametrize("is_supported", [True, False])

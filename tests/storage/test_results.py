@@ -13,13 +13,19 @@ from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 import fastsettle as fs
-from fastsettle.result import Run, run_of
+from fastsettle.ledger.inputs_used import InputsUsed
+from fastsettle.result import run_of
 from fastsettle.storage import held_files, workbook
+from fastsettle.storage.run import Run
 from fastsettle.tables.schema import HOUR_TYPE
 
 pytestmark = pytest.mark.filterwarnings("error")
 PLACES = [("out", "parquet"), ("out", "csv"), ("out", "xlsx"), ("out.xlsx", "xlsx")]
-RUN = Run(fs.ErsRules(seed=7, changes={"2022-12-01": {"annual_limit": 75e6}}), lambda: {"offers": "abc"})
+RUN = Run(
+    fs.ErsRules(seed=7, changes={"2022-12-01": {"annual_limit": 75e6}}),
+    lambda: {"offers": "abc"},
+    InputsUsed({"offers": ("hour", "mw")}),
+)
 MONEY = pl.Decimal(38, 2)
 STATEMENT = pl.DataFrame({"qse": ["=1+1", "<script>"], "net": pl.Series([Decimal("-12.34"), None], dtype=MONEY)})
 EVERY_TYPE = pl.DataFrame(

@@ -5,7 +5,7 @@ import zipfile
 
 import openpyxl
 
-from fastsettle.markets import get_market
+from fastsettle.markets.registry import get_market
 from fastsettle.tables.checks import check
 from fastsettle.tables.source import Source
 

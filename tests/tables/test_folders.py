@@ -12,9 +12,9 @@ import pyarrow as pa
 import pytest
 
 from fastsettle import InputError, InputWarning
-from fastsettle.markets import NAMES, get_market
-from fastsettle.tables.leftovers import TABLE_NAMES
-from fastsettle.tables.limits import MAX_CELL_CHARACTERS, reading
+from fastsettle.markets.registry import MARKET_NAMES, get_market
+from fastsettle.tables.readers.leftovers import TABLE_NAMES
+from fastsettle.tables.readers.limits import MAX_CELL_CHARACTERS, reading
 from tests.tables.reading import CSV, HEADER, ROWS, read, saved, source, workbook, zipped
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -196,7 +196,7 @@ def test_sheets_that_are_other_tables_copies_or_set_aside_are_passed_over(tmp_pa
 
 
 def test_every_table_of_every_market_is_known_by_name():
-    assert {schema.name for name in NAMES for schema in get_market(name).schemas} == TABLE_NAMES
+    assert {schema.name for name in MARKET_NAMES for schema in get_market(name).schemas} == TABLE_NAMES
 
 
 def test_a_stream_that_was_used_is_refused_and_an_empty_table_is_not():

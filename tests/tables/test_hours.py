@@ -5,7 +5,7 @@ import pytest
 
 from fastsettle import InputError, InputWarning
 from fastsettle.tables.hours import hours_ending
-from fastsettle.tables.raw import raw_of
+from fastsettle.tables.readers.raw import raw_of
 from fastsettle.tables.schema import HOUR_TYPE, ZONE
 from tests.tables.reading import read
 

@@ -7,9 +7,9 @@ import polars as pl
 import pytest
 
 from fastsettle import InputError, InputWarning
-from fastsettle.tables import limits
-from fastsettle.tables.members import members
-from fastsettle.tables.raw import peek, read_raw
+from fastsettle.tables.readers import limits
+from fastsettle.tables.readers.members import members
+from fastsettle.tables.readers.raw import peek, read_raw
 from tests.tables.reading import CSV, HEADER, ROWS, read, saved, source, workbook, zipped
 
 

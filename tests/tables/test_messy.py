@@ -9,14 +9,14 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from fastsettle.markets import NAMES, get_market
+from fastsettle.markets.registry import MARKET_NAMES, get_market
 from fastsettle.tables.schema import ZONE, Kind
 from fastsettle.tables.source import Source
 from tests.tables.reading import saved, workbook, zipped
 
 pytestmark = pytest.mark.filterwarnings("error")
 SCHEMAS = {}
-for market in NAMES:
+for market in MARKET_NAMES:
     SCHEMAS |= {f"{market} {one.name}": one for one in get_market(market).schemas if one not in SCHEMAS.values()}
 ROUNDS = 5
 HOUR = timedelta(hours=1)

@@ -10,8 +10,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import fastsettle as fs
-from fastsettle.tables.frames import to_polars
-from fastsettle.tables.parquet_footer import utc_columns
+from fastsettle.tables.readers.frames import to_polars
+from fastsettle.tables.readers.parquet_footer import utc_columns
 from tests.tables.reading import read, saved, source, zipped
 
 pytestmark = pytest.mark.filterwarnings("error")

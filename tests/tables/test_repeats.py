@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.tables import repeats
+from fastsettle.tables.readers import repeats
 from tests.tables.reading import read, saved, source, workbook, zipped
 
 pytestmark = pytest.mark.filterwarnings("error")

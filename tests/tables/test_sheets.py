@@ -5,8 +5,8 @@ import xlsxwriter
 
 from fastsettle import InputError, InputWarning
 from fastsettle.tables.cells import numbers
-from fastsettle.tables.members import members
-from fastsettle.tables.raw import read_raw
+from fastsettle.tables.readers.members import members
+from fastsettle.tables.readers.raw import read_raw
 from tests.tables.reading import CSV, HEADER, ROWS, read, saved, source, workbook
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,7 +10,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from fastsettle import InputError
-from fastsettle.tables import scanning
+from fastsettle.tables.readers import scanning
 from fastsettle.tables.schema import HOUR_TYPE
 from tests.tables.reading import CSV, HEADER, ROWS, read, saved, source
 

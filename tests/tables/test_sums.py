@@ -8,7 +8,7 @@ import pytest
 
 import fastsettle as fs
 from fastsettle import InputError, InputWarning
-from fastsettle.tables.last_row import without_totals
+from fastsettle.tables.readers.last_row import without_totals
 from fastsettle.tables.sums import SAMPLE_ROWS
 from fastsettle.tables.table import Raw
 from tests.tables.reading import checked, saved, workbook

@@ -1,4 +1,4 @@
-"""Ancillary service payments and charges (Nodal Protocols 4.6.4)."""
+"""Payments for day-ahead ancillary services: PCRRAMT and its kin (Nodal Protocols 4.6.4.1)."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.jit import helper, inlined, kernel
-from fastsettle_kernels.money import MAX_MILLICENTS, MILLI, SETTLED, TOO_LARGE, UNPRICED, total_of, whole_cents
-from fastsettle_kernels.sharing import Bill, Obligations, share_by_obligation
+from fastsettle_kernels.money import MAX_MILLICENTS, MILLI, SETTLED, TOO_LARGE, UNPRICED, first_known, whole_cents
 from fastsettle_kernels.types import EMPTY, F64, I32, I64, U8, Flags
 
-WATTS_PER_KW = 1000.0
+MILLICENTS_PER_DOLLAR = 100 * MILLI
 
 
 class Sales(NamedTuple):
@@ -21,37 +20,21 @@ class Sales(NamedTuple):
     kw: I32
 
 
-class Auctions(NamedTuple):
-    """An entry for each auction. Where `given`, the last three are the market's totals; else they are filled in."""
+class Prices(NamedTuple):
+    """An entry for each auction."""
 
-    first_account: I64  # and one more, where the last auction ends
     price_cents: I64
     laar_price_cents: I64  # EMPTY where LaaR is paid the MCPC
-    total_load: F64  # NaN without load or obligations, and then nothing is charged
-    assigned: Flags  # the accounts' `load` is their obligation in watts
-    balanced: Flags
-    given: Flags
-    payment_cents: I64
-    total_kw: F64  # awarded and self-arranged
-    net_kw: F64  # the sum of the quantities, such as DARRQTOT
 
 
-class Accounts(NamedTuple):
-    """An entry for each auction and QSE. All but the first two are filled in."""
+class Payments(NamedTuple):
+    """All but the first are filled in."""
 
-    load: F64
-    self_arranged_kw: F64
-    awarded_kw: I64  # two slots for each: PCRRGEN, then PCRRLUFR
-    payment_cents: I64
-    charge_cents: I64
-    quantity_kw: F64
-
-
-class PayScratch(NamedTuple):
-    """Each as long as the most accounts of an auction."""
-
-    remainders: I64
-    keys: I64
+    first_account: I64  # by auction, and one more, where the last auction ends
+    awarded_kw: I64  # two slots for each account: PCRRGEN, then PCRRLUFR
+    payment_cents: I64  # by account
+    total_awarded_kw: I64  # by auction
+    total_payment_cents: I64  # by auction
 
 
 class Earned(NamedTuple):
@@ -62,78 +45,61 @@ class Earned(NamedTuple):
 
 
 @inlined
-def _prices_paid(auctions: Auctions, auction: int) -> tuple[int, int]:
-    price, laar_price = int(auctions.price_cents[auction]), int(auctions.laar_price_cents[auction])
-    return price, price if laar_price == EMPTY else laar_price
+def _prices_paid(prices: Prices, auction: int) -> tuple[int, int]:
+    """What all but LaaR are paid, and what LaaR is paid."""
+    price_cents = int(prices.price_cents[auction])
+    return price_cents, first_known(int(prices.laar_price_cents[auction]), price_cents)
 
 
 @helper
-def settle_auction(auction: int, sales: Sales, auctions: Auctions, book: Accounts, work: PayScratch) -> int:
-    """payment = -sum(awarded MW * price paid); charge = -sum(payment) * quantity / sum(quantity)."""
-    first, stop = auctions.first_account[auction], auctions.first_account[auction + 1]
-    awarded_kw, payments = book.awarded_kw[2 * first : 2 * stop], book.payment_cents[first:stop]
+def pay_auction(auction: int, sales: Sales, prices: Prices, payments: Payments) -> int:
+    """payment = -sum(awarded MW * price paid), rounded once for each QSE. `sales` are the auction's own."""
+    first, stop = payments.first_account[auction], payments.first_account[auction + 1]
+    awarded_kw = payments.awarded_kw[2 * first : 2 * stop]
+    payment_cents = payments.payment_cents[first:stop]
     awarded_kw[:] = 0
     for row in range(len(sales.kw)):
-        awarded_kw[np.uint64(2 * int(sales.account[row]) + int(sales.laar[row]))] += sales.kw[row]
+        slot = np.uint64(2 * int(sales.account[row]) + int(sales.laar[row]))  # unsigned, so that no index can wrap
+        awarded_kw[slot] += sales.kw[row]
 
-    price, laar_price = _prices_paid(auctions, auction)
-    other_kw = laar_kw = payment = 0
-    for qse in range(len(payments)):
-        other_kw, laar_kw = other_kw + int(awarded_kw[2 * qse]), laar_kw + int(awarded_kw[2 * qse + 1])
-    if (price == EMPTY and other_kw > 0) or (laar_price == EMPTY and laar_kw > 0):
+    other_kw = laar_kw = 0
+    for account in range(len(payment_cents)):
+        other_kw += int(awarded_kw[2 * account])
+        laar_kw += int(awarded_kw[2 * account + 1])
+    price_cents, laar_price_cents = _prices_paid(prices, auction)
+    if (price_cents == EMPTY and other_kw > 0) or (laar_price_cents == EMPTY and laar_kw > 0):
         return UNPRICED
-    if float(other_kw) * abs(price) + float(laar_kw) * abs(laar_price) > MAX_MILLICENTS:
+    if float(other_kw) * abs(price_cents) + float(laar_kw) * abs(laar_price_cents) > MAX_MILLICENTS:
         return TOO_LARGE
-    for qse in range(len(payments)):
-        payments[qse] = -whole_cents(int(awarded_kw[2 * qse]) * price + int(awarded_kw[2 * qse + 1]) * laar_price)
-        payment += int(payments[qse])
-    if not auctions.given[auction]:
-        auctions.payment_cents[auction], auctions.net_kw[auction] = payment, np.nan
-        auctions.total_kw[auction] = other_kw + laar_kw + total_of(book.self_arranged_kw[first:stop])
-    return _charge(auction, auctions, book, work)
 
-
-@inlined
-def _charge(auction: int, auctions: Auctions, book: Accounts, work: PayScratch) -> int:
-    first, stop = auctions.first_account[auction], auctions.first_account[auction + 1]
-    charges, quantity_kw = book.charge_cents[first:stop], book.quantity_kw[first:stop]
-    total_load, base_kw = auctions.total_load[auction], auctions.total_kw[auction]
-    if np.isnan(total_load):
-        charges[:] = 0
-        quantity_kw[:] = np.nan
-        return SETTLED
-    if auctions.assigned[auction]:  # then load / total_load * base_kw is the obligation in kW
-        total_load, base_kw = WATTS_PER_KW, 1.0
-    cost = -int(auctions.payment_cents[auction])
-    bill = Bill(cost, auctions.balanced[auction], charges, work.remainders[: stop - first], work.keys)
-    own_kw = book.self_arranged_kw[first:stop]
-    basis = Obligations(book.load[first:stop], total_load, base_kw, own_kw, False, auctions.net_kw[auction])
-    outcome, auctions.net_kw[auction] = share_by_obligation(bill, basis, quantity_kw)
-    return outcome
+    total_cents = 0
+    for account in range(len(payment_cents)):
+        millicents = int(awarded_kw[2 * account]) * price_cents + int(awarded_kw[2 * account + 1]) * laar_price_cents
+        payment_cents[account] = -whole_cents(millicents)
+        total_cents += int(payment_cents[account])
+    payments.total_awarded_kw[auction] = other_kw + laar_kw
+    payments.total_payment_cents[auction] = total_cents
+    return SETTLED
 
 
 @kernel
-def settle_auctions(
-    first: int,
-    stop: int,
-    spans: Spans,
-    sales: Sales,
-    auctions: Auctions,
-    book: Accounts,
-    work: PayScratch,
-    earned: Earned,
-    outcomes: U8,
+def pay_auctions(
+    first: int, stop: int, spans: Spans, sales: Sales, prices: Prices, payments: Payments, earned: Earned, outcomes: U8
 ) -> None:
+    """Pay some auctions, and give each of their awards its unrounded share."""
     for auction in range(first, stop):
         rows = slice(spans.starts[auction], spans.stops[auction])
-        own, mw, dollars = (
-            Sales(sales.account[rows], sales.laar[rows], sales.kw[rows]),
-            earned.mw[rows],
-            earned.dollars[rows],
-        )
-        outcomes[auction] = settle_auction(auction, own, auctions, book, work)
-        price, laar_price = _prices_paid(auctions, auction)
-        cents, laar_cents = float(price), float(laar_price)  # few processors convert 64-bit integers in vectors
-        for row in range(len(mw)):
-            kw = np.float64(own.kw[row])
-            mw[row], dollars[row] = kw / MILLI, (0.0 - kw * (laar_cents if own.laar[row] else cents)) / (100 * MILLI)
+        own = Sales(sales.account[rows], sales.laar[rows], sales.kw[rows])
+        outcomes[auction] = pay_auction(auction, own, prices, payments)
+        price_cents, laar_price_cents = _prices_paid(prices, auction)
+        # The prices become floats here, since few processors convert 64-bit integers in vectors.
+        _value_sales(own, float(price_cents), float(laar_price_cents), Earned(earned.mw[rows], earned.dollars[rows]))
+
+
+@inlined
+def _value_sales(sales: Sales, price_cents: float, laar_price_cents: float, earned: Earned) -> None:
+    for row in range(len(earned.mw)):
+        kw = np.float64(sales.kw[row])
+        paid_cents = laar_price_cents if sales.laar[row] else price_cents
+        earned.mw[row] = kw / MILLI
+        earned.dollars[row] = (0.0 - kw * paid_cents) / MILLICENTS_PER_DOLLAR

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
+from fastsettle_kernels.ancillary.services import NON_SPIN, REG_UP, RRS
 from fastsettle_kernels.jit import helper, kernel
 from fastsettle_kernels.types import EMPTY, I64, NO_CODE, Flags
-
-REG_DOWN, REG_UP, RRS, ECRS, NON_SPIN = range(5)
 
 
 class PriceRules(NamedTuple):

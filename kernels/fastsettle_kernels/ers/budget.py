@@ -1,9 +1,9 @@
 """Shares the annual limit among the periods (ERS Procurement Methodology)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fastsettle_kernels.jit import inlined, kernel
-from fastsettle_kernels.money import MAX_MILLICENTS, MILLI, scaled
+from fastsettle_kernels.money import MAX_MILLICENTS, MILLI, first_known, scaled
 from fastsettle_kernels.types import EMPTY, I64, Flags
 
 
@@ -27,6 +27,12 @@ def period_limit(budget: Budget, period: int, spent_millicents: int) -> int:
     left_millicents = max(0, int(budget.annual_cents[period]) * MILLI - (spent_millicents if carried else 0))
     total_weight = int(budget.later_weight[period] if carried else budget.year_weight[period])
     return scaled(left_millicents, int(budget.weight[period]), max(total_weight, 1) * MILLI)[0]
+
+
+@inlined
+def paid_price(given_cents: Any, cleared_cents: Any) -> Any:
+    """The price in `periods` stands over the clearing price, as a renewed Contract Period keeps its term's."""
+    return first_known(given_cents, cleared_cents)
 
 
 @inlined

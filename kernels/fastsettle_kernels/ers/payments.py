@@ -1,4 +1,4 @@
-"""ERS payments and charges (Nodal Protocols 6.6.11). A pool is one service type in one period, and is settled apart."""
+"""ERS payments (Nodal Protocols 6.6.11.1). A pool is one service type in one period, and is settled apart."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,6 @@ from fastsettle_kernels.ers.self_provision import Providers, solve_total
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.jit import helper, inlined, kernel
 from fastsettle_kernels.money import MAX_MILLICENTS, MILLI, SETTLED, TOO_LARGE, cents_of, nearest_cent, sum_of
-from fastsettle_kernels.sharing import Bill, share_by_weight
 from fastsettle_kernels.types import EMPTY, F64, I64, U8, Flags
 
 
@@ -21,7 +20,6 @@ class ErsPeriods(NamedTuple):
     total_load: F64  # NaN without load, and then nothing is charged
     as_bid: Flags
     most_passes: I64
-    balanced: Flags
 
 
 class ErsPools(NamedTuple):
@@ -30,7 +28,6 @@ class ErsPools(NamedTuple):
     first_account: I64  # and one more
     given: Flags
     competitive_kw: F64  # C
-    passes: I64
     payment_cents: I64  # ERSPAMTTOT
     total_kw: F64  # T
     self_price_cents: F64
@@ -42,7 +39,6 @@ class ErsAccounts(NamedTuple):
     load: F64
     competitive_cents: I64  # COMPAMT
     self_provision_cents: I64  # SPAMT
-    charge_cents: I64  # LAERSAMT
     self_delivered_kw: F64  # SPDELMW
     limit_kw: F64  # SPCUL; NaN for a QSE that does not self-provide
     awarded_kw: I64  # two slots for each
@@ -54,8 +50,6 @@ class ErsScratch(NamedTuple):
 
     products: I64
     provider_load: F64
-    remainders: I64
-    keys: I64
 
 
 @inlined
@@ -78,7 +72,7 @@ def delivery_factors(test_factor: F64, weight: F64, availability: F64, event_per
 
 
 @helper
-def settle_period(
+def pay_period(
     period: int,
     price_cents: int,
     awards: Awards,
@@ -107,35 +101,28 @@ def settle_period(
     if own_hours and add_products(awards, as_bid, True, products) > MAX_MILLICENTS:
         return TOO_LARGE
 
-    outcome = SETTLED
     for pool in range(first_pool, stop_pool):
         own = accounts_in(book, pools.first_account[pool], pools.first_account[pool + 1])
         own_sums = sums[2 * (pools.first_account[pool] - first) : 2 * (pools.first_account[pool + 1] - first)]
         _limit_self_provision(pool, periods.total_load[period], periods.most_passes[period], pools, own, work)
-        payment = _pay(own, own_sums, hours, 1 if as_bid else price, pools.self_price_cents[pool])
-        if payment > 0:
-            return TOO_LARGE
+        outcome, payment_cents = _pay_pool(own, own_sums, hours, 1 if as_bid else price, pools.self_price_cents[pool])
+        if outcome != SETTLED:
+            return outcome
         if not pools.given[pool]:
-            pools.payment_cents[pool] = payment
-        cost = 0 if np.isnan(periods.total_load[period]) else -int(pools.payment_cents[pool])
-        bill = Bill(cost, periods.balanced[period], own.charge_cents, work.remainders[: len(own.load)], work.keys)
-        outcome = max(outcome, share_by_weight(bill, own.load, periods.total_load[period]))
-    return outcome
+            pools.payment_cents[pool] = payment_cents
+    return SETTLED
 
 
 @inlined
 def accounts_in(book: ErsAccounts, first: int, stop: int) -> ErsAccounts:
-    load, competitive, self_provision, charge, self_delivered, limit, awarded, delivered = book
-    rows, slots = slice(first, stop), slice(2 * first, 2 * stop)
     return ErsAccounts(
-        load[rows],
-        competitive[rows],
-        self_provision[rows],
-        charge[rows],
-        self_delivered[rows],
-        limit[rows],
-        awarded[slots],
-        delivered[slots],
+        load=book.load[first:stop],
+        competitive_cents=book.competitive_cents[first:stop],
+        self_provision_cents=book.self_provision_cents[first:stop],
+        self_delivered_kw=book.self_delivered_kw[first:stop],
+        limit_kw=book.limit_kw[first:stop],
+        awarded_kw=book.awarded_kw[2 * first : 2 * stop],
+        delivered_kw=book.delivered_kw[2 * first : 2 * stop],
     )
 
 
@@ -169,15 +156,13 @@ def _limit_self_provision(
         providers += int(provides)
         provider_load[qse] = own.load[qse] if provides else 0.0
         own.self_delivered_kw[qse] = sum_of(own.delivered_kw, 2 * qse + 1)
-    if pools.given[pool]:
-        pools.passes[pool] = 0
-    elif providers == 0:
-        pools.total_kw[pool], pools.passes[pool] = pools.competitive_kw[pool], 1
-    else:
-        solved = solve_total(
-            pools.competitive_kw[pool], Providers(provider_load, own.self_delivered_kw), total_load, most_passes
-        )
-        pools.total_kw[pool], pools.passes[pool] = solved
+    if not pools.given[pool]:
+        total_kw = pools.competitive_kw[pool]
+        if providers > 0:
+            total_kw, _ = solve_total(
+                total_kw, Providers(provider_load, own.self_delivered_kw), total_load, most_passes
+            )
+        pools.total_kw[pool] = total_kw
     per_load = pools.total_kw[pool] / total_load if pools.total_kw[pool] != 0 else 0.0  # the load may be unknown
     for qse in range(len(own.load)):
         own.limit_kw[qse] = own.load[qse] * per_load if own.awarded_kw[2 * qse + 1] > 0 else np.nan
@@ -190,34 +175,34 @@ def paid_part(limit_kw: float, delivered_kw: float) -> float:
 
 
 @helper
-def _pay(own: ErsAccounts, sums: I64, hours: int, price_cents: int, self_price_cents: float) -> int:
+def _pay_pool(own: ErsAccounts, sums: I64, hours: int, price_cents: int, self_price_cents: float) -> tuple[int, int]:
     """COMPAMT = -sum(price * delivered * hours); SPAMT = -price * min(SPCUL, SPDELMW) * hours.
 
-    Returns the sum of both over the QSEs, or 1 if it is too large.
+    Returns the outcome, and the sum of both over the QSEs.
     """
     payment, size = 0, 0.0
     for qse in range(len(own.load)):
         size += sum_of(sums, 2 * qse) * price_cents * hours
         if size > MAX_MILLICENTS:
-            return 1
+            return TOO_LARGE, 0
         competitive, self_provision = cents_of(sums, 2 * qse, price_cents * hours), 0
         if own.self_delivered_kw[qse] > 0:
             part = paid_part(own.limit_kw[qse], own.self_delivered_kw[qse])
             millicents = sum_of(sums, 2 * qse + 1) * hours * self_price_cents * part
             size += millicents
             if not size <= MAX_MILLICENTS:
-                return 1
+                return TOO_LARGE, 0
             if part == 1 and self_price_cents == np.floor(self_price_cents):
                 self_provision = cents_of(sums, 2 * qse + 1, int(self_price_cents) * hours)
             else:
                 self_provision = nearest_cent(millicents / MILLI)
         own.competitive_cents[qse], own.self_provision_cents[qse] = -competitive, -self_provision
         payment -= competitive + self_provision
-    return payment
+    return SETTLED, payment
 
 
 @kernel
-def settle_periods(
+def pay_periods(
     first: int,
     stop: int,
     spans: Spans,
@@ -231,7 +216,7 @@ def settle_periods(
 ) -> None:
     for period in range(first, stop):
         own = awards_in(awards, slice(spans.starts[period], spans.stops[period]))
-        outcomes[period] = settle_period(period, price_cents[period], own, periods, pools, book, work)
+        outcomes[period] = pay_period(period, price_cents[period], own, periods, pools, book, work)
 
 
 @kernel

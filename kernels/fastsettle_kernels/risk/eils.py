@@ -3,20 +3,18 @@
 from typing import NamedTuple
 
 from fastsettle_kernels.deliveries import Awards, awards_in, sum_given
-from fastsettle_kernels.eils import EilsAccounts, EilsPeriods, EilsScratch, settle_period
+from fastsettle_kernels.eils import EilsCharges, EilsPayments, charge_period, pay_period, reported_price
 from fastsettle_kernels.jit import kernel
 from fastsettle_kernels.risk.offers import Drawn, Noise, Rows, draw_rows
 from fastsettle_kernels.risk.tally import DrawnFactors, DrawnLoads, Tally, add_amounts, set_accounts, set_factors
+from fastsettle_kernels.sharing import SharingScratch
 from fastsettle_kernels.types import EMPTY, I32, I64
 
 
 class EilsCase(NamedTuple):
-    """The periods are written to, so each thread needs its own."""
-
     first_row: I64  # by period, and one more
     rows: Rows
     awards: Awards
-    periods: EilsPeriods
 
 
 class EilsDraws(NamedTuple):
@@ -29,16 +27,18 @@ class EilsDraws(NamedTuple):
 class EilsWork(NamedTuple):
     drawn: Drawn
     stack_kw: I32  # as long as the largest period
-    book: EilsAccounts
-    settling: EilsScratch
+    payments: EilsPayments
+    products: I64
+    charges: EilsCharges
+    sharing: SharingScratch
 
 
 @kernel
 def simulate_periods(case: EilsCase, draws: EilsDraws, work: EilsWork, tally: Tally) -> None:
-    periods, book = case.periods, work.book
-    for period in range(len(periods.hours)):
+    payments, charges = work.payments, work.charges
+    for period in range(len(payments.hours)):
         rows = slice(case.first_row[period], case.first_row[period + 1])
-        accounts = slice(periods.first_account[period], periods.first_account[period + 1])
+        accounts = slice(payments.first_account[period], payments.first_account[period + 1])
         given = awards_in(case.awards, rows)
         factor = draws.factors.scratch[: len(given.kw)] if len(draws.factors.values) else given.factor
         for draw in range(len(tally.payment_cents)):
@@ -46,12 +46,16 @@ def simulate_periods(case: EilsCase, draws: EilsDraws, work: EilsWork, tally: Ta
             set_factors(draws.factors, draw, rows.start, rows.stop)
             awards = Awards(given.account, given.self_provided, kw, price_cents, factor, given.hours)
             price, competitive_kw, self_kw = sum_given(awards, work.stack_kw)
-            tally.price_cents[period, draw] = draws.price_cents[draw, period] if price == EMPTY else price
+            tally.price_cents[period, draw] = reported_price(price, draws.price_cents[draw, period])
             tally.awarded_kw[period, draw], tally.shortfall_kw[period, draw] = competitive_kw + self_kw, EMPTY
 
             if len(draws.loads.total):
-                set_accounts(draws.loads.units, draw, accounts.start, accounts.stop, book.load)
-                periods.total_load[period] = draws.loads.total[draw, period]
-            tally.outcomes[period, draw] = settle_period(period, awards, periods, book, work.settling) or add_amounts(
-                tally, draw, accounts.start, book.payment_cents[accounts], book.charge_cents[accounts]
+                set_accounts(draws.loads.units, draw, accounts.start, accounts.stop, charges.load)
+                charges.total_load[period] = draws.loads.total[draw, period]
+            tally.outcomes[period, draw] = (
+                pay_period(period, awards, payments, work.products)
+                or charge_period(period, payments, charges, work.sharing)
+                or add_amounts(
+                    tally, draw, accounts.start, payments.payment_cents[accounts], charges.charge_cents[accounts]
+                )
             )

@@ -3,13 +3,24 @@
 from typing import NamedTuple
 
 from fastsettle_kernels.deliveries import Awards, awards_in, sum_given
-from fastsettle_kernels.ers.budget import Budget, period_limit, spent_after
-from fastsettle_kernels.ers.clearing import ErsOffers, Outcomes, PeriodTerms, Terms, Workspace, clear_period, offers_in
-from fastsettle_kernels.ers.payments import ErsAccounts, ErsPeriods, ErsPools, ErsScratch, settle_period
+from fastsettle_kernels.ers.budget import Budget, paid_price, period_limit, spent_after
+from fastsettle_kernels.ers.charges import ErsCharges, charge_period
+from fastsettle_kernels.ers.clearing import (
+    ErsOffers,
+    Outcomes,
+    PeriodTerms,
+    Terms,
+    Workspace,
+    clear_period,
+    offers_in,
+    room_at,
+)
+from fastsettle_kernels.ers.payments import ErsAccounts, ErsPeriods, ErsPools, ErsScratch, pay_period
 from fastsettle_kernels.jit import inlined, kernel
-from fastsettle_kernels.money import MILLI, SETTLED
+from fastsettle_kernels.money import SETTLED
 from fastsettle_kernels.risk.offers import Drawn, Noise, Rows, draw_rows
 from fastsettle_kernels.risk.tally import DrawnFactors, DrawnLoads, Tally, add_amounts, set_accounts, set_factors
+from fastsettle_kernels.sharing import SharingScratch
 from fastsettle_kernels.types import EMPTY, I64, U64
 
 
@@ -46,7 +57,9 @@ class ErsWork(NamedTuple):
     outcomes: Outcomes  # as long as the largest period
     clearing: Workspace
     book: ErsAccounts
-    settling: ErsScratch
+    paying: ErsScratch
+    charges: ErsCharges  # shares its load with the book
+    sharing: SharingScratch
     spent_before: I64  # millicents by draw and year, before this turn
     spent: I64  # and so far
 
@@ -70,8 +83,7 @@ def simulate_turn(turn: I64, case: ErsCase, draws: ErsDraws, work: ErsWork, tall
                 price, competitive_kw, self_kw = clear_period(drawn, terms, case.resource_bits, won, work.clearing)
             else:
                 price, competitive_kw, self_kw = sum_given(awards, won.awarded_kw)
-            if draws.price_cents[draw, period] != EMPTY:
-                price = draws.price_cents[draw, period]
+            price = paid_price(draws.price_cents[draw, period], price)
 
             total_kw = competitive_kw + self_kw
             work.spent[draw, year] = spent_after(int(work.spent[draw, year]), price, terms.hours, total_kw)
@@ -79,8 +91,11 @@ def simulate_turn(turn: I64, case: ErsCase, draws: ErsDraws, work: ErsWork, tall
             tally.shortfall_kw[period, draw] = _shortfall(terms, total_kw) if case.clears else EMPTY
 
             _set_loads(case, draws.loads, period, draw, work.book)
-            outcome = settle_period(period, price, awards, case.periods, case.pools, work.book, work.settling)
-            tally.outcomes[period, draw] = outcome or _add_pools(case, period, draw, work.book, tally)
+            tally.outcomes[period, draw] = (
+                pay_period(period, price, awards, case.periods, case.pools, work.book, work.paying)
+                or charge_period(period, case.periods, case.pools, work.charges, work.sharing)
+                or _add_pools(case, period, draw, work, tally)
+            )
 
 
 @inlined
@@ -95,8 +110,7 @@ def _terms(case: ErsCase, draws: ErsDraws, period: int, draw: int, spent_millice
 @inlined
 def _shortfall(terms: Terms, awarded_kw: int) -> int:
     """How far the awards fall short of the inflection point, which is what ERCOT would buy even at the cap."""
-    cost_cents = int(terms.hours) * int(terms.cap_cents)
-    return max(0, int(terms.limit_cents) * MILLI // cost_cents - awarded_kw) if cost_cents > 0 else 0
+    return max(0, room_at(terms, terms.cap_cents, awarded_kw)) if terms.hours > 0 else 0
 
 
 @inlined
@@ -109,12 +123,12 @@ def _set_loads(case: ErsCase, loads: DrawnLoads, period: int, draw: int, book: E
 
 
 @inlined
-def _add_pools(case: ErsCase, period: int, draw: int, book: ErsAccounts, tally: Tally) -> int:
-    outcome = SETTLED
+def _add_pools(case: ErsCase, period: int, draw: int, work: ErsWork, tally: Tally) -> int:
+    book, outcome = work.book, SETTLED
     for pool in range(case.periods.first_pool[period], case.periods.first_pool[period + 1]):
         accounts = slice(case.pools.first_account[pool], case.pools.first_account[pool + 1])
         payments, self_provision = book.competitive_cents[accounts], book.self_provision_cents[accounts]
         for account in range(len(payments)):
             payments[account] += self_provision[account]
-        outcome = max(outcome, add_amounts(tally, draw, accounts.start, payments, book.charge_cents[accounts]))
+        outcome = max(outcome, add_amounts(tally, draw, accounts.start, payments, work.charges.charge_cents[accounts]))
     return outcome

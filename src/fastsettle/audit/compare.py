@@ -4,13 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 
-from fastsettle.audit.opening import ResultOrPath, opened
 from fastsettle.errors import InputError
-from fastsettle.markets import Market, get_market
-from fastsettle.markets.statement import MONEY
+from fastsettle.ledger.statement import MONEY
+from fastsettle.markets.contract.charge_types import ResultView
+from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.markets.registry import get_market
+from fastsettle.opening import ResultOrPath, opened
 from fastsettle.result import Result
-from fastsettle.storage.stores import unshared
-from fastsettle.tables.limits import reading
+from fastsettle.stores.runs import unshared
+from fastsettle.tables.readers.limits import reading
 
 BATCH_AMOUNTS = 500_000
 NOISE = 1e-12  # a determinant that differs by less than this share of itself has not moved
@@ -33,10 +35,10 @@ def changes(old: Result, new: Result, qse: str | None = None) -> Iterator[pl.Dat
     market = get_market(old.market)
     old, new = unshared(old, new)
     own = pl.lit(True) if qse is None else pl.col("qse") == qse
-    for rows in _batches(market.key[0], old, new):
+    for rows in _batches(market.time.name, old, new):
         with reading("the results to compare"):
             before, after = (_amounts(market, result, rows).filter(own).collect() for result in (old, new))
-            batch = _changed(before, after, market.amount_key, market.part("comparison").DETERMINANTS)
+            batch = _changed(before, after, market.amount_key, _drivers(market))
         yield batch
 
 
@@ -63,17 +65,26 @@ def _batches(column: str, old: Result, new: Result) -> list[pl.Expr]:
     return [pl.col(column).is_between(pl.lit(piece[0, 0]), pl.lit(piece[-1, 0])) for piece in pieces]
 
 
-def _amounts(market: Market, result: Result, rows: pl.Expr) -> pl.LazyFrame:
+def _amounts(market: AnyMarket, result: Result, rows: pl.Expr) -> pl.LazyFrame:
     def scan(name: str) -> pl.LazyFrame:
         table = result.scan(name)
-        if table.collect_schema()[market.key[0]] == pl.Enum:  # which sorts in an order of its own
-            table = table.cast({market.key[0]: pl.String})
+        if table.collect_schema()[market.time.name] == pl.Enum:  # which sorts in an order of its own
+            table = table.cast({market.time.name: pl.String})
         return table.filter(rows)
 
-    part = market.part("comparison")
-    names = [name for amount, determinants in part.DETERMINANTS.items() for name in (amount, *determinants)]
-    amounts: pl.LazyFrame = part.with_determinants(scan, result.rules)
+    amounts, view = scan("amounts"), ResultView(scan, result.rules)
+    for add_to in dict.fromkeys(charge_type.drivers.add_to for charge_type in market.charge_types):
+        amounts = amounts if add_to is None else add_to(amounts, view)
+    names = [name for side, drivers in _drivers(market).items() for name in (side, *drivers)]
     return amounts.select(*market.amount_key, *names)
+
+
+def _drivers(market: AnyMarket) -> dict[str, list[str]]:
+    """The columns that can move a payment, and those that can move a charge."""
+    columns: dict[str, dict[str, None]] = {"payment": {}, "charge": {}}
+    for charge_type in market.charge_types:
+        columns[charge_type.side] |= dict.fromkeys(charge_type.drivers.columns)
+    return {side: list(names) for side, names in columns.items()}
 
 
 def _changed(

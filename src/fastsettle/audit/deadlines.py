@@ -6,8 +6,8 @@ from datetime import date
 import polars as pl
 
 from fastsettle.errors import InputError
-from fastsettle.markets import get_market
-from fastsettle.markets.periods.deadlines import Deadlines
+from fastsettle.markets.contract.deadlines import Deadlines
+from fastsettle.markets.registry import get_market
 from fastsettle.tables.dates import A_DATE, moments
 from fastsettle.tables.table import Raw
 
@@ -25,8 +25,10 @@ def deadlines(
     if isinstance(holidays, date | str):
         raise InputError(f"The holidays are {holidays!r}, but must be a list of dates.")
     closed = None if holidays is None else [_day(day, "A holiday") for day in holidays]
-    dates: Deadlines = get_market(str(market).strip().lower()).part("deadlines").deadlines(last, settled, closed)
-    return dates
+    found = get_market(str(market).strip().lower())
+    if found.deadlines is None:
+        raise InputError(f"The {found.name} market has no deadlines.")
+    return found.deadlines(last, settled, closed)
 
 
 def _day(given: object, what: str) -> date:

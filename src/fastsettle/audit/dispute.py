@@ -10,9 +10,9 @@ import polars as pl
 
 from fastsettle.audit.explain import explain
 from fastsettle.errors import InputError, listing
-from fastsettle.markets import get_market
-from fastsettle.markets.determinants import Determinant
-from fastsettle.markets.steps import dollars
+from fastsettle.markets.contract.determinants import Determinant
+from fastsettle.markets.contract.explaining import dollars
+from fastsettle.markets.registry import get_market
 from fastsettle.result import Result, run_of
 from fastsettle.rules import as_dict
 from fastsettle.storage.atomic import new_file

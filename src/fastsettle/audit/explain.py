@@ -1,21 +1,21 @@
 """Explains one QSE's amounts in one auction."""
 
 from collections.abc import Mapping
-from datetime import datetime
 from typing import Any
 
 import polars as pl
 
 from fastsettle.audit.explanation import Explanation, explanation_of
-from fastsettle.audit.opening import ResultOrPath, opened
 from fastsettle.errors import FAULTS_SHOWN, InputError, listing, unknown
-from fastsettle.markets import Market, get_market
-from fastsettle.markets.auctions import listed
-from fastsettle.markets.selection import auction_filter, known_qse
-from fastsettle.markets.steps import Account, Row
-from fastsettle.result import Result
+from fastsettle.ledger.auctions import listed
+from fastsettle.markets.contract.explaining import Account
+from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.markets.contract.selection import auction_filter, known_qse
+from fastsettle.markets.registry import get_market
+from fastsettle.opening import ResultOrPath, opened
+from fastsettle.result import Result, run_of
 from fastsettle.rules import in_force
-from fastsettle.tables.limits import reading
+from fastsettle.tables.readers.limits import reading
 
 
 def explain(result: ResultOrPath, qse: str | None = None, **auction: object) -> Explanation:
@@ -32,7 +32,8 @@ def explain(result: ResultOrPath, qse: str | None = None, **auction: object) -> 
     name = held[0] if qse is None else known_qse(qse, held)
     chosen = {key: value for key, value in auction.items() if value is not None}
     within = {key: str(chosen.pop(key)).strip() for key in market.amount_key if key in chosen and key not in market.key}
-    row = _auction(result, market, chosen)
+    found = _auction(result, market, chosen)
+    row = found.row(0, named=True)
     amounts, awards = (_rows(result, table, {key: row[key] for key in market.key}) for table in ("amounts", "awards"))
     for key, value in within.items():
         if value not in (known := amounts[key].unique(maintain_order=True).drop_nulls().to_list()):
@@ -41,19 +42,29 @@ def explain(result: ResultOrPath, qse: str | None = None, **auction: object) -> 
         table.filter(qse=name, **{key: within[key] for key in within if key in table.columns}).rows(named=True)
         for table in (amounts, awards)
     )
-    day = row["hour"].date() if "hour" in market.key else row["start"]
-    rules = result.rules if day is None else in_force(result.rules, day)
-    account = Account(rules, name, row, amounts, awards, own, offers, result.scan)
-    return explanation_of(market, account, " ".join(_named(row[key]) for key in market.key))
+    day = found.select(market.time.operating_day).item()
+    account = Account(
+        rules=result.rules if day is None else in_force(result.rules, day),
+        inputs=run_of(result).inputs,
+        qse=name,
+        auction=row,
+        amounts=amounts,
+        awards=awards,
+        own=own,
+        offers=offers,
+        scan=result.scan,
+    )
+    return explanation_of(market, account, f"{market.time.in_words(row[market.time.name])} {row[market.series.name]}")
 
 
-def _auction(result: Result, market: Market, chosen: Mapping[str, object]) -> Row:
+def _auction(result: Result, market: AnyMarket, chosen: Mapping[str, object]) -> pl.DataFrame:
+    """The one row of `auctions` that fits."""
     with reading("table 'auctions' of the result"):
         auctions = result.scan("auctions")
         fitting = auctions.filter(auction_filter(market, chosen))
         keys = fitting.select(market.key).collect()
         if keys.height == 1:
-            return fitting.collect().row(0, named=True)
+            return fitting.collect()
         if keys.height:
             lacking = " and ".join(repr(key) for key in market.key if keys[key].n_unique() > 1)
             raise InputError(f"{keys.height:,} auctions fit, so give {lacking} too: {listed(keys)}.")
@@ -67,9 +78,3 @@ def _rows(result: Result, table: str, key: Mapping[str, Any]) -> pl.DataFrame:
     with reading(f"table {table!r} of the result"):
         rows = result.scan(table).with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
         return rows.filter(**key).collect()
-
-
-def _named(value: object) -> str:
-    if not isinstance(value, datetime):
-        return str(value)
-    return f"{value:%Y-%m-%d} hour ending {value.hour + 1} (from {value:%H:%M %Z})"

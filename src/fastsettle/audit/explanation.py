@@ -4,13 +4,14 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 import polars as pl
 
-from fastsettle.display import printable
-from fastsettle.markets import Market
-from fastsettle.markets.determinants import Determinant
-from fastsettle.markets.steps import GIVEN, Account, Number, Part, Row, Step, dollars, figure, mw
+from fastsettle.markets.contract.determinants import Determinant
+from fastsettle.markets.contract.explaining import GIVEN, Account, Number, Row, Section, Step, dollars, figure, mw
+from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.support.display import printable
 
 _WIDTH = 116
 _STEPS = pl.Schema(
@@ -40,11 +41,12 @@ class Explanation:
         return self._text
 
 
-def explanation_of(market: Market, account: Account, auction: str) -> Explanation:
-    teller, zero = market.part("explanation"), Decimal("0.00")
-    known = {item.name: item for item in market.part("determinants").DETERMINANTS}
-    parts: list[Part] = list(teller.parts(account)) if account.own else []
-    offers = [_offer(offer, teller.reason(offer, account)) for offer in account.offers]
+def explanation_of(market: AnyMarket, account: Account[Any], auction: str) -> Explanation:
+    zero = Decimal("0.00")
+    known = {determinant.name: determinant for determinant in market.determinants}
+    billed = [each for each in market.charge_types if each.bills(account.auction[market.series.name])]
+    parts = [section for row in account.own for charge_type in billed for section in charge_type.explain(account, row)]
+    offers = [_offer(offer, market.offer_reason(offer, account)) for offer in account.offers]
     payment, net = (sum((row[name] for row in account.own), zero) for name in ("payment", "net"))
     charge = None if account.auction["charge"] is None else sum((row["charge"] for row in account.own), zero)
 
@@ -80,8 +82,8 @@ def explanation_of(market: Market, account: Account, auction: str) -> Explanatio
     )
 
 
-def _unit_and_section(step: Step, part: Part, determinant: Determinant | None) -> tuple[str, str]:
-    return (step.unit or "", part.section) if determinant is None else (determinant.unit, determinant.section)
+def _unit_and_section(step: Step, part: Section, determinant: Determinant | None) -> tuple[str, str]:
+    return (step.unit or "", part.protocol_section) if determinant is None else (determinant.unit, determinant.section)
 
 
 def _offer(offer: Row, reason: str) -> Row:

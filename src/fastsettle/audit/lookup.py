@@ -8,9 +8,9 @@ import polars as pl
 from fastsettle.audit.grains import Grain, by_grain, needed, operating_days, places
 from fastsettle.audit.scope import Scope
 from fastsettle.audit.variables import BILLED, Variables
-from fastsettle.markets.determinants import Determinant
-from fastsettle.result import Result
-from fastsettle.tables.limits import reading
+from fastsettle.markets.contract.determinants import Determinant
+from fastsettle.result import Result, holds_part_of_market
+from fastsettle.tables.readers.limits import reading
 from fastsettle_kernels.types import F64, NO_CODE, Flags
 
 
@@ -19,7 +19,7 @@ class Books:
 
     def __init__(self, result: Result, scope: Scope, key: Sequence[str], used: Sequence[Determinant]) -> None:
         self._result, self._scope, self._key = result, scope, key
-        self._columns: set[str | None] = {*key, *BILLED, "awarded_mw", "residual"}
+        self._columns: set[str | None] = {*key, *BILLED, "awarded_mw"}
         for item in used:
             self._columns |= {item.column, item.by_type, item.by_resource, item.among[0] if item.among else None}
         self._tables: dict[str, pl.DataFrame] = {}
@@ -71,7 +71,7 @@ class Books:
             item = variables.all[code]
             slots[code] = slot = known.setdefault((column, item.among, item.adds, item.of_all, item.absent), len(known))
             if slot == len(cells):
-                cells.append(_cells(item, column, rows).alias(str(slot)))
+                cells.append(_cells(item, column, rows, holds_part_of_market(self._result)).alias(str(slot)))
                 totals.append(_total(item, str(slot)))
         rows = rows.select(*key, *cells)
         if table == "awards" or key != whole:
@@ -86,15 +86,15 @@ class Books:
         return grid[slots[codes], at], (at != NO_CODE) | rowless[codes]
 
 
-def _cells(variable: Determinant, column: str, rows: pl.DataFrame) -> pl.Expr:
+def _cells(variable: Determinant, column: str, rows: pl.DataFrame, is_partial: bool) -> pl.Expr:
     """Money is in cents, whose sums floats hold exactly."""
     if column not in rows.columns:
         return pl.repeat(variable.absent, pl.len(), dtype=pl.Float64)
+    if variable.of_all and is_partial:
+        return pl.repeat(None, pl.len(), dtype=pl.Float64)
     cells = pl.col(column).to_physical().cast(pl.Float64)
     if variable.unit == "$" and not rows.schema[column].is_decimal():
         cells *= 100
-    if variable.of_all:
-        cells = pl.when(pl.col("residual").is_not_null() | pl.col("charge").is_null()).then(cells)
     if "resource" not in rows.columns:
         return cells
     if variable.among is not None:

@@ -9,8 +9,8 @@ from fastsettle.audit.lookup import Books
 from fastsettle.audit.plain_codes import amount_codes, mw_codes
 from fastsettle.audit.signs import reversed_signs
 from fastsettle.audit.variables import CODE, Variables
-from fastsettle.audit.verdict import whole_cents
 from fastsettle.errors import InputError
+from fastsettle_kernels.money import rounded_cents
 
 _STATED, _PAYMENT, _CHARGE = pl.col("stated_cents"), pl.col("payment_cents"), pl.col("charge_cents")
 _PLACE = ("file", "row")
@@ -53,7 +53,7 @@ def _beside_ours(amounts: pl.DataFrame, books: Books, variables: Variables, key:
     payments, _ = books.look_up(by_qse.with_columns(code=pl.lit(variables.find("payment"), CODE)), variables)
     charges, has_row = books.look_up(by_qse.with_columns(code=pl.lit(variables.find("charge"), CODE)), variables)
     amounts = amounts.with_columns(
-        stated_cents=pl.Series(whole_cents(amounts["statement"].fill_null(0).to_numpy() * 100)),
+        stated_cents=pl.Series(rounded_cents(amounts["statement"].fill_null(0).to_numpy() * 100)),
         payment_cents=pl.Series(np.nan_to_num(payments)),
         charge_cents=pl.Series(np.where(has_row, charges, 0), nan_to_null=True),
     )

@@ -11,7 +11,6 @@ from fastsettle.audit.dispute import Basis
 from fastsettle.audit.grains import by_grain, first_rows, needed
 from fastsettle.audit.lookup import Books
 from fastsettle.audit.missing import changes, missing_lines
-from fastsettle.audit.opening import ResultOrPath, opened
 from fastsettle.audit.plain import told_apart
 from fastsettle.audit.reconciliation import Reconciliation
 from fastsettle.audit.scope import scope_of
@@ -29,8 +28,9 @@ from fastsettle.audit.verdict import (
     without_unknown_charges,
 )
 from fastsettle.errors import FAULTS_SHOWN, InputError, refusal
-from fastsettle.markets import get_market
-from fastsettle.markets.determinants import Determinant
+from fastsettle.markets.contract.determinants import Determinant
+from fastsettle.markets.registry import get_market
+from fastsettle.opening import ResultOrPath, opened
 from fastsettle.tables.schema import MAX_AMOUNT
 
 
@@ -64,7 +64,7 @@ def reconcile(
     chosen = {name: value for name, value in (("contract_period", contract_period), ("service", service)) if value}
     runs = [result] if since is None else [result, since]
     scope = scope_of(read, runs, qse, chosen, complete)
-    key, used = [name for name in read.key if name != "day" or "hour" in market.key], variables.used_in(scope.lines)
+    key, used = [name for name in read.key if name != "day" or market.time.is_clock], variables.used_in(scope.lines)
     if variables.all[variables.plain_amount] in used:
         told, reading = told_apart(
             scope.lines, Books(result, scope, key, used), variables, key, changes=since is not None

@@ -7,9 +7,9 @@ from os import PathLike
 import polars as pl
 
 from fastsettle.audit.dispute import Basis, readable, write_dispute
-from fastsettle.display import Summary, dollars
 from fastsettle.errors import listing
-from fastsettle.forks import check_fork
+from fastsettle.support.display import Summary, dollars
+from fastsettle.support.forks import check_fork
 
 ROWS_SHOWN = 20
 _MOST_DECIMALS = 9

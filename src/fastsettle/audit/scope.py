@@ -9,8 +9,9 @@ import polars as pl
 
 from fastsettle.audit.statement import Statement
 from fastsettle.errors import InputError, listing
-from fastsettle.markets import Market, get_market
-from fastsettle.markets.selection import auction_filter, known_qse
+from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.markets.contract.selection import auction_filter, known_qse
+from fastsettle.markets.registry import get_market
 from fastsettle.result import Result
 from fastsettle.tables.schema import ZONE, squash
 
@@ -38,7 +39,7 @@ def scope_of(
             raise InputError(f"The result has no auction with {listing([f'{k} {v!r}' for k, v in chosen.items()])}.")
         for name, value in values.row(0, named=True).items():
             lines = lines.with_columns(pl.col(name).fill_null(value)).filter(pl.col(name) == value)
-    if "hour" in market.key:
+    if market.time.is_clock:
         span = _days(lines, exactly=statement.is_ercots)
     else:
         periods = auctions.select("contract_period", "end").collect()
@@ -55,7 +56,7 @@ def scope_of(
     return Scope(lines, qses, picked & span, notes, types, outside > 0)
 
 
-def _held(runs: Sequence[Result], market: Market, name: str) -> list[str]:
+def _held(runs: Sequence[Result], market: AnyMarket, name: str) -> list[str]:
     """A key column's values, in the results' order. A resource matters only where the statement names it."""
     if name not in market.amount_key:
         return []
@@ -127,7 +128,7 @@ def _periods(lines: pl.DataFrame, in_order: list[str]) -> pl.Expr:
     return pl.col("contract_period").is_in(in_order[places[0] : places[-1] + 1])
 
 
-def _carried(lines: pl.DataFrame, periods: pl.DataFrame, market: Market, notes: list[str]) -> pl.DataFrame:
+def _carried(lines: pl.DataFrame, periods: pl.DataFrame, market: AnyMarket, notes: list[str]) -> pl.DataFrame:
     """A period is settled on the statement of one operating day, some weeks after its end."""
     unplaced = pl.col("contract_period").is_null() & pl.col("day").is_not_null()
     days = lines.filter(unplaced, pl.col("code").is_not_null())["day"].unique().sort()
@@ -137,12 +138,13 @@ def _carried(lines: pl.DataFrame, periods: pl.DataFrame, market: Market, notes: 
     return lines.with_columns(pl.coalesce("contract_period", period), day=pl.lit(None, pl.Date))
 
 
-def _period_of(day: date, periods: pl.DataFrame, market: Market) -> str:
+def _period_of(day: date, periods: pl.DataFrame, market: AnyMarket) -> str:
     names = periods["contract_period"].unique(maintain_order=True)
     ended = periods.filter(pl.col("end") < day).filter(pl.col("end") == pl.col("end").max()).unique()
     if len(names) == 1:
         return str(names[0])
-    if ended.height == 1 and day <= market.part("deadlines").deadlines(ended["end"][0], None, None).settlement:
+    deadlines = market.deadlines
+    if ended.height == 1 and deadlines is not None and day <= deadlines(ended["end"][0], None, None).settlement:
         return str(ended["contract_period"][0])
     raise InputError(
         f"The statement of operating day {day} does not say which contract period it settles. "

@@ -10,11 +10,12 @@ from fastsettle.audit.statement_table import Form
 from fastsettle.audit.unread import LeftOut
 from fastsettle.audit.variables import Variables, billed_column
 from fastsettle.errors import InputError, listing, warn
-from fastsettle.markets import NAMES, Market, get_market
-from fastsettle.tables.frames import is_frame
+from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.markets.registry import MARKET_NAMES, get_market
 from fastsettle.tables.header import NUMBER, header_key
-from fastsettle.tables.members import Member, members
-from fastsettle.tables.raw import Raw, raw_of, read_raw
+from fastsettle.tables.readers.frames import is_frame
+from fastsettle.tables.readers.members import Member, members
+from fastsettle.tables.readers.raw import Raw, raw_of, read_raw
 
 _NOTES = (".md", ".png", ".jpg", ".toml", ".ini", ".db", ".xsd", "readme")
 _DOCUMENTS = (".pdf", ".doc", ".docx")
@@ -34,7 +35,7 @@ class Statement:
     left_out: list[LeftOut]
 
 
-def read_statement(given: object, market: Market, variables: Variables, *, changes: bool) -> Statement:
+def read_statement(given: object, market: AnyMarket, variables: Variables, *, changes: bool) -> Statement:
     form, parts = Form(market, variables), list(_parts(given))
     documents = [part for part in parts if isinstance(part, Member) and _is_xml(part)]
     tables = [part for part in parts if not isinstance(part, Member) or part.format != "other"]
@@ -46,7 +47,7 @@ def read_statement(given: object, market: Market, variables: Variables, *, chang
     if documents:
         from fastsettle.audit.statement_xml import xml_lines
 
-        read, earlier_runs = xml_lines(documents, variables, hourly="hour" in market.key, changes=changes)
+        read, earlier_runs = xml_lines(documents, variables, hourly=market.time.is_clock, changes=changes)
         numbered = Raw(read.drop("file", "row", "is_float32"), "the XML statement", read["row"])
         lines.append(form.lines(numbered).with_columns(read["file"], read["is_float32"]))
         left_out += earlier_runs
@@ -61,13 +62,13 @@ def read_statement(given: object, market: Market, variables: Variables, *, chang
     return Statement(joined, not raws, form.key, left_out)
 
 
-def _refuse_other_market(unknown: pl.DataFrame, market: Market) -> None:
+def _refuse_other_market(unknown: pl.DataFrame, market: AnyMarket) -> None:
     """Else the wrong file would put every amount of the result in dispute."""
     names = unknown["determinant"].unique(maintain_order=True)
-    for other in map(get_market, NAMES):
-        if other.key == market.key:  # such markets share a statement, so ours may truly be missing from it
+    for other in map(get_market, MARKET_NAMES):
+        if other.time == market.time:  # such markets share a statement, so ours may truly be missing from it
             continue
-        billed = filter(billed_column, other.part("determinants").DETERMINANTS)
+        billed = filter(billed_column, other.determinants)
         theirs = {header_key(name) for item in billed for name in (item.name, *item.aliases)}
         if found := [name for name in names if header_key(name) in theirs]:
             raise InputError(

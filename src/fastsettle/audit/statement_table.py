@@ -11,8 +11,7 @@ from fastsettle.audit.subtotals import without_labelled_rows
 from fastsettle.audit.unread import LeftOut
 from fastsettle.audit.variables import CODE, Variables, billed_column
 from fastsettle.errors import InputError, listing
-from fastsettle.markets import Market
-from fastsettle.markets.selection import key_columns
+from fastsettle.markets.contract.market import AnyMarket
 from fastsettle.tables.cells import numbers, plain_text
 from fastsettle.tables.checks import check
 from fastsettle.tables.columns import DAY, known_keys, matched
@@ -54,8 +53,8 @@ _DETERMINANT = text("determinant", "").optional(may_be_empty=True)
 class Form:
     """What a market's statements look like."""
 
-    def __init__(self, market: Market, variables: Variables) -> None:
-        declared = key_columns(market) | {name: text(name, "") for name in market.amount_key if name not in market.key}
+    def __init__(self, market: AnyMarket, variables: Variables) -> None:
+        declared = {**market.key_columns, **{name: text(name, "") for name in market.holder}}
         columns = [declared[name].optional(may_be_empty=True) for name in market.amount_key]
         self._schema = Schema("a statement", "", (*columns, RESOURCE.optional(may_be_empty=True), _DETERMINANT))
         self._variables = variables

@@ -18,7 +18,7 @@ from defusedxml.ElementTree import DefusedXMLParser
 from fastsettle.audit.unread import LeftOut
 from fastsettle.audit.variables import Variables
 from fastsettle.errors import InputError, warn
-from fastsettle.tables.members import Member
+from fastsettle.tables.readers.members import Member
 from fastsettle.tables.schema import HOUR_TYPE, MAX_AMOUNT, ZONE
 
 _SECONDS_PER_HOUR = 3600

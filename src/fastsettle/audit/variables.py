@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from fastsettle.markets import Market
-from fastsettle.markets.determinants import Determinant, Unit
+from fastsettle.markets.contract.determinants import Determinant, Unit
+from fastsettle.markets.contract.market import AnyMarket
 from fastsettle.result import Result
 from fastsettle.tables.header import header_key
 
@@ -20,15 +20,15 @@ _TABLES: tuple[Literal["amounts", "awards", "auctions"], ...] = ("amounts", "awa
 _OF_AWARDS = ("awarded_mw", "offered_mw", "delivered_mw", "offer_price", "factor")  # its others may be the user's own
 _UNITS: dict[str, Unit] = {"mw": "MW", "mwh": "MWh", "price": "$/MW"}
 # Stand-ins, until it is known whether their line is a payment or a charge. No name finds them.
-_PLAIN_MW = Determinant("MW", "amounts", "awarded_mw", "MW", "", "", adds=True)
-_PLAIN_AMOUNT = Determinant("Amount", "amounts", "amount", "$", "", "", adds=True)
+_PLAIN_MW = Determinant(name="MW", meaning="", unit="MW", section="", column="awarded_mw", adds=True)
+_PLAIN_AMOUNT = Determinant(name="Amount", meaning="", unit="$", section="", column="amount", adds=True)
 
 
 class Variables:
     """Each has a code, which is its place in the order of calculation."""
 
-    def __init__(self, market: Market, result: Result) -> None:
-        defined: tuple[Determinant, ...] = market.part("determinants").DETERMINANTS
+    def __init__(self, market: AnyMarket, result: Result) -> None:
+        defined = market.determinants
         listed = [*defined, *_own_names(defined, result)]
         # Our name for a variable comes where ERCOT's does. The columns that no protocol names are mostly inputs.
         places = {(item.table, item.column): place for place, item in reversed(list(enumerate(defined)))}
@@ -86,7 +86,9 @@ def _own_names(defined: tuple[Determinant, ...], result: Result) -> list[Determi
             if dtype.is_numeric() and column not in own and (table != "awards" or column in _OF_AWARDS):
                 unit = "$" if dtype.is_decimal() else _UNITS.get(column.rpartition("_")[2], "")
                 adds = unit == "$" or (unit == "MW" and table == "awards")
-                plain = Determinant(column, table, column, unit, "", "", adds=adds)
+                plain = Determinant(
+                    name=column, meaning="", unit=unit, section="", table=table, column=column, adds=adds
+                )
                 own[column] = replace(named.get((table, column), plain), name=column, service=None, aliases=())
     for item in defined:
         if item.table == "awards":

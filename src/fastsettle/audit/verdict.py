@@ -7,9 +7,9 @@ import polars as pl
 
 from fastsettle.audit.grains import by_grain, first_rows, needed, places, without
 from fastsettle.audit.variables import BILLED, Variables, billed_column
-from fastsettle.markets.determinants import Determinant
+from fastsettle.markets.contract.determinants import Determinant
 from fastsettle.tables.arrow import labels, money, reals
-from fastsettle_kernels.money import TOLERANCE
+from fastsettle_kernels.money import rounded_cents
 from fastsettle_kernels.types import F64, NO_CODE, Flags
 
 STATUSES = ("agrees", "differs", "not-in-result", "not-on-statement", "unchecked", "unknown")
@@ -32,7 +32,10 @@ def judged(lines: pl.DataFrame, ours: F64, found: Flags, variables: Variables, t
     is_money, adds = flags([item.unit == "$" for item in variables.all]), flags([item.adds for item in variables.all])
     billed = flags([billed_column(item) for item in variables.all])
     stated = lines["statement"].to_numpy()
-    stated, ours = np.where(is_money, whole_cents(stated * 100), stated), np.where(is_money, whole_cents(ours), ours)
+    stated, ours = (
+        np.where(is_money, rounded_cents(stated * 100), stated),
+        np.where(is_money, rounded_cents(ours), ours),
+    )
     lacking, omitted = np.isnan(ours), np.isnan(stated)
     difference = np.where(omitted, 0, stated) - np.where(lacking, 0, ours)
     allowed = np.where(is_money, tolerance_cents, 10.0**-_MOST_DECIMALS * np.maximum(1, np.abs(stated)))
@@ -53,13 +56,6 @@ def judged(lines: pl.DataFrame, ours: F64, found: Flags, variables: Variables, t
         difference=reals(np.where(status >= UNCHECKED, np.nan, difference / scale)),
         status=labels(status, STATUSES),
     )
-
-
-def whole_cents(cents: F64) -> F64:
-    """Rounds half away from zero, as the kernels do."""
-    size = np.abs(cents)
-    rounded: F64 = np.copysign(np.floor(size + 0.5 + np.minimum(TOLERANCE * size, 0.25)), cents) + 0.0
-    return rounded
 
 
 def _half_a_digit(stated: F64, variable: Determinant) -> float:

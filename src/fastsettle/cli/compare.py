@@ -13,15 +13,15 @@ from fastsettle.cli.options import OptionalOutput, open_result
 from fastsettle.cli.output import say, show_table
 from fastsettle.cli.simulate import show_difference
 from fastsettle.cli.summary import MAX_QSES
-from fastsettle.display import cell, counted, dollars
 from fastsettle.errors import InputError
-from fastsettle.markets.selection import known_qse
+from fastsettle.markets.contract.selection import known_qse
 from fastsettle.report.totals import Moved
 from fastsettle.result import Result
 from fastsettle.risk.store import is_simulation, load_simulation
 from fastsettle.rules import described
 from fastsettle.storage.batches import write_batches
-from fastsettle.storage.stores import StoredRun, open_run, run_folders
+from fastsettle.stores.runs import StoredRun, open_run, run_folders
+from fastsettle.support.display import cell, counted, dollars
 
 MAX_AMOUNTS = 20
 

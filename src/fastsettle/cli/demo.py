@@ -3,13 +3,13 @@
 import polars as pl
 
 from fastsettle.cli.output import say, show_table
-from fastsettle.display import dollars
-from fastsettle.markets.statement import in_words
+from fastsettle.ledger.statement import in_words
 from fastsettle.result import Result
 from fastsettle.risk.parameters import Risk
 from fastsettle.risk.run import simulate
 from fastsettle.risk.simulation import most_exposed
 from fastsettle.settlement import settle
+from fastsettle.support.display import dollars
 from fastsettle.synthetic import synthetic_case
 
 QSES_SHOWN = 4

@@ -6,7 +6,7 @@ from cyclopts import Parameter
 
 from fastsettle.cli.messages import note, progress
 from fastsettle.cli.options import Output
-from fastsettle.storage.cases import case_writer
+from fastsettle.storage.case_writing import case_writer
 from fastsettle.synthetic import CheckedSpec, synthetic_rules
 from fastsettle_datagen import MARKETS, first_day
 

@@ -13,7 +13,7 @@ from fastsettle.cli.output import say, show_table
 from fastsettle.ercot.reading import Reading
 from fastsettle.markets.ancillary.rules import AncillaryRules
 from fastsettle.markets.ers.rules import ErsRules
-from fastsettle.storage.cases import case_writer
+from fastsettle.storage.case_writing import case_writer
 
 FILES_SHOWN = 40
 

@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from fastsettle.display import printable
 from fastsettle.errors import InputWarning
+from fastsettle.support.display import printable
 
 
 def printable_lines(text: str) -> str:

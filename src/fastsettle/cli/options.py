@@ -9,12 +9,11 @@ from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from fastsettle.case import Case
+from fastsettle.case import Case, load_case
 from fastsettle.errors import InputError
+from fastsettle.opening import load_result
 from fastsettle.result import Result
-from fastsettle.storage.cases import load_case
 from fastsettle.storage.formats import CASE_FILE, STORE_FILE
-from fastsettle.storage.results import load_result
 
 # A command describes its own output in its docstring.
 Output = Annotated[Path, Parameter(name=("--output", "-o"))]
@@ -61,8 +60,8 @@ def _refuse_other_kinds(path: Path) -> None:
     """Names the command to use, for what is often taken for a case."""
     from fastsettle.ercot.reports import KNOWN_COLUMNS, recognise
     from fastsettle.risk.store import is_simulation
-    from fastsettle.tables.members import members
-    from fastsettle.tables.raw import peek
+    from fastsettle.tables.readers.members import members
+    from fastsettle.tables.readers.raw import peek
 
     if is_simulation(path):
         raise InputError(f"{path} is a simulation, not a case. `fastsettle draw` writes one of its draws as a case.")

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from fastsettle.cli.messages import printable_lines
-from fastsettle.display import cell, printable
+from fastsettle.support.display import cell, printable
 
 UNBOUNDED = 10_000  # columns: a row that is too wide runs on, so that no figure is ever cut
 HEADER_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)

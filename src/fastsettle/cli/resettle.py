@@ -12,11 +12,11 @@ from fastsettle.cli.options import CasePath, Output, Settings, open_case
 from fastsettle.cli.output import say, show_table
 from fastsettle.cli.scheduler import Scheduler, connected
 from fastsettle.cli.summary import show_result
-from fastsettle.display import counted
 from fastsettle.errors import InputError, warn
 from fastsettle.history.resettlement import add_run
-from fastsettle.markets.statement import in_words
-from fastsettle.storage.stores import StoredRun, list_runs, run_folders
+from fastsettle.report.totals import totals_in_words
+from fastsettle.stores.runs import StoredRun, list_runs, run_folders
+from fastsettle.support.display import counted
 
 
 def resettle(
@@ -52,7 +52,7 @@ def resettle(
     if not earlier:
         show_result(run, whole=whole)
         return
-    say(in_words(run.statement))
+    say(totals_in_words(run))
     try:
         last = StoredRun(earlier[-1])
     except InputError as error:

@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from fastsettle.cli.messages import note
 from fastsettle.errors import InputError
-from fastsettle.extras import needs_extra
+from fastsettle.support.extras import needs_extra
 
 CONNECT_SECONDS = 10
 

@@ -12,13 +12,13 @@ from fastsettle.cli.options import CasePath, Format, OptionalOutput, Output, Set
 from fastsettle.cli.output import say, show_table
 from fastsettle.cli.scheduler import Scheduler, connected
 from fastsettle.cli.summary import MAX_AUCTIONS, MAX_QSES
-from fastsettle.display import counted
 from fastsettle.errors import InputError
-from fastsettle.markets import get_market
+from fastsettle.markets.registry import get_market
 from fastsettle.risk import run
 from fastsettle.risk.parameters import Risk
 from fastsettle.risk.simulation import Simulation, in_words, most_exposed
 from fastsettle.risk.store import load_simulation
+from fastsettle.support.display import counted
 
 MAX_PER_SCENARIO = 5
 

@@ -3,10 +3,10 @@
 import polars as pl
 
 from fastsettle.cli.output import say, show_table
-from fastsettle.display import counted
-from fastsettle.markets import get_market
+from fastsettle.markets.registry import get_market
 from fastsettle.report.totals import totals_in_words
 from fastsettle.result import Result
+from fastsettle.support.display import counted
 
 MAX_AUCTIONS = 40  # more than the periods of an ERS year
 MAX_QSES = 20

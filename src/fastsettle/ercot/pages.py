@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from fastsettle.ercot.replies import Page
+from fastsettle.ercot.replies import ReplyPage
 from fastsettle.errors import InputError, listing, refusal
 
 
@@ -26,9 +26,9 @@ class _Answer:
 class Pages:
     def __init__(self) -> None:
         self._open: dict[str, list[_Answer]] = defaultdict(list)
-        self._seen: set[tuple[Page, bytes]] = set()
+        self._seen: set[tuple[ReplyPage, bytes]] = set()
 
-    def add(self, name: str, page: Page, frame: pl.DataFrame) -> tuple[str, pl.DataFrame] | None:
+    def add(self, name: str, page: ReplyPage, frame: pl.DataFrame) -> tuple[str, pl.DataFrame] | None:
         """The whole answer and its name, once this page completes it. A page that comes twice counts once."""
         identity = (page, hashlib.sha256(frame.write_csv().encode()).digest())
         if identity in self._seen:

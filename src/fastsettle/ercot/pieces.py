@@ -9,9 +9,9 @@ from fastsettle.ercot.columns import DATES, STARTS
 from fastsettle.ercot.times import instants
 from fastsettle.tables.dates import dates
 from fastsettle.tables.header import header_key
-from fastsettle.tables.limits import reading
-from fastsettle.tables.members import Member
-from fastsettle.tables.raw import Raw, raw_of, read_raw, scan_raw
+from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.readers.members import Member
+from fastsettle.tables.readers.raw import Raw, raw_of, read_raw, scan_raw
 
 PIECE_ROWS = 100_000  # about three days of the longest report
 

@@ -18,11 +18,11 @@ from fastsettle.ercot.replies import Reply, is_json, is_reply, replies_in, reply
 from fastsettle.ercot.reports import KNOWN_COLUMNS, number_types, recognise
 from fastsettle.ercot.resources import read_details
 from fastsettle.ercot.sheet import Report, Sheet
-from fastsettle.ercot.spool import Spool
+from fastsettle.ercot.spool import ReportSpool
 from fastsettle.ercot.times import AnotherReportError
 from fastsettle.errors import InputError, listing
-from fastsettle.tables.members import Member, members
-from fastsettle.tables.raw import Raw, peek, raw_of
+from fastsettle.tables.readers.members import Member, members
+from fastsettle.tables.readers.raw import Raw, peek, raw_of
 
 _FILES = pl.Schema({"file": pl.String, "report": pl.String})
 _PASSED_OVER = "Passed over, since it holds no ERCOT report that fastsettle reads: {}."
@@ -36,7 +36,7 @@ class ErcotTables(dict[str, pl.DataFrame]):
     files: pl.DataFrame
 
 
-class Batch(NamedTuple):
+class ReportBatch(NamedTuple):
     name: str | None  # its first operating day; None where it is the only batch
     tables: dict[str, pl.DataFrame]
 
@@ -84,7 +84,7 @@ class Reading:
 
     def __init__(self, *, details: bool = False, scratch: Path | None = None) -> None:
         self._details = details
-        self._spool = Spool(scratch)
+        self._spool = ReportSpool(scratch)
         self._notes = Notes()
         self._pages = Pages()
         self._ers_results: list[pl.DataFrame] = []
@@ -117,7 +117,7 @@ class Reading:
             self._add_file(name, raw.frame.columns, [raw])
         self._notes.add(_PASSED_OVER, [] if any(self._reports[first:]) else [name])
 
-    def batches(self, progress: Callable[[int, int], None] | None = None) -> Iterator[Batch]:
+    def batches(self, progress: Callable[[int, int], None] | None = None) -> Iterator[ReportBatch]:
         """The tables, a run of operating days at a time. The warnings follow the last run."""
         self._check_whole()
         runs = self._spool.batches()
@@ -125,7 +125,7 @@ class Reading:
             tables = self._tables(self._spool.take(days))
             if done == 1:
                 tables = self._ers_tables() | tables
-            yield Batch(str(days[0]) if len(runs) > 1 else None, tables)
+            yield ReportBatch(str(days[0]) if len(runs) > 1 else None, tables)
             if progress:
                 progress(done, len(runs))
         self._notes.warn()

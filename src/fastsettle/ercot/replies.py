@@ -11,10 +11,10 @@ import polars as pl
 
 from fastsettle.ercot.columns import TIME_COLUMNS
 from fastsettle.errors import InputError
-from fastsettle.tables.encoding import decode, decode_start
 from fastsettle.tables.header import header_key
-from fastsettle.tables.limits import reading
-from fastsettle.tables.members import Member
+from fastsettle.tables.readers.encoding import decode, decode_start
+from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.readers.members import Member
 
 _SUFFIXES = {".json", ".jsonl", ".ndjson"}
 _SAMPLE_BYTES = 2**14
@@ -25,7 +25,7 @@ _SPACE = re.compile(r"\s*")
 
 
 @dataclass(frozen=True)
-class Page:
+class ReplyPage:
     """Where a reply stands among the replies to one request."""
 
     request: str  # the same on all of its pages
@@ -39,7 +39,7 @@ class Reply:
     name: str
     header: list[str]
     rows: Sequence[Any]
-    page: Page | None = None  # None where it holds the whole answer
+    page: ReplyPage | None = None  # None where it holds the whole answer
 
     def frame(self) -> pl.DataFrame:
         if len(set(self.header)) < len(self.header):
@@ -102,7 +102,7 @@ def reply_of(data: Mapping[str, Any], name: str) -> Reply:
         return Reply(name, header, rows, _api_page(data, header, len(rows)) or _hosted_page(data, header))
 
 
-def _api_page(data: Mapping[str, Any], header: list[str], row_count: int) -> Page | None:
+def _api_page(data: Mapping[str, Any], header: list[str], row_count: int) -> ReplyPage | None:
     meta = data.get("_meta") or {}
     total_rows, pages = meta.get("totalRecords"), int(meta.get("totalPages") or 1)
     # Those who join the pages themselves keep the first page's `_meta`.
@@ -111,15 +111,15 @@ def _api_page(data: Mapping[str, Any], header: list[str], row_count: int) -> Pag
     parameters = (meta.get("query") or {}).get("parameters") or {}
     filters = sorted((name, str(value)) for name, value in parameters.items() if name != "page")
     request = repr((header, total_rows, pages, filters))
-    return Page(request, int(meta.get("currentPage") or 1), pages, int(total_rows) if total_rows else None)
+    return ReplyPage(request, int(meta.get("currentPage") or 1), pages, int(total_rows) if total_rows else None)
 
 
-def _hosted_page(data: Mapping[str, Any], header: list[str]) -> Page | None:
+def _hosted_page(data: Mapping[str, Any], header: list[str]) -> ReplyPage | None:
     meta = data.get("meta") or {}
     number, has_next = int(meta.get("page") or 1), bool(meta.get("hasNextPage"))
     if number == 1 and not has_next:
         return None
-    return Page(repr(header), number, None if has_next else number)
+    return ReplyPage(repr(header), number, None if has_next else number)
 
 
 def _documents(text: str) -> Iterator[Any]:

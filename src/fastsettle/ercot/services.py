@@ -1,12 +1,54 @@
 """The ancillary services, and ERCOT's names for them."""
 
-SERVICES = ("reg_down", "reg_up", "rrs", "ecrs", "non_spin")  # in the order in which they clear
+from dataclasses import dataclass
 
-_SQUASHED_NAMES = {
-    "reg_down": ("regdown", "regdn", "regulationdown"),
-    "reg_up": ("regup", "regulationup"),
-    "rrs": ("rrs", "responsivereserve", "responsivereserveservice"),
-    "ecrs": ("ecrs",),
-    "non_spin": ("nonspin", "nspin", "nsrs", "nonspinningreserve"),
+from fastsettle_kernels.ancillary.services import SERVICES
+
+__all__ = ["PROTOCOL_ORDER", "SERVICES", "SERVICE_SPELLINGS", "Service"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Service:
+    name: str
+    title: str
+    letters: str  # what stands for it in the protocols' variables, as RR does in PCRRAMT
+    protocol_number: int  # the last number of its sections, as in Nodal Protocols 4.6.4.1.3
+    spellings: tuple[str, ...]  # in ERCOT's files, without case and punctuation
+
+    @property
+    def clearing_place(self) -> int:
+        return SERVICES.index(self.name)
+
+
+PROTOCOL_ORDER = (
+    Service(name="reg_up", title="Reg-Up", letters="RU", protocol_number=1, spellings=("regup", "regulationup")),
+    Service(
+        name="reg_down",
+        title="Reg-Down",
+        letters="RD",
+        protocol_number=2,
+        spellings=("regdown", "regdn", "regulationdown"),
+    ),
+    Service(
+        name="rrs",
+        title="RRS",
+        letters="RR",
+        protocol_number=3,
+        spellings=("rrs", "responsivereserve", "responsivereserveservice"),
+    ),
+    Service(
+        name="non_spin",
+        title="Non-Spin",
+        letters="NS",
+        protocol_number=4,
+        spellings=("nonspin", "nspin", "nsrs", "nonspinningreserve"),
+    ),
+    Service(name="ecrs", title="ECRS", letters="ECR", protocol_number=5, spellings=("ecrs",)),
+)
+
+# Messages offer the services in this order, which is that of clearing.
+SERVICE_SPELLINGS = {
+    spelling: service.name
+    for service in sorted(PROTOCOL_ORDER, key=lambda service: service.clearing_place)
+    for spelling in service.spellings
 }
-SERVICE_SPELLINGS = {name: service for service, names in _SQUASHED_NAMES.items() for name in names}

@@ -18,7 +18,7 @@ from fastsettle.errors import InputError, refusal
 from fastsettle.tables import cells
 from fastsettle.tables.faults import refuse
 from fastsettle.tables.header import header_key
-from fastsettle.tables.raw import Raw
+from fastsettle.tables.readers.raw import Raw
 from fastsettle.tables.schema import squash
 
 NOT_UNDERSTOOD = "Left out, because it is not understood: {}."

@@ -20,7 +20,7 @@ class _Piece(NamedTuple):
     days: set[date]
 
 
-class Spool:
+class ReportSpool:
     """Holds rows in memory, or in `folder`, from which it gives them back a few operating days at a time."""
 
     def __init__(self, folder: Path | None = None) -> None:

@@ -12,7 +12,7 @@ from fastsettle.tables.dates import can_hold_times, dates, instant, moments, wal
 from fastsettle.tables.faults import refuse, refuse_unread, wrong_type
 from fastsettle.tables.header import header_key
 from fastsettle.tables.hours import hours, hours_ending
-from fastsettle.tables.raw import Raw
+from fastsettle.tables.readers.raw import Raw
 from fastsettle.tables.schema import HOUR_TYPE, ZONE, squash
 
 _HOUR_S = 3600

@@ -4,9 +4,9 @@ import re
 from pathlib import PurePosixPath
 
 from fastsettle.errors import InputError
-from fastsettle.tables.encoding import decode_start
 from fastsettle.tables.header import NUMBER
-from fastsettle.tables.members import Member
+from fastsettle.tables.readers.encoding import decode_start
+from fastsettle.tables.readers.members import Member
 
 _OTHER_ARCHIVES = {".7z", ".rar", ".tar", ".tgz", ".bz2", ".xz", ".zst"}
 _DATE = re.compile(r"(\d\d?/\d\d?/\d{4}|\d{4}-\d\d-\d\d)([ T].*)?")

@@ -11,17 +11,17 @@ from pathlib import Path
 import polars as pl
 
 from fastsettle.errors import InputError
-from fastsettle.markets.partitions import month_labels
+from fastsettle.markets.contract.time_axis import month_labels
 from fastsettle.storage.as_text import described
 from fastsettle.storage.formats import check_storable
-from fastsettle.storage.partitions import scan_file
+from fastsettle.stores.partitions import scan_file
 from fastsettle.tables.columns import Match, known_keys, matched
 from fastsettle.tables.header import column_names
-from fastsettle.tables.limits import reading
-from fastsettle.tables.members import Member
-from fastsettle.tables.parts import Frame, Part, folder_columns, read_part
-from fastsettle.tables.raw import raw_of, scan_raw
-from fastsettle.tables.repeats import refuse_repeats
+from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.readers.members import Member
+from fastsettle.tables.readers.parts import Frame, Part, folder_columns, read_part
+from fastsettle.tables.readers.raw import raw_of, scan_raw
+from fastsettle.tables.readers.repeats import refuse_repeats
 from fastsettle.tables.schema import Kind, Schema
 from fastsettle.tables.source import Source, table_of
 from fastsettle.tables.standard import standard
@@ -62,6 +62,14 @@ class Columns:
 
 
 @dataclass(frozen=True)
+class Months:
+    """The months in which a column of times lies."""
+
+    column: str
+    labels: frozenset[str]
+
+
+@dataclass(frozen=True)
 class Cut:
     """Neighbouring rows of a part, or all of it."""
 
@@ -69,15 +77,15 @@ class Cut:
     skip: int = 0
     rows: int | None = None
     dropped: int = 0  # the rows that a frame has lost from its top
-    months: frozenset[str] | None = None  # where a lazy frame had these rows when it was surveyed
+    months: Months | None = None  # where a lazy frame had these rows when it was surveyed
 
     def read(self, schema: Schema, text: pl.DataType) -> Raw:
         if not has_columns(self.part):
             return read_part(self.part, schema)
         raw = Columns(self.part, schema).read(self.skip, self.rows, text)
         if self.months is not None:
-            found = month_labels(raw.frame["hour"].unique())
-            if raw.frame.height != self.rows or not self.months.issuperset(found):
+            found = month_labels(raw.frame[self.months.column].unique())
+            if raw.frame.height != self.rows or not self.months.labels.issuperset(found):
                 raise InputError(
                     f"{raw.name} gave other rows when it was read again. Collect it, or sink it to a file."
                 )

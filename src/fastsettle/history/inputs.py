@@ -9,17 +9,17 @@ from pathlib import Path
 import polars as pl
 
 from fastsettle.errors import InputError
-from fastsettle.executors import run_jobs
-from fastsettle.history.cuts import ROW, Cut, Slice, Spooled, values_digest
+from fastsettle.history.cuts import ROW, Cut, Months, Slice, Spooled, values_digest
 from fastsettle.history.memo import Memo
 from fastsettle.history.survey import Stretch, Survey, survey
-from fastsettle.markets.partitions import Partition, Span
-from fastsettle.storage.partitions import digest
-from fastsettle.tables.choice import parts_of
-from fastsettle.tables.limits import reading
-from fastsettle.tables.members import Member
-from fastsettle.tables.parts import Frame, Part, common_types
-from fastsettle.tables.raw import raw_of
+from fastsettle.markets.contract.partitioning import Partition, Span
+from fastsettle.stores.partitions import digest
+from fastsettle.support.executors import run_jobs
+from fastsettle.tables.readers.choice import parts_of
+from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.readers.members import Member
+from fastsettle.tables.readers.parts import Frame, Part, common_types
+from fastsettle.tables.readers.raw import raw_of
 from fastsettle.tables.schema import Schema
 from fastsettle.tables.source import Source, fingerprint_of, part_digest
 
@@ -32,15 +32,18 @@ class Surveyed:
     survey: Survey
     file_digest: bytes | None
 
+    @property
+    def unit(self) -> str | None:
+        """What the part is cut into, if it is cut."""
+        return None if self.survey.axis is None else self.survey.axis.partition_unit
+
     def stretches(self, spans: Set[Span]) -> dict[str, Stretch]:
-        found = {
-            span.label: self.survey.stretches.get(span.label) for span in spans if span.column == self.survey.column
-        }
+        found = {span.label: self.survey.stretches.get(span.label) for span in spans if span.unit == self.unit}
         return dict(sorted(((label, stretch) for label, stretch in found.items() if stretch), key=lambda item: item[1]))
 
     def cuts(self, spans: Set[Span]) -> list[Cut | Spooled]:
-        part, stretches = self.part, self.stretches(spans)
-        if self.survey.column is None:
+        part, axis, stretches = self.part, self.survey.axis, self.stretches(spans)
+        if axis is None:
             return [Cut(Frame(part.data.lazy().collect(), part.name) if isinstance(part, Frame) else part)]
         if stretches and self.survey.spool:
             return [Spooled(part.name, [file for label in stretches for file in self.survey.spool[label]])]
@@ -49,7 +52,7 @@ class Surveyed:
         ranges = _merged(list(stretches.values()))
         if isinstance(part, Frame) and isinstance(part.data, pl.DataFrame):  # a worker is sent only its own rows
             return [Cut(Frame(part.data.slice(skip, rows), part.name), dropped=skip) for skip, rows in ranges]
-        months = frozenset(stretches) if isinstance(part, Frame) and self.survey.column == "hour" else None
+        months = Months(axis.name, frozenset(stretches)) if isinstance(part, Frame) and axis.is_clock else None
         return [Cut(part, skip, rows, months=months) for skip, rows in ranges]
 
     def origins(self, spans: Set[Span]) -> list[object]:
@@ -70,12 +73,16 @@ class Input:
 
     @cached_property
     def spans(self) -> set[Span]:
-        surveys = [part.survey for part in self.parts]
-        return {Span(found.column, label) for found in surveys if found.column for label in found.stretches}
+        return {Span(part.unit, label) for part in self.parts if part.unit for label in part.survey.stretches}
 
     @cached_property
     def types(self) -> pl.Schema:
         return pl.Schema(common_types([part.survey.types for part in self.parts]))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The schema's columns that the table has."""
+        return tuple(name for name in self.schema.names if name in self.types)
 
     def slice(self, spans: Set[Span]) -> Slice:
         return Slice(self.schema, self.types, [cut for part in self.parts for cut in part.cuts(spans)])

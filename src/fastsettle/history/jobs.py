@@ -10,17 +10,17 @@ import polars as pl
 from fastsettle.errors import InputError, held_warnings
 from fastsettle.history.cuts import Slice
 from fastsettle.history.inputs import check_reach
-from fastsettle.history.solved import ran_out_of_time, solver_versions
-from fastsettle.markets import get_market
-from fastsettle.markets.partitions import Handover, Partition
-from fastsettle.rules import Rules, as_dict
+from fastsettle.markets.contract.partitioning import Handover, Partition, Sources
+from fastsettle.markets.registry import get_market
+from fastsettle.rules import Rules, as_dict, versions_of
+from fastsettle.solver.limits import ran_out_of_time
 from fastsettle.storage.formats import FORMAT_VERSION
-from fastsettle.storage.partitions import Stored, digest, versions, write_partition
+from fastsettle.stores.partitions import Stored, digest, versions, write_partition
 from fastsettle.version import __version__
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobOutcome:
     stored: Stored
     digests: Mapping[str, str]  # of each slice's values
 
@@ -37,7 +37,7 @@ class Job:
     staging: Path
     threads: int
 
-    def __call__(self) -> Outcome | None:
+    def __call__(self) -> JobOutcome | None:
         """None for a refusal that may be due to a wrong guess at `received`."""
         check_reach(self.staging)
         text = _text_type()
@@ -46,15 +46,13 @@ class Job:
             digests = {**self.digests, **{name: table.fingerprint() for name, table in tables.items()}}
             for stored in versions(self.home, self.partition.name, self._key(digests)):
                 if self.received is None or stored.fits(self.received):
-                    return Outcome(stored, digests)
+                    return JobOutcome(stored, digests)
             for name in self.digests:  # hashed again, so that a partition's name never rests on the memo
                 tables[name] = self.slices[name].read(text)
                 digests[name] = tables[name].fingerprint()
             sources, market = {name: tables[name] for name in self.slices}, get_market(self.rules.market)
             try:
-                settled = market.part("partitions").settle(
-                    sources, self.rules, self.partition, self.received or {}, self.threads
-                )
+                settled = market.partitioning.settle(self._settle, sources, self.partition, self.received or {})
             except InputError:
                 if self.is_sure:
                     raise
@@ -62,10 +60,18 @@ class Job:
         name, key = self.partition.name, self._key(digests)
         if ran_out_of_time(warnings):
             key = digest(key, uuid.uuid4().hex)  # no later run looks for it under this name
-        return Outcome(write_partition(self.home, self.staging, name, key, settled, warnings, text), digests)
+        return JobOutcome(write_partition(self.home, self.staging, name, key, settled, warnings, text), digests)
+
+    def _settle(self, sources: Sources) -> dict[str, pl.DataFrame]:
+        stages = get_market(self.rules.market).stages
+        return stages.settle(stages.check(sources, self.rules, self.threads), self.rules, self.threads)
 
     def _key(self, digests: Mapping[str, str]) -> str:
-        software = [FORMAT_VERSION, __version__, *solver_versions(self.rules)]
+        software = [FORMAT_VERSION, __version__]
+        if any(map(get_market(self.rules.market).uses_solver, versions_of(self.rules))):
+            from fastsettle.solver.highs import solver_version  # loads HiGHS
+
+            software.append(solver_version())
         return digest(*software, self.rules.market, as_dict(self.rules), self.partition.name, digests)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from fastsettle.history.survey import Stretch, Survey
+from fastsettle.markets.contract.time_axis import TIME_AXES
 from fastsettle.storage.as_text import described, dtype_from
 from fastsettle.version import __version__
 
@@ -31,14 +32,15 @@ class Memo:
         with suppress(LookupError, TypeError, ValueError):
             types, column, stretches = self._old[key or ""]
             schema = pl.Schema({name: dtype_from(description) for name, description in types})
-            return Survey(schema, column, {label: Stretch(*numbers) for label, numbers in stretches.items()})
+            axis = next((axis for axis in TIME_AXES if axis.name == column), None)
+            return Survey(schema, axis, {label: Stretch(*numbers) for label, numbers in stretches.items()})
         return None
 
     def keep_survey(self, key: str | None, survey: Survey) -> None:
         is_plain = not any(dtype.is_nested() for dtype in survey.types.dtypes())
         if key and is_plain and not survey.spool:
             types = [(name, described(dtype)) for name, dtype in survey.types.items()]
-            self._new[key] = types, survey.column, survey.stretches
+            self._new[key] = types, None if survey.axis is None else survey.axis.name, survey.stretches
 
     def digest(self, key: str | None) -> str | None:
         digest: str | None = self._new.get(key or "", self._old.get(key or ""))

@@ -7,18 +7,20 @@ from os import PathLike
 from pathlib import Path
 
 from fastsettle.case import Case, sources_of
-from fastsettle.display import counted
 from fastsettle.errors import InputError, warn
-from fastsettle.executors import check_executor
 from fastsettle.history.inputs import Inputs
 from fastsettle.history.memo import Memo
 from fastsettle.history.waves import AT_ONCE, Report, Waves
-from fastsettle.markets import get_market
-from fastsettle.result import Result, Run
-from fastsettle.storage.partitions import Stored
-from fastsettle.storage.store_writer import check_label, store_writer
-from fastsettle.storage.stores import StoredRun
-from fastsettle.threads import thread_count
+from fastsettle.ledger.inputs_used import InputsUsed
+from fastsettle.markets.registry import get_market
+from fastsettle.result import Result
+from fastsettle.storage.run import Run
+from fastsettle.stores.partitions import Stored
+from fastsettle.stores.runs import StoredRun
+from fastsettle.stores.writer import check_label, store_writer
+from fastsettle.support.display import counted
+from fastsettle.support.executors import check_executor
+from fastsettle.support.threads import thread_count
 
 
 def resettle(
@@ -47,21 +49,23 @@ def add_run(
     check_label(label)
     check_executor(executor)
     threads = 1 if threads is None and executor is not None else thread_count(threads)
-    market, sources = get_market(case.market).part("partitions"), sources_of(case)
-    sources = {name: sources[name] for name in market.tables_used(sources, case.rules)}
+    market, sources = get_market(case.market), sources_of(case)
+    sources = {name: sources[name] for name in market.stages.tables_used(sources, case.rules)}
     with store_writer(Path(store).expanduser(), case.market) as writer:
         memo = Memo(writer.folder)
         inputs = Inputs(sources, memo, writer.staging, executor, min(threads, AT_ONCE))
-        partitions = market.partitions({name: table.spans for name, table in inputs.items()}, sources)
+        partitions = market.partitioning.cut({name: table.spans for name, table in inputs.items()}, sources)
         outcomes = Waves(partitions, case.rules, inputs, memo, writer).settle(executor, threads, report)
         inputs.check_unchanged()
         memo.save(writer.staging)
         stored = [(partition.name, done.stored) for partition, done in zip(partitions, outcomes, strict=True)]
         _warn(stored)  # before the run is kept, since the caller may have made warnings errors
         prints = {name: table.fingerprint([done.digests[name] for done in outcomes]) for name, table in inputs.items()}
-        order = next((inputs[name].places(partitions) for name in market.AWARDED if name in inputs), None)
-        run = Run(case.rules, partial(dict, prints))
-        return writer.add_run(run, label, stored, market.SECTIONS, order)
+        award_tables = [inputs[name] for name in market.partitioning.award_tables if name in inputs]
+        order = award_tables[0].places(partitions) if award_tables else None
+        used = InputsUsed({name: table.columns for name, table in inputs.items()})
+        run = Run(case.rules, partial(dict, prints), used)
+        return writer.add_run(run, label, stored, market.partitioning.sections, order)
 
 
 def _warn(partitions: Iterable[tuple[str, Stored]]) -> None:

@@ -14,17 +14,17 @@ import polars as pl
 
 from fastsettle.errors import held_warnings, warn
 from fastsettle.history.cuts import ROW, Columns, has_columns, is_quick_to_cut
-from fastsettle.markets.partitions import month_labels, span_column
+from fastsettle.markets.contract.time_axis import TimeAxis, axis_of, month_labels
 from fastsettle.storage.atomic import as_os_errors
 from fastsettle.storage.formats import check_storable
 from fastsettle.tables.batches import in_batches
-from fastsettle.tables.blocks import read_blocks
 from fastsettle.tables.checks import check
 from fastsettle.tables.columns import ENDING
 from fastsettle.tables.faults import is_text
-from fastsettle.tables.limits import reading
-from fastsettle.tables.members import Member
-from fastsettle.tables.parts import Part
+from fastsettle.tables.readers.blocks import read_blocks
+from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.readers.members import Member
+from fastsettle.tables.readers.parts import Part
 from fastsettle.tables.schema import ZONE, Schema
 from fastsettle.tables.table import Raw, Table
 
@@ -42,7 +42,7 @@ class Stretch(NamedTuple):
 @dataclass(frozen=True)
 class Survey:
     types: pl.Schema
-    column: str | None  # None where the part holds for every partition
+    axis: TimeAxis | None  # None where the part holds for every partition
     stretches: Mapping[str, Stretch] = field(default_factory=dict)  # by label
     spool: Mapping[str, list[Path]] = field(default_factory=dict)  # by label; empty where rows are read in place
 
@@ -61,27 +61,28 @@ def survey(part: Part, schema: Schema, spool: Path) -> Survey:
 def _in_place(columns: Columns) -> Survey | None:
     """None unless each span's rows lie together."""
     schema, types = columns.schema, columns.read(0, 0, pl.String()).frame.schema
-    column = span_column(schema, types.keys())
-    if column is None:
+    axis = axis_of(schema, types.keys())
+    if axis is None:
         return Survey(types, None)
     stretches: dict[str, Stretch] = {}
-    for first, keys in _keys(columns, column):
-        if keys is None or (runs := _runs(keys, schema))["label"].has_nulls():
+    for first, keys in _keys(columns, axis):
+        if keys is None or (runs := _runs(keys, axis, schema))["label"].has_nulls():
             return None
         for rows, label in runs.iter_rows():
             stretch = stretches[label] = _joined(stretches.get(label), Stretch(first, first + rows - 1, rows))
             if stretch.rows <= stretch.last - stretch.first:
                 return None
             first += rows
-    return Survey(types, column, stretches)
+    return Survey(types, axis, stretches)
 
 
-def _keys(columns: Columns, column: str) -> Iterator[tuple[int, pl.Series | None]]:
+def _keys(columns: Columns, axis: TimeAxis) -> Iterator[tuple[int, pl.Series | None]]:
     """The column in batches, each with the number of its first row; None for one that has empty rows."""
+    column = axis.name
     given = columns.match.declared[column]
     dtype = columns.types[given]
     is_zoned = isinstance(dtype, pl.Datetime) and dtype.time_zone and ENDING not in columns.match.time
-    is_typed = is_zoned if column == "hour" else is_text(dtype)
+    is_typed = is_zoned if axis.is_clock else is_text(dtype)
     with reading(columns.name):
         for skip in range(0, columns.rows.select(pl.len()).collect().item(), BATCH_ROWS):
             batch = columns.rows.slice(skip, BATCH_ROWS)
@@ -92,16 +93,16 @@ def _keys(columns: Columns, column: str) -> Iterator[tuple[int, pl.Series | None
                 yield skip + 1, raw.frame[column] if isinstance(raw.rows, int) else None
 
 
-def _runs(keys: pl.Series, schema: Schema) -> pl.DataFrame:
+def _runs(keys: pl.Series, axis: TimeAxis, schema: Schema) -> pl.DataFrame:
     """How many rows in a row have each label, which is null for an empty or a blank key."""
-    if keys.name == "hour" and len(keys) and not keys.has_nulls():
+    if axis.is_clock and len(keys) and not keys.has_nulls():
         ends = pl.Series([keys.to_physical().min(), keys.to_physical().max()]).cast(keys.dtype)
         first, last = month_labels(ends.dt.convert_time_zone(ZONE))
         if first == last:  # as in a file a month
             return pl.DataFrame({"len": [len(keys)], "label": [first]})
     runs = keys.rle().struct.unnest()
     distinct = runs["value"].unique()
-    if keys.name == "hour":
+    if axis.is_clock:
         labels = month_labels(distinct.dt.convert_time_zone(ZONE))
     else:
         names = Schema(schema.name, "", (schema[keys.name].optional(may_be_empty=True),))
@@ -128,29 +129,30 @@ def _batches(part: Part, schema: Schema) -> Iterator[Raw]:
 
 def _set_aside(batches: Iterator[Raw], schema: Schema, folder: Path, is_file: bool) -> Survey:
     first, second = next(batches), next(batches, None)
-    types, column = first.frame.schema, span_column(schema, first.frame.schema.keys())
-    if column is None:
+    types = first.frame.schema
+    axis = axis_of(schema, types.keys())
+    if axis is None:
         return Survey(types, None)
     check_storable(types, schema.name)
     stretches: dict[str, Stretch] = {}
     files: dict[str, list[Path]] = {}
     folder.mkdir()
     for raw in chain([first], [second] if second else [], batches):
-        pieces = _by_span(raw, schema, column)
+        pieces = _by_span(raw, schema, axis)
         for label, piece in pieces.items():
             stretches[label] = _joined(stretches.get(label), Stretch(piece[ROW][0], piece[ROW][-1], piece.height))
             if is_file and second is None and len(pieces) == 1:  # a file of one span is read again whole
-                return Survey(types, column, stretches)
+                return Survey(types, axis, stretches)
             files.setdefault(label, []).append(folder / f"{uuid.uuid4().hex}.parquet")
             with as_os_errors():
                 piece.write_parquet(files[label][-1], compression="lz4", statistics=False)
-    return Survey(types, column, stretches, files)
+    return Survey(types, axis, stretches, files)
 
 
-def _by_span(raw: Raw, schema: Schema, column: str) -> dict[str, pl.DataFrame]:
-    runs = _runs(raw.frame[column], schema)
+def _by_span(raw: Raw, schema: Schema, axis: TimeAxis) -> dict[str, pl.DataFrame]:
+    runs = _runs(raw.frame[axis.name], axis, schema)
     if runs["label"].has_nulls():  # refused in the usual words
-        check(Table(replace(schema, key=()), raw.frame.select(column), raw.locate))
+        check(Table(replace(schema, key=()), raw.frame.select(axis.name), raw.locate))
     labels = runs["label"].repeat_by(runs["len"]).explode(empty_as_null=False).alias(" label")
     rows = raw.rows if isinstance(raw.rows, pl.Series) else pl.int_range(len(labels), eager=True) + raw.rows
     numbered = raw.frame.with_columns(rows.cast(pl.Int64).alias(ROW), labels)

@@ -8,13 +8,13 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from fastsettle.executors import run_jobs
 from fastsettle.history.inputs import Inputs
-from fastsettle.history.jobs import Job, Outcome
+from fastsettle.history.jobs import Job, JobOutcome
 from fastsettle.history.memo import Memo
-from fastsettle.markets.partitions import Handover, Partition
+from fastsettle.markets.contract.partitioning import Handover, Partition
 from fastsettle.rules import Rules, between
-from fastsettle.storage.store_writer import StoreWriter
+from fastsettle.stores.writer import StoreWriter
+from fastsettle.support.executors import run_jobs
 
 AT_ONCE = 2  # partitions in memory without an executor: one is read or settled while the other is written
 
@@ -28,10 +28,10 @@ class Waves:
     inputs: Inputs
     memo: Memo
     writer: StoreWriter
-    outcomes: dict[int, Outcome] = field(default_factory=dict)
+    outcomes: dict[int, JobOutcome] = field(default_factory=dict)
     origins: dict[int, dict[str, str | None]] = field(default_factory=dict)
 
-    def settle(self, executor: object, threads: int, report: Report) -> list[Outcome]:
+    def settle(self, executor: object, threads: int, report: Report) -> list[JobOutcome]:
         count = len(self.partitions)
         while wave := [at for at in range(count) if not self._holds(at)]:
             at_once = min(AT_ONCE, threads, len(wave)) if executor is None else 1
@@ -44,7 +44,7 @@ class Waves:
                     report(done, count)
         return [self.outcomes[at] for at in range(count)]
 
-    def _keep(self, at: int, outcome: Outcome) -> None:
+    def _keep(self, at: int, outcome: JobOutcome) -> None:
         self.outcomes[at] = outcome
         for name, digest in outcome.digests.items():
             self.memo.keep_digest(self.origins[at][name], digest)

@@ -12,9 +12,9 @@ import jinja2
 import polars as pl
 import vl_convert
 
-from fastsettle.display import cell, printable
 from fastsettle.report.page import Page, Panel
 from fastsettle.report.plots.style import CONFIG, Plot, plain
+from fastsettle.support.display import cell, printable
 from fastsettle.version import __version__
 
 

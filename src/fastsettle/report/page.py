@@ -49,7 +49,7 @@ class Panel:
 
 
 @dataclass(frozen=True)
-class Qses:
+class QseChoices:
     """Those that a page can be narrowed to, in order of name."""
 
     names: list[str]
@@ -57,7 +57,7 @@ class Qses:
     left_out: int = 0
 
     @classmethod
-    def of(cls, by_size: Sequence[str], only: str | None) -> "Qses":
+    def of(cls, by_size: Sequence[str], only: str | None) -> "QseChoices":
         if only is not None:
             return cls([only], True)
         return cls(sorted(by_size[:MAX_QSES]), False, max(0, len(by_size) - MAX_QSES))
@@ -78,7 +78,7 @@ class Page:
     title: str
     subtitle: str
     figures: Sequence[Figure]
-    qses: Qses
+    qses: QseChoices
     qse_figures: Mapping[int, Sequence[Figure]]  # by pick
     panels: Sequence[Panel]
     facts: Mapping[str, str]  # how the figures came about

@@ -5,11 +5,11 @@ from decimal import Decimal
 
 import polars as pl
 
-from fastsettle.display import counted, dollars
-from fastsettle.markets.statement import in_words
+from fastsettle.ledger.statement import in_words
+from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.markets.registry import get_market
 from fastsettle.result import Result
-
-_ENERGY = ("energy", "ptp")  # the series of the day-ahead market that are no ancillary service
+from fastsettle.support.display import counted, dollars
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ class Moved:
         return f"{better}, and {self.losers:,} worse off by {dollars(self.lost)}"
 
 
-def by_product(rows: pl.LazyFrame) -> dict[str, pl.LazyFrame]:
+def by_product(market: AnyMarket, rows: pl.LazyFrame) -> dict[str, pl.LazyFrame]:
     """The auctions or amounts of the ancillary services, and those of energy. Empty for a result without energy."""
-    if "service" not in rows.collect_schema():
+    if not market.unstacked:
         return {}
-    is_energy = pl.col("service").cast(pl.String).is_in(_ENERGY)
-    if rows.filter(is_energy).select("service").head(1).collect().is_empty():
+    is_energy = pl.col(market.series.name).cast(pl.String).is_in(market.unstacked)
+    if rows.filter(is_energy).select(market.series.name).head(1).collect().is_empty():
         return {}
     return {"ancillary services": rows.filter(~is_energy), "energy": rows.filter(is_energy)}
 
@@ -49,6 +49,6 @@ def by_product(rows: pl.LazyFrame) -> dict[str, pl.LazyFrame]:
 def totals_in_words(result: Result) -> str:
     """What was paid and charged. Energy would swamp the ancillary services, so each then has a line of its own."""
     lines = [in_words(result.statement)]
-    for product, auctions in by_product(result.scan("auctions")).items():
+    for product, auctions in by_product(get_market(result.market), result.scan("auctions")).items():
         lines.append(f"For {product}: {in_words(auctions.select('payment', 'charge').collect())}")
     return "\n".join(lines)

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import polars as pl
 import polars.selectors as cs
 
-from fastsettle.markets import get_market
-from fastsettle.markets.outline import Outline
-from fastsettle.markets.selection import known_qse
+from fastsettle.markets.contract.selection import known_qse
+from fastsettle.markets.registry import get_market
 from fastsettle.report.totals import by_product
 from fastsettle.result import Result, check_result
-from fastsettle.storage.stores import StoredRun
-from fastsettle.tables.limits import reading
+from fastsettle.stores.runs import StoredRun
+from fastsettle.tables.readers.limits import reading
 
 HOUR_FORMAT = "%Y-%m-%d %H:%M %Z"
 _SPANS = {"hour": HOUR_FORMAT, "day": "%Y-%m-%d", "month": "%b %Y", "year": "%Y"}
@@ -25,14 +24,15 @@ class AuctionView:
 
     def __init__(self, market: str, auctions: pl.DataFrame) -> None:
         self.market = get_market(market)
-        self.outline: Outline = self.market.part("report").OUTLINE
+        self.outline = self.market.outline
         self.key = self.time, self.kind = self.market.key
         auctions = auctions.with_columns(AS_TEXT)
-        self.is_hourly = auctions[self.time].dtype.is_temporal()
+        self.is_hourly = self.market.time.is_clock
+        titles = {product.name: product.title for product in self.market.products}
         held = set(auctions[self.kind].unique())
-        kinds = [kind for kind in self.outline.names if kind in held] + sorted(held - set(self.outline.names))
+        kinds = [kind for kind in titles if kind in held] + sorted(held - set(titles))
         self.series = pl.DataFrame(
-            {self.kind: kinds, "series": [self.outline.names.get(kind, kind) for kind in kinds]},
+            {self.kind: kinds, "series": [titles.get(kind, kind) for kind in kinds]},
             schema={self.kind: pl.String, "series": pl.String},
         ).with_row_index("place")
         self.auctions = self.named(auctions).sort(*self.time_order(auctions), "place")
@@ -69,7 +69,7 @@ class View(AuctionView):
         self.result = check_result(result)
         super().__init__(result.market, result.auctions)
         self.statement = result.statement.with_columns(AS_TEXT)
-        self.has_energy = bool(by_product(self.auctions.lazy()))
+        self.has_energy = bool(by_product(self.market, self.auctions.lazy()))
 
     def scan(self, table: str) -> pl.LazyFrame:
         return self.result.scan(table).with_columns(AS_TEXT)
@@ -79,14 +79,14 @@ class View(AuctionView):
 
 
 @dataclass(frozen=True)
-class Spans:
+class TimeSteps:
     """Time in a bounded number of steps. `of` has the key's time, its `span` in words, and that span's `order`."""
 
     unit: str
     of: pl.DataFrame
 
 
-def spans_of(view: View, most: int, *others: View) -> Spans:
+def spans_of(view: View, most: int, *others: View) -> TimeSteps:
     """The shortest of which there are no more than `most`, over the auctions of all the views."""
     columns = cs.by_name(view.time, "start", require_all=False)
     times = pl.concat((each.auctions.select(columns) for each in (view, *others)), how="diagonal")
@@ -101,7 +101,7 @@ def spans_of(view: View, most: int, *others: View) -> Spans:
         choices = {"Contract Period": time, "group of Contract Periods": several}
     fitting = (unit for unit, span in choices.items() if times.select(span.n_unique()).item() <= most)
     unit = next(fitting, list(choices)[-1])
-    return Spans(unit, times.with_columns(span=choices[unit]).with_columns(order=pl.col("span").rle_id()))
+    return TimeSteps(unit, times.with_columns(span=choices[unit]).with_columns(order=pl.col("span").rle_id()))
 
 
 def gathered(query: pl.LazyFrame) -> pl.DataFrame:

@@ -4,11 +4,11 @@ from os import PathLike
 from pathlib import Path
 
 from fastsettle.errors import InputError
-from fastsettle.extras import needs_extra
 from fastsettle.report.view import View
 from fastsettle.result import Result
 from fastsettle.risk.simulation import Simulation
 from fastsettle.storage.atomic import new_file
+from fastsettle.support.extras import needs_extra
 
 
 def write_report(

@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from fastsettle.errors import InputError
+from fastsettle.ledger.statement import MONEY
 from fastsettle.markets.simulation.shocks import Batch
-from fastsettle.markets.statement import MONEY
 from fastsettle.tables.arrow import money
 from fastsettle_kernels.types import I64
 

@@ -15,7 +15,8 @@ from fastsettle.risk.levers import Lever
 from fastsettle.risk.sampler import Sampler, Study
 from fastsettle.rules import Rules
 
-# In values, of which a draw takes `Model.size`. A job here is over in a fifth of a second, so that Ctrl-C is prompt.
+# In values, of which a draw takes `MarketModel.size`.
+# A job here is over in a fifth of a second, so that Ctrl-C is prompt.
 BATCH_VALUES = 2**23
 JOB_VALUES = 2**24
 SENT_JOB_VALUES = 2**28

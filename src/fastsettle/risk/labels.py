@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 
 from fastsettle.errors import InputError, listing, nearest
-from fastsettle.labelled import Labels
+from fastsettle.tables.labelled import Labels
 from fastsettle.tables.schema import ZONE
 from fastsettle_kernels.types import I64
 

@@ -9,8 +9,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import InputError, nearest
-from fastsettle.markets.auctions import listed
-from fastsettle.markets.simulation.model import Model
+from fastsettle.ledger.auctions import listed
+from fastsettle.markets.simulation.model import MarketModel
 from fastsettle.markets.simulation.shocks import AXES
 from fastsettle.risk.parameters import FLAGS
 from fastsettle_kernels.types import F64, I64
@@ -51,12 +51,12 @@ class Lever:
         return values.take(self.cell, axis=1)
 
 
-def require(model: Model, factor: str, name: str) -> None:
+def require(model: MarketModel, factor: str, name: str) -> None:
     if factor in model.lacks:
         raise InputError(f"{name} cannot apply to this case: {model.lacks[factor]}.")
 
 
-def carriers(model: Model, setting: str) -> list[str]:
+def carriers(model: MarketModel, setting: str) -> list[str]:
     """Those that can move this case."""
     factors = CARRIERS.get(setting, (setting,))
     require(model, factors[0], repr(setting))
@@ -68,7 +68,7 @@ def as_factors(setting: str, values: NDArray[Any]) -> NDArray[Any]:
     return values == 0 if setting in FLAGS else values
 
 
-def keyed_lever(model: Model, setting: str, draw: I64, keys: pl.DataFrame, values: NDArray[Any]) -> Lever:
+def keyed_lever(model: MarketModel, setting: str, draw: I64, keys: pl.DataFrame, values: NDArray[Any]) -> Lever:
     """An entry for each value. `keys` says what it applies to, and without columns it applies to all."""
     axes = {factor: model.axes[AXES[factor]] for factor in carriers(model, setting)}
     factor = next((factor for factor, axis in axes.items() if set(keys.columns) <= set(axis.columns)), None)
@@ -85,7 +85,7 @@ def keyed_lever(model: Model, setting: str, draw: I64, keys: pl.DataFrame, value
     return Lever(factor, column_cell, as_factors(setting, values)[order], places[order], cells)
 
 
-def scenario_factors(model: Model, settings: Mapping[str, Any]) -> dict[str, F64]:
+def scenario_factors(model: MarketModel, settings: Mapping[str, Any]) -> dict[str, F64]:
     """The factors of one draw in which a scenario holds."""
     factors = {}
     for setting, value in settings.items():

@@ -10,13 +10,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import InputError, unknown
-from fastsettle.labelled import Labelled, labelled, refuse_other_order
-from fastsettle.markets.simulation.model import Model
+from fastsettle.markets.simulation.model import MarketModel
 from fastsettle.markets.simulation.shocks import AXES
 from fastsettle.risk.labels import column_order, names_in, numbering, refuse_names_as_rows
 from fastsettle.risk.levers import Lever, as_factors, carriers, keyed_lever
 from fastsettle.risk.parameters import FACTOR, FACTORS, FLAGS
 from fastsettle.tables.checks import check
+from fastsettle.tables.labelled import Labelled, labelled, refuse_other_order
 from fastsettle.tables.schema import Schema, count, flag, real
 from fastsettle.tables.source import Source
 
@@ -34,13 +34,13 @@ class OwnDraws:
     levers: tuple[Lever, ...]
 
 
-def own_draws(data: object, model: Model) -> OwnDraws:
+def own_draws(data: object, model: MarketModel) -> OwnDraws:
     if isinstance(data, np.ndarray):
         raise InputError('An array of draws has to say what it moves. Put it in a dict, such as {"price": array}.')
     return _from_arrays(data, model) if isinstance(data, Mapping) else _from_table(data, model)
 
 
-def _from_arrays(data: Mapping[str, Any], model: Model) -> OwnDraws:
+def _from_arrays(data: Mapping[str, Any], model: MarketModel) -> OwnDraws:
     for setting in data:
         if setting not in FACTORS + FLAGS:
             raise unknown("array of draws", setting, FACTORS + FLAGS)
@@ -79,7 +79,7 @@ def _checked(setting: str, given: object) -> Labelled:
     return replace(draws, values=array)
 
 
-def _by_labels(model: Model, setting: str, draws: Labelled) -> Labelled:
+def _by_labels(model: MarketModel, setting: str, draws: Labelled) -> Labelled:
     """With its columns in the case's order, and its rows in the order of their numbers."""
     if not draws.values.size or (draws.rows is None and draws.columns is None):
         return draws
@@ -94,7 +94,7 @@ def _by_labels(model: Model, setting: str, draws: Labelled) -> Labelled:
     return draws
 
 
-def _array_lever(model: Model, setting: str, array: NDArray[Any]) -> Lever:
+def _array_lever(model: MarketModel, setting: str, array: NDArray[Any]) -> Lever:
     factors, values = carriers(model, setting), as_factors(setting, array).reshape(len(array), -1)
     if values.shape[1] == 1:
         return Lever(factors[0], np.zeros(model.axes[AXES[factors[0]]].height, np.int64), values)
@@ -106,7 +106,7 @@ def _array_lever(model: Model, setting: str, array: NDArray[Any]) -> Lever:
     return Lever(factors[-1], np.arange(model.axes[axis].height) % max(width, 1), values)
 
 
-def _from_table(data: object, model: Model) -> OwnDraws:
+def _from_table(data: object, model: MarketModel) -> OwnDraws:
     keys, schema = model.axes["row"].columns, _schema(model)
     table = check(Source.of(data, schema).read())
     for name in table.frame.columns:
@@ -123,7 +123,7 @@ def _from_table(data: object, model: Model) -> OwnDraws:
     return OwnDraws(frame, len(numbers), tuple(levers))
 
 
-def _table_levers(model: Model, frame: pl.DataFrame, keys: list[str]) -> Iterator[Lever]:
+def _table_levers(model: MarketModel, frame: pl.DataFrame, keys: list[str]) -> Iterator[Lever]:
     """A lever for each setting, and each set of key cells that its rows fill."""
     filled = pl.sum_horizontal(0, *(pl.col(name).is_not_null().cast(pl.Int32) * 2**at for at, name in enumerate(keys)))
     frame = frame.with_columns(filled=filled)
@@ -136,7 +136,7 @@ def _table_levers(model: Model, frame: pl.DataFrame, keys: list[str]) -> Iterato
                 yield keyed_lever(model, setting, part["draw"].to_numpy(), key, part[setting].to_numpy())
 
 
-def _schema(model: Model) -> Schema:
+def _schema(model: MarketModel) -> Schema:
     rows = model.layout.rows.table.schema
     optional = (
         *(rows[name] for name in model.axes["row"].columns),

@@ -12,19 +12,21 @@ import polars as pl
 
 from fastsettle.case import Case
 from fastsettle.errors import InputError, unknown, warn
-from fastsettle.executors import check_executor, run_jobs, worker_count
 from fastsettle.markets.simulation.shocks import Shocks
 from fastsettle.risk.draws import Cutter, Part, check_fits_memory
 from fastsettle.risk.jobs import jobs_of
 from fastsettle.risk.levers import Lever
 from fastsettle.risk.own import MAX_DRAWS, Given, own_draws
 from fastsettle.risk.parameters import Risk, whole_number
+from fastsettle.risk.record import Record
 from fastsettle.risk.sampler import Sampler, Study
-from fastsettle.risk.simulation import Record, Simulation
+from fastsettle.risk.simulation import Simulation
 from fastsettle.risk.statistics import quantile_levels
-from fastsettle.risk.store import load_simulation, output_folder, simulation_writer
+from fastsettle.risk.store import load_simulation
 from fastsettle.risk.summary import scenario_table, summing
-from fastsettle.threads import thread_count
+from fastsettle.risk.writing import output_folder, simulation_writer
+from fastsettle.support.executors import check_executor, run_jobs, worker_count
+from fastsettle.support.threads import thread_count
 
 DRAWS = 10_000
 

@@ -8,8 +8,7 @@ import polars as pl
 
 from fastsettle.case import Case, sources_of
 from fastsettle.errors import InputError, warn
-from fastsettle.markets import get_market
-from fastsettle.markets.simulation.model import Model
+from fastsettle.markets.registry import get_market
 from fastsettle.markets.simulation.shocks import AXES, Shocks, bits_of, lognormal, normals, streams
 from fastsettle.risk.levers import Lever, require, scenario_factors
 from fastsettle.risk.parameters import Risk
@@ -43,8 +42,11 @@ class Sampler:
 
     def __init__(self, case: Case, study: Study, threads: int = 1) -> None:
         self.study, risk = study, study.risk
-        build = get_market(case.market).part("simulation").model
-        self.model: Model = build(sources_of(case), case.rules, study.seed, threads)
+        market = get_market(case.market)
+        if market.simulation is None:
+            raise InputError(f"The {market.name} market has no simulation.")
+        tables = market.stages.check(sources_of(case), case.rules, threads)
+        self.model = market.simulation(tables, case.rules, study.seed, threads)
         self._streams: dict[str, U64] = {}
         for name, (factor, keys) in _DRAWN.items():
             if getattr(risk, name):

@@ -1,7 +1,6 @@
 """A simulation: its summaries, its draws, and the way back from a draw to a case."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from typing import Protocol
@@ -10,32 +9,20 @@ import numpy as np
 import polars as pl
 
 from fastsettle.case import Case
-from fastsettle.display import ROWS_SHOWN, Summary, counted
 from fastsettle.errors import InputError, held_warnings, listing
-from fastsettle.forks import check_fork
-from fastsettle.markets import get_market
+from fastsettle.markets.registry import get_market
 from fastsettle.risk.levers import Lever
 from fastsettle.risk.own import Given, own_draws
 from fastsettle.risk.parameters import Risk, whole_number
-from fastsettle.risk.sampler import Sampler, Study
+from fastsettle.risk.record import Record
+from fastsettle.risk.sampler import Sampler
 from fastsettle.risk.spool import Spool
 from fastsettle.risk.summary import amount_columns
 from fastsettle.rules import Rules, described
-from fastsettle.tables.limits import reading
-from fastsettle.threads import thread_count
-from fastsettle.version import __version__
-
-
-@dataclass(frozen=True)
-class Record:
-    """What was run."""
-
-    rules: Rules
-    study: Study
-    draws: int
-    quantiles: tuple[float, ...]
-    has_own_draws: bool
-    version: str = __version__
+from fastsettle.support.display import ROWS_SHOWN, Summary, counted
+from fastsettle.support.forks import check_fork
+from fastsettle.support.threads import thread_count
+from fastsettle.tables.readers.limits import reading
 
 
 class Contents(Protocol):
@@ -122,7 +109,7 @@ class Simulation:
 
     def write(self, path: str | PathLike[str]) -> None:
         """Save to a folder, whole or not at all, so that `load_simulation` opens it."""
-        from fastsettle.risk.store import simulation_writer
+        from fastsettle.risk.writing import simulation_writer
 
         check_fork()
         with simulation_writer(path, self._record, *self._contents.inputs()) as writer:

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastsettle.executors import run_jobs
 from fastsettle.risk.spool import Spool
 from fastsettle.rules import parsed
+from fastsettle.support.executors import run_jobs
 from fastsettle_kernels.types import EMPTY, F64, I64
 
 QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from fastsettle.markets.simulation.model import Model
+from fastsettle.markets.simulation.model import MarketModel
 from fastsettle.markets.simulation.shocks import Batch
 from fastsettle.risk.spool import Spool
 from fastsettle.risk.statistics import Figures, Total, described, of_amounts, of_known
@@ -17,10 +17,10 @@ from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.types import EMPTY, I64
 
 
-class Summary:
+class RunningSummary:
     """Takes the batches in order. `base` is the case without any risk."""
 
-    def __init__(self, model: Model, base: Batch, nets: Spool, prices: Spool, awards: Spool) -> None:
+    def __init__(self, model: MarketModel, base: Batch, nets: Spool, prices: Spool, awards: Spool) -> None:
         self._model, self._base, self._nets, self._prices, self._awards = model, base, nets, prices, awards
         self._payment, self._charge, self._shortfall = Total(nets.series), Total(nets.series), Total(prices.series)
         self._short_draws = np.zeros(prices.series, np.int64)
@@ -59,11 +59,11 @@ class Summary:
 
 
 @contextmanager
-def summing(model: Model, base: Batch, folder: Path | None) -> Iterator[Summary]:
+def summing(model: MarketModel, base: Batch, folder: Path | None) -> Iterator[RunningSummary]:
     """What does not fit in memory waits in `folder`, or in the system's temporary one."""
     qses, auctions = len(model.listed), len(model.layout.auctions)
     with Spool(qses, folder) as nets, Spool(auctions, folder) as prices, Spool(auctions, folder) as awards:
-        yield Summary(model, base, nets, prices, awards)
+        yield RunningSummary(model, base, nets, prices, awards)
 
 
 def amount_columns(cents: Spool, levels: Sequence[float], threads: int) -> dict[str, pl.Series]:
@@ -77,7 +77,7 @@ def amount_columns(cents: Spool, levels: Sequence[float], threads: int) -> dict[
     return columns | {"worst_draw": pl.Series(figures["worst_draw"], dtype=pl.Int64)}
 
 
-def scenario_table(model: Model, base: Batch, outcomes: Mapping[str, Batch]) -> pl.DataFrame:
+def scenario_table(model: MarketModel, base: Batch, outcomes: Mapping[str, Batch]) -> pl.DataFrame:
     def stacked(name: str) -> I64:
         return np.array([getattr(batch, name)[:, 0] for batch in outcomes.values()], np.int64).reshape(-1)
 

@@ -1,1 +1,1 @@
-"""Cases and results on disk."""
+"""Cases and results on disk, as plain tables and records. `Case` and `Result` are built on this."""

@@ -7,13 +7,13 @@ from functools import cache
 from pathlib import Path, PurePosixPath
 
 from fastsettle.errors import InputError, warn
-from fastsettle.markets import Market
+from fastsettle.markets.contract.market import AnyMarket
 from fastsettle.storage.formats import CASE_FILE
 from fastsettle.storage.strays import Stray, pass_over
-from fastsettle.tables.choice import choose_sheets
 from fastsettle.tables.header import header_key
-from fastsettle.tables.limits import reading
-from fastsettle.tables.members import TABLE_SUFFIXES, Member, is_litter, members, stem_of
+from fastsettle.tables.readers.choice import choose_sheets
+from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.readers.members import TABLE_SUFFIXES, Member, is_litter, members, stem_of
 
 _WORKBOOKS = {".xlsx", ".xlsm", ".xls"}
 
@@ -98,7 +98,7 @@ def with_sheets(entries: Sequence[Entry], table_names: Iterable[str]) -> Iterato
             yield from (replace(sheet, is_outside=True) for sheet in sheets)
 
 
-def tables_of(entries: Iterable[Entry], market: Market) -> dict[str, object]:
+def tables_of(entries: Iterable[Entry], market: AnyMarket) -> dict[str, object]:
     """Each table's data by its name. What is left over is refused if it could change an amount."""
     schemas = {header_key(schema.name): schema for schema in market.schemas}
     found: dict[str, Entry] = {}

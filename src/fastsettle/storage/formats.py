@@ -9,6 +9,8 @@ from fastsettle.errors import InputError, unknown
 from fastsettle.storage.safe_csv import write_csv
 from fastsettle.version import __version__
 
+RESULT_WORKBOOK = "result.xlsx"  # in a folder
+RUN_SHEET = "run"  # a workbook's run.json
 FORMAT_VERSION = 1
 FORMATS = ("parquet", "csv", "xlsx")
 CASE_FILE = "case.toml"

@@ -13,7 +13,7 @@ from typing import BinaryIO
 import polars as pl
 
 from fastsettle.errors import InputError
-from fastsettle.tables.limits import reading
+from fastsettle.tables.readers.limits import reading
 
 LARGE_BYTES = 2**20
 # How many descriptors the process may have in use, for one more file to be held. A small one costs little to read.

@@ -3,107 +3,42 @@
 import json
 import mmap
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
 from fastsettle.errors import InputError
-from fastsettle.markets import get_market
-from fastsettle.result import Result, Run, run_of
-from fastsettle.rules import as_dict
-from fastsettle.storage.as_text import described, dtype_from, restored
-from fastsettle.storage.atomic import files_in, finish_moving, is_moving, new_file, new_files
+from fastsettle.storage.as_text import dtype_from, restored
+from fastsettle.storage.atomic import finish_moving, is_moving
 from fastsettle.storage.formats import (
     CASE_FILE,
-    FORMAT_VERSION,
+    RESULT_WORKBOOK,
     RUN_FILE,
-    STORE_FILE,
-    check_version,
-    destination,
-    write_table,
+    RUN_SHEET,
 )
 from fastsettle.storage.held_files import HeldFiles, bytes_of
-from fastsettle.storage.workbook import MAX_TEXT, check_fits, refuse_foreign, write_workbook
-from fastsettle.tables.formulas import unguarded
-from fastsettle.tables.limits import reading
-from fastsettle.tables.members import not_found
+from fastsettle.storage.run import Run, run_from
+from fastsettle.tables.readers.formulas import unguarded
+from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.readers.members import not_found
 
-_WORKBOOK = "result.xlsx"
-_RUN_SHEET = "run"
 _ATTEMPTS = 20  # to open a folder between the writes of another process
 
 
-class _OpenResult(Result):
-    """A result whose tables are read from their files when first used, unless those were edited meanwhile."""
+@dataclass(frozen=True)
+class ResultFiles:
+    """A stored result, with its files held as they were when it was opened."""
 
-    def __init__(
-        self, tables: Mapping[str, pl.LazyFrame], run: Run, files: HeldFiles, paths: Mapping[str, Path]
-    ) -> None:
-        super().__init__(tables, run)
-        self._files = files
-        self._paths = {name: path.absolute() for name, path in paths.items()}
-
-    def _stored(self, name: str) -> pl.DataFrame | pl.LazyFrame:
-        table = super()._stored(name)
-        if isinstance(table, pl.LazyFrame):
-            self._files.check_unchanged(self._paths[name])
-        return table
+    tables: Mapping[str, pl.LazyFrame]
+    run: Run
+    files: HeldFiles
+    paths: Mapping[str, Path]  # by table
 
 
-def run_record(run: Run) -> dict[str, Any]:
-    """What run.json says of a run, apart from its tables."""
-    return {
-        "format_version": FORMAT_VERSION,
-        "library_version": run.version,
-        "market": run.rules.market,
-        "rules": as_dict(run.rules),
-        "seed": getattr(run.rules, "seed", None),
-        "fingerprints": dict(run.fingerprints()),
-    }
-
-
-def run_from(record: Mapping[str, Any], name: object = RUN_FILE) -> Run:
-    check_version(record.get("format_version"), name)
-    with reading(str(name)):
-        rules = get_market(record["market"]).rules(**record["rules"])
-        return Run(rules, partial(dict, dict(record["fingerprints"])), record["library_version"])
-
-
-def write_result(result: Result, path: str | PathLike[str], format: str = "parquet") -> None:
-    target, format, is_workbook = destination(path, format)
-    tables = {name: result.scan(name) for name in result.tables}
-    record = run_record(run_of(result)) | {"format": format}
-    record["tables"] = {name: _description(name, table, format) for name, table in tables.items()}
-    if is_workbook:
-        refuse_foreign(target, "result")
-        with new_file(target) as staged:
-            _write_workbook(staged, result, record)
-        return
-    with new_files(target, partial(_owned, target)) as staged:
-        if format == "xlsx":
-            _write_workbook(staged / _WORKBOOK, result, record)
-        else:
-            for name, table in tables.items():
-                write_table(table, staged / f"{name}.{format}")
-        text = json.dumps(record | {"files": files_in(staged)}, indent=2)
-        (staged / RUN_FILE).write_text(text + "\n", encoding="utf-8")
-
-
-def load_result(path: str | PathLike[str], *, run: int | str | None = None) -> Result:
-    """Open a stored result. A table is read when it is first used, as it was when the result was opened.
-
-    A store gives its latest run, or the one whose number or label is `run`. The path `store@final` says the same.
-    """
-    from fastsettle.storage.stores import open_run, run_at
-
-    target = Path(path).expanduser()
-    if run is not None:
-        return open_run(target, run)
-    if found := run_at(target):
-        return open_run(*found)
+def open_result(target: Path) -> ResultFiles:
     if not target.exists():
         raise not_found(target)
     if target.is_file() and target.name != RUN_FILE:
@@ -125,39 +60,6 @@ def load_result(path: str | PathLike[str], *, run: int | str | None = None) -> R
     raise InputError(f"{folder} is being rewritten without pause. Open it once the writing has stopped.")
 
 
-def _description(name: str, table: pl.LazyFrame, format: str) -> dict[str, Any]:
-    rows = table.select(pl.len()).collect().item()
-    if format == "xlsx":
-        check_fits(name, rows)
-    if format == "parquet":
-        return {"rows": rows}
-    return {"rows": rows, "columns": {column: described(dtype) for column, dtype in table.collect_schema().items()}}
-
-
-def _write_workbook(path: Path, result: Result, record: Mapping[str, Any]) -> None:
-    order = sorted(result.tables, key=lambda name: name != "statement")
-    lines = json.dumps(record, indent=2).splitlines()
-    pieces = [line[at : at + MAX_TEXT] for line in lines for at in range(0, len(line), MAX_TEXT)]
-    sheets = {name: result.table(name) for name in order} | {_RUN_SHEET: pl.DataFrame({RUN_FILE: pieces})}
-    write_workbook(path, sheets, kind="result")
-
-
-def _owned(folder: Path) -> list[str]:
-    if (folder / STORE_FILE).exists():
-        raise InputError(f"{folder} is a store, to which only `resettle` adds. Choose another folder.")
-    if (folder / CASE_FILE).exists():
-        raise InputError(
-            f"{folder} holds a case, which would take the result's awards for its own. Choose another folder."
-        )
-    try:
-        record = json.loads((folder / RUN_FILE).read_bytes())
-        version, files = record["format_version"], [RUN_FILE, *map(str, record["files"])]
-    except (OSError, ValueError, LookupError, TypeError):
-        return []
-    check_version(version, folder / RUN_FILE)
-    return files if "library_version" in record and "fingerprints" in record else []
-
-
 def _stamp(folder: Path) -> tuple[int, int] | None:
     try:
         status = (folder / RUN_FILE).stat()
@@ -166,7 +68,7 @@ def _stamp(folder: Path) -> tuple[int, int] | None:
     return status.st_ino, status.st_mtime_ns
 
 
-def _open_folder(folder: Path, files: HeldFiles) -> Result:
+def _open_folder(folder: Path, files: HeldFiles) -> ResultFiles:
     index = folder / RUN_FILE
     if _stamp(folder) is None:
         hint = " It is a case: settle it first." if (folder / CASE_FILE).exists() else ""
@@ -175,28 +77,28 @@ def _open_folder(folder: Path, files: HeldFiles) -> Result:
         record = json.loads(index.read_bytes())
         run, format = run_from(record, index), record["format"]
         if format == "xlsx":
-            workbook = folder / _WORKBOOK
+            workbook = folder / RESULT_WORKBOOK
             tables = _sheets(files.content(workbook), str(workbook), record)
             paths = dict.fromkeys(tables, workbook)
         else:
             opened = {"parquet": _parquet, "csv": _csv}[format]
             paths = {name: folder / f"{Path(name).name}.{format}" for name in record["tables"]}
             tables = {name: opened(files, paths[name], table) for name, table in record["tables"].items()}
-    return _OpenResult(tables, run, files, paths)
+    return ResultFiles(tables, run, files, paths)
 
 
-def _open_workbook(path: Path) -> Result:
-    from fastsettle.tables.sheets import grid_of, sheet_names
+def _open_workbook(path: Path) -> ResultFiles:
+    from fastsettle.tables.readers.sheets import grid_of, sheet_names
 
     files = HeldFiles()
     data = files.content(path)
-    if data[:2] != b"PK" or path.suffix.lower() != ".xlsx" or _RUN_SHEET not in sheet_names(data[:], str(path)):
+    if data[:2] != b"PK" or path.suffix.lower() != ".xlsx" or RUN_SHEET not in sheet_names(data[:], str(path)):
         raise InputError(f"{path} is not a result. Give the folder or the workbook that a result was written to.")
     with reading(str(path)):
-        record = json.loads("".join(grid_of(data[:], str(path), _RUN_SHEET)[1:, 0].drop_nulls()))
+        record = json.loads("".join(grid_of(data[:], str(path), RUN_SHEET)[1:, 0].drop_nulls()))
         run = run_from(record, path)
         tables = _sheets(data, str(path), record)
-    return _OpenResult(tables, run, files, dict.fromkeys(tables, path))
+    return ResultFiles(tables, run, files, dict.fromkeys(tables, path))
 
 
 def _parquet(files: HeldFiles, path: Path, table: Mapping[str, Any]) -> pl.LazyFrame:
@@ -217,7 +119,7 @@ def _csv(files: HeldFiles, path: Path, table: Mapping[str, Any]) -> pl.LazyFrame
 
 
 def _sheets(data: bytes | mmap.mmap, name: str, record: Mapping[str, Any]) -> dict[str, pl.LazyFrame]:
-    from fastsettle.tables.sheets import grid_of
+    from fastsettle.tables.readers.sheets import grid_of
 
     def cells(sheet: str) -> list[pl.Series]:
         return grid_of(bytes_of(data, name), name, sheet).get_columns()

@@ -7,7 +7,7 @@ import polars as pl
 from fastsettle.storage.as_text import check_flat, spelled
 from fastsettle.tables.batches import in_batches
 from fastsettle.tables.faults import is_text
-from fastsettle.tables.formulas import guarded
+from fastsettle.tables.readers.formulas import guarded
 
 _BATCH_ROWS = 500_000
 

@@ -12,12 +12,12 @@ from typing import Any
 import polars as pl
 
 from fastsettle.errors import InputError, unknown
-from fastsettle.markets import NAMES, get_market
+from fastsettle.markets.registry import MARKET_NAMES, get_market
 from fastsettle.rules import Rules, as_dict
 from fastsettle.storage.formats import FORMAT_VERSION, check_version
-from fastsettle.tables.encoding import decode
 from fastsettle.tables.header import header_key, trimmed
-from fastsettle.tables.members import Member
+from fastsettle.tables.readers.encoding import decode
+from fastsettle.tables.readers.members import Member
 
 SHEET = "case"
 _KEYS = ("market", "format_version", "rules", "risk")
@@ -59,7 +59,7 @@ def read_settings(member: Member) -> Settings:
 def _checked(values: Mapping[str, Any]) -> Settings:
     if "market" not in values:
         raise InputError(
-            f'no market is named. Start with a line such as market = "ers"; the markets are {", ".join(NAMES)}.'
+            f'no market is named. Start with a line such as market = "ers"; the markets are {", ".join(MARKET_NAMES)}.'
         )
     market = get_market(str(values["market"]).strip().lower())
     for key, value in values.items():
@@ -90,7 +90,7 @@ def _plain_space(found: re.Match[str]) -> str:
 
 def _from_sheet(member: Member) -> dict[str, Any]:
     """Rows of a setting and its value: `market`, a rule's name, `risk.price_sigma`, `changes.2022-12-01.offer_cap`."""
-    from fastsettle.tables.sheets import grid_of
+    from fastsettle.tables.readers.sheets import grid_of
 
     values: dict[str, Any] = {}
     for number, row in enumerate(trimmed(grid_of(member.content(), member.file_name, member.stem)).iter_rows(), 1):

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from fastsettle.errors import InputError, held_warnings, nearest, warn
 from fastsettle.storage.settings import SHEET
-from fastsettle.tables import leftovers
-from fastsettle.tables.choice import choose_sheets
 from fastsettle.tables.header import header_key
-from fastsettle.tables.members import Member, stem_of
+from fastsettle.tables.readers import leftovers
+from fastsettle.tables.readers.choice import choose_sheets
+from fastsettle.tables.readers.members import Member, stem_of
 from fastsettle.tables.schema import Schema
 
 Listing = Callable[[], Sequence[Member]]

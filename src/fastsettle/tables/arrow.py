@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fastsettle.memory import new_array
+from fastsettle.support.memory import new_array
 from fastsettle_kernels.money import widen
 from fastsettle_kernels.types import EMPTY, F64, I64, Flags
 

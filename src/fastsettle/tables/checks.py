@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import FAULTS_SHOWN, refusal
+from fastsettle.support.threads import in_threads, useful_threads
 from fastsettle.tables.codes import Coded
 from fastsettle.tables.groups import Index, has_repeats
 from fastsettle.tables.names import warn_of_qse_named_total
@@ -19,7 +20,6 @@ from fastsettle.tables.source import Source
 from fastsettle.tables.sums import refuse_sums
 from fastsettle.tables.table import Table
 from fastsettle.tables.values import Values, faults_in, shown, whole_type
-from fastsettle.threads import together, useful_threads
 from fastsettle_kernels.columns import MICROSECONDS_PER_HOUR
 from fastsettle_kernels.types import EMPTY, I32, I64, NO_CODE, Flags
 
@@ -52,6 +52,11 @@ class Checked:
         if column.kind is Kind.NUMBER and column.scale is None:
             return np.full(len(self), np.nan)
         return np.full(len(self), NO_CODE if column.kind is Kind.TEXT else EMPTY, whole_type(column))
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The schema's columns that the table has."""
+        return tuple(name for name in self.table.schema.names if name in self.arrays)
 
     def reordered(self, rows: I64) -> "Checked":
         """The given rows, in that order. Messages still name each row's own place."""
@@ -90,7 +95,7 @@ def _check_tables(tables: list[Table], threads: int) -> list[Checked]:
     ]
     jobs = [partial(Values, tables[place], column, threads // lanes) for place, column in columns]
     found: list[list[Values]] = [[] for _ in tables]
-    for (place, _), values in zip(columns, together(jobs, lanes), strict=True):
+    for (place, _), values in zip(columns, in_threads(jobs, lanes), strict=True):
         found[place].append(values)
     return [_checked(table, own, threads) for table, own in zip(tables, found, strict=True)]
 

@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fastsettle.memory import new_array
+from fastsettle.support.memory import new_array
+from fastsettle.support.threads import in_threads, over_rows
 from fastsettle.tables.arrow import chunks, filled_rows, picked, read_only, to_flags, values_of
 from fastsettle.tables.runs import Codes, expanded
-from fastsettle.threads import over_rows, together
 from fastsettle_kernels.hashing import hash_texts
 from fastsettle_kernels.text import Dictionary, Views, code_views, fill_slots, look_up, note_rows
 from fastsettle_kernels.types import I32, I64, NO_CODE, U64, Flags
@@ -93,7 +93,7 @@ def code_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], thr
         table[:-1][rows >= 0] = positions(part, names)
     if is_text:
         moved = [(codes[place], table) for (place, _), table in zip(parts, tables, strict=True) if _moves(table)]
-        together([partial(look_up, read_only(own), read_only(table), own) for own, table in moved], threads)
+        in_threads([partial(look_up, read_only(own), read_only(table), own) for own, table in moved], threads)
     else:
         over_rows(partial(_code_categories, physical, parts[0][1] >= 0, tables[0], codes), len(series), threads)
     return Coded(codes, names), any(not old.equals(new) for old, new in zip(found, texts, strict=True))

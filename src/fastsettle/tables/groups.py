@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastsettle.memory import new_array
+from fastsettle.support.memory import new_array
+from fastsettle.support.threads import over_items, over_rows
 from fastsettle.tables.codes import take
 from fastsettle.tables.runs import Codes, Runs, expanded, values_at
-from fastsettle.threads import over_items, over_rows
 from fastsettle_kernels import grouping
 from fastsettle_kernels.grouping import PairTable, Spans
 from fastsettle_kernels.types import I32, I64, NO_CODE

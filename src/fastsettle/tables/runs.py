@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from fastsettle.memory import new_array
+from fastsettle.support.memory import new_array
+from fastsettle.support.threads import over_rows
 from fastsettle.tables.arrow import chunks, physical, values_of
-from fastsettle.threads import over_rows
 from fastsettle_kernels.grouping import fill_spans, find_changes
 from fastsettle_kernels.types import I32, I64
 

@@ -94,6 +94,7 @@ def dollars(name: str, doc: str, *, low: float = 0.0, high: float = MAX_PRICE) -
 
 
 HOUR = Column("hour", Kind.HOUR, "The hour's start. Or give `delivery_date`, `hour_ending` and `repeated_hour`.")
+CONTRACT_PERIOD = text("contract_period", "The Contract Period's name, such as `2025-06`.")
 QSE = text("qse", "The QSE that is paid or charged.")
 RESOURCE = text("resource", "The resource's name.")
 # A table that declares this column is searched for rows that add up the others.

@@ -11,15 +11,15 @@ from typing import TypeVar
 
 import polars as pl
 
-from fastsettle.display import counted
 from fastsettle.errors import InputError
+from fastsettle.support.display import counted
 from fastsettle.tables.batches import in_batches
-from fastsettle.tables.choice import parts_of
-from fastsettle.tables.frames import is_frame, to_polars
-from fastsettle.tables.limits import reading
-from fastsettle.tables.members import Member
-from fastsettle.tables.parts import Frame, Location, Part, common_types, read_part
-from fastsettle.tables.repeats import refuse_lazy_repeats, refuse_repeats
+from fastsettle.tables.readers.choice import parts_of
+from fastsettle.tables.readers.frames import is_frame, to_polars
+from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.readers.members import Member
+from fastsettle.tables.readers.parts import Frame, Location, Part, common_types, read_part
+from fastsettle.tables.readers.repeats import refuse_lazy_repeats, refuse_repeats
 from fastsettle.tables.schema import Schema
 from fastsettle.tables.table import Raw, Table, place
 
@@ -51,7 +51,7 @@ class Source:
 
     def scan(self) -> pl.LazyFrame:
         """The rows, names and types of `read`, lazily."""
-        from fastsettle.tables.scanning import scan_part
+        from fastsettle.tables.readers.scanning import scan_part
 
         parts = parts_of(self.inputs, self.schema)
         scans = [scan_part(part, self.schema, alone=len(parts) == 1) for part in parts]

@@ -9,14 +9,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import FAULTS_SHOWN, warn
-from fastsettle.memory import new_array
+from fastsettle.support.memory import new_array
+from fastsettle.support.threads import over_rows
 from fastsettle.tables.arrow import chunks, filled_rows, picked, scaled_down, to_flags, values_of
 from fastsettle.tables.codes import FEW_NAMES, Coded, code_text
 from fastsettle.tables.names import spoiled_names
 from fastsettle.tables.runs import Codes, Runs, run_starts
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW, Column, Kind, squash
 from fastsettle.tables.table import Table
-from fastsettle.threads import over_rows
 from fastsettle_kernels.columns import MICROSECONDS_PER_HOUR, to_hours, to_whole_units
 from fastsettle_kernels.types import EMPTY, I32, I64
 

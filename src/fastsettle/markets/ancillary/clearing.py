@@ -1,154 +1,127 @@
-"""Clears the offers of an ancillary case, or takes its awards and prices as given."""
+"""The stage `clear` of an ancillary case: it clears the offers, or takes the awards and prices as given."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
 
 import numpy as np
-import polars as pl
 
-from fastsettle.errors import listing, warn
-from fastsettle.markets.ancillary.inputs import AncillaryInputs, service_numbers
+from fastsettle.errors import InputError, listing, warn
+from fastsettle.ledger.totals import refuse_clearing_part_of_market
 from fastsettle.markets.ancillary.rules import AncillaryRules
-from fastsettle.memory import new_array
-from fastsettle.rules import as_dict
-from fastsettle.tables.groups import Index
-from fastsettle.tables.schema import ZONE
-from fastsettle.tables.values import hour_numbers
-from fastsettle.threads import over_items, over_rows
-from fastsettle_kernels.ancillary.clearing import AWARDED, Cleared, ClearingScratch, Plan, Won, clear_hours
-from fastsettle_kernels.ancillary.links import Links, number_capacities
-from fastsettle_kernels.ancillary.offers import NO_LIMIT, Offers, new_stack_scratch
-from fastsettle_kernels.ancillary.prices import RRS, PriceRules, price_hours
-from fastsettle_kernels.types import EMPTY, I32, I64, NO_CODE
-
-DENSE_CAPACITIES = 2**20  # up to here, every pair of resource and link may as well have a number
-
-
-@dataclass(frozen=True)
-class Stack:
-    """All that the clearing kernel needs."""
-
-    offers: Offers
-    plan: Plan
-    capacities: int
-    most_offers: int  # of an auction
-    hour_sizes: I64
-
-    def new_scratch(self) -> ClearingScratch:
-        sold_kw, cheapest = np.zeros(self.capacities, np.int32), np.full(self.capacities, NO_CODE, np.int32)
-        links = Links(sold_kw, cheapest, np.empty(self.hour_sizes.max(initial=0), np.int32))
-        return ClearingScratch(new_stack_scratch(self.most_offers), links, np.empty(self.most_offers, np.int32))
+from fastsettle.markets.contract.stages import StageInput, Tables
+from fastsettle.markets.services.awards import (
+    PricingOptions,
+    ServiceAwards,
+    ServiceStack,
+    new_cleared,
+    priced,
+    stack_of,
+)
+from fastsettle.markets.services.offers import ServiceOffers, service_offers
+from fastsettle.markets.services.schemas import AWARDS
+from fastsettle.rules import Timeline, as_dict
+from fastsettle.support.memory import new_array
+from fastsettle.support.threads import over_items
+from fastsettle.tables.checks import check_empty
+from fastsettle_kernels.ancillary.clearing import AWARDED, Cleared, Won, clear_hours
+from fastsettle_kernels.types import EMPTY
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """The awards by grouped row, and the prices by auction."""
+def tables_used(names: Collection[str], rules: AncillaryRules) -> list[str]:
+    """A case with both pairs of tables settles the given awards, unless `reclear`. The other pair is not even read."""
+    if _clears(names, rules):
+        needed, unused = ["offers", "plan"], ["awards", "prices"]
+    else:
+        needed = ["prices"] if "totals" in names else ["awards", "prices"]  # a QSE may only have load
+        unused = ["offers", "plan", "previous_prices"]
+    if lacking := [name for name in needed if name not in names]:
+        wanted = "An ancillary case needs 'offers' and 'plan', or 'awards' and 'prices'"
+        if rules.reclear:
+            wanted = "With reclear = true, a case needs 'offers' and 'plan'"
+        raise InputError(f"{wanted}. This one has no {' and no '.join(map(repr, lacking))}.")
+    used = [name for name in names if name not in unused]
+    refuse_clearing_part_of_market(used)
+    return used
 
-    won: Won
-    cleared: Cleared
-    unsubstituted_cents: I64
-    price_cents: I64
-    stack: Stack | None  # None for given awards
+
+def _clears(names: Collection[str], rules: AncillaryRules) -> bool:
+    if rules.reclear:
+        return True
+    if "totals" in names or ("awards" in names and "prices" in names):
+        return False
+    return "offers" in names or not ("awards" in names or "prices" in names)
 
 
-def stack_of(inputs: AncillaryInputs) -> Stack:
-    rows, auctions, groups, each = inputs.rows, inputs.auctions, inputs.groups, inputs.auctions.timeline.each
-    price_cents, kw, resource = (groups.grouped(rows[name]) for name in ("price", "mw", "resource"))
-    block = groups.grouped(rows["block"]) if "block" in rows else rows["block"]
-    link, capacity, capacities = _capacities(inputs, resource)
-    offers = Offers(price_cents, kw, inputs.laar, block, resource, inputs.ledger.of_row, link, capacity)
-    limit_kw = auctions.table["laar_limit_mw"]
-    plan = Plan(
-        auctions.first_auction,
-        need_kw(auctions.table["mw"], inputs),
-        np.where((limit_kw == EMPTY) | (auctions.service != RRS), NO_LIMIT, limit_kw),
-        each(lambda rules: rules.blocks_set_price),
-        each(lambda rules: rules.laar == "pro-rata"),
-        each(lambda rules: rules.rrs_pricing == "separate"),
+def clear(_: None, given: StageInput[AncillaryRules]) -> ServiceAwards:
+    offered = offers_or_awards(given.tables, given.threads)
+    timeline = offered.auctions.timeline(given.rules)
+    if not offered.clears:
+        _warn_of_idle_rules(offered, timeline)
+        return _as_given(offered)
+    stack = stack_of(offered, pricing_options(timeline))
+    won, cleared = _clear_stacks(offered, stack, given.threads)
+    if any(rules.method == "simultaneous" for rules in timeline.versions):
+        from fastsettle.markets.ancillary.simultaneous import clear_together  # loads HiGHS
+
+        clear_together(offered, stack, won, cleared, timeline)
+    return priced(offered, stack, won, cleared)
+
+
+def offers_or_awards(tables: Tables, threads: int) -> ServiceOffers:
+    """`tables` has the one pair that `tables_used` chose."""
+    if "offers" in tables:
+        return service_offers(tables["offers"], tables["plan"], tables, threads)
+    awards = tables["awards"] if "awards" in tables else check_empty(AWARDS)
+    return service_offers(awards, tables["prices"], tables, threads)
+
+
+def pricing_options(timeline: Timeline[AncillaryRules]) -> PricingOptions:
+    return PricingOptions(
+        blocks_set_price=timeline.each(lambda rules: rules.blocks_set_price),
+        laar_pro_rata=timeline.each(lambda rules: rules.laar == "pro-rata"),
+        separate_laar_price=timeline.each(lambda rules: rules.rrs_pricing == "separate"),
+        substitute_prices=timeline.each(lambda rules: rules.substitute_prices),
     )
-    hour_sizes = np.diff(np.append(0, np.cumsum(groups.sizes))[auctions.first_auction])
-    return Stack(offers, plan, capacities, int(groups.sizes.max(initial=0)), hour_sizes)
 
 
-def need_kw(plan_kw: I64, inputs: AncillaryInputs) -> I64:
-    """The plan less self-arranged MW, and at least zero."""
-    need: I64 = np.maximum(plan_kw - inputs.arranged_kw.astype(np.int64), 0)
-    return need
+def _clear_stacks(offered: ServiceOffers, stack: ServiceStack, threads: int) -> tuple[Won, Cleared]:
+    offers = len(offered.rows)
+    won = Won(awarded_kw=new_array(offers, np.int32), status=new_array(offers, np.uint8))
+    cleared = new_cleared(len(offered.auctions))
+
+    def clear_some_hours(first: int, stop: int) -> None:
+        clear_hours(first, stop, offered.groups.spans, stack.offers, stack.plan, won, cleared, stack.new_scratch())
+
+    over_items(clear_some_hours, stack.hour_sizes, threads)
+    return won, cleared
 
 
-def clear(inputs: AncillaryInputs) -> Outcome:
-    stack, spans, count = stack_of(inputs), inputs.groups.spans, len(inputs.rows)
-    won = Won(new_array(count, np.int32), new_array(count, np.uint8))
-    cleared = Cleared(*np.empty((3, len(inputs.auctions)), np.int64))
-    over_items(
-        lambda first, stop: clear_hours(
-            first, stop, spans, stack.offers, stack.plan, won, cleared, stack.new_scratch()
+def _as_given(offered: ServiceOffers) -> ServiceAwards:
+    prices = offered.auctions.table
+    price_cents = prices["price"].astype(np.int64)
+    awarded_kw = offered.groups.grouped(offered.rows["mw"])
+    return ServiceAwards(
+        offered=offered,
+        stack=None,
+        won=Won(awarded_kw=awarded_kw, status=np.full(len(awarded_kw), AWARDED, np.uint8)),
+        cleared=Cleared(
+            price_cents=price_cents,
+            laar_price_cents=prices["laar_price"].astype(np.int64),
+            shortfall_kw=np.full(len(prices), EMPTY, np.int64),
         ),
-        stack.hour_sizes,
-        inputs.groups.threads,
+        unsubstituted_cents=price_cents,
+        price_cents=price_cents,
     )
-    return priced(inputs, stack, won, cleared)
 
 
-def priced(inputs: AncillaryInputs, stack: Stack, won: Won, cleared: Cleared) -> Outcome:
-    """Applies the previous day's fallback and the substitution."""
-    unsubstituted_cents, price_cents = np.empty((2, len(inputs.auctions)), np.int64)
-    rules = price_rules(inputs, falls_back=bool((cleared.price_cents == EMPTY).any()))
-    price_hours(rules, cleared.price_cents, unsubstituted_cents, price_cents)
-    return Outcome(won, cleared, unsubstituted_cents, price_cents, stack)
-
-
-def take_as_given(inputs: AncillaryInputs) -> Outcome:
-    table, kw = inputs.auctions.table, inputs.groups.grouped(inputs.rows["mw"])
-    _warn_of_idle_rules(inputs)
-    price_cents, laar_price_cents = (table[name].astype(np.int64) for name in ("price", "laar_price"))
-    cleared = Cleared(price_cents, laar_price_cents, np.full(len(table), EMPTY, np.int64))
-    return Outcome(Won(kw, np.full(len(kw), AWARDED, np.uint8)), cleared, price_cents, price_cents, None)
-
-
-def _warn_of_idle_rules(inputs: AncillaryInputs) -> None:
-    defaults, versions = as_dict(AncillaryRules()), [as_dict(rules) for rules in inputs.auctions.timeline.versions]
-    used = {"allocation", "rrs_pricing"} if "laar_price" in inputs.auctions.table else {"allocation"}
-    idle = [name for name in defaults if name not in used and any(rules[name] != defaults[name] for rules in versions)]
+def _warn_of_idle_rules(offered: ServiceOffers, timeline: Timeline[AncillaryRules]) -> None:
+    defaults = as_dict(AncillaryRules())
+    if "laar_price" in offered.auctions.table:  # the case brings the separate prices itself
+        del defaults["rrs_pricing"]
+    idle = [
+        name for name, usual in defaults.items() if any(getattr(rules, name) != usual for rules in timeline.versions)
+    ]
     if idle:
         warn(
             f"Given awards are settled at the given prices, so these rules have no effect: {listing(idle)}. "
             "Set reclear = true to clear the case's offers under them."
         )
-
-
-def price_rules(inputs: AncillaryInputs, falls_back: bool) -> PriceRules:
-    auctions, count = inputs.auctions, len(inputs.auctions)
-    previous, previous_cents = np.full(count, NO_CODE, np.int64), np.full(count, EMPTY, np.int64)
-    if falls_back:
-        local = auctions.frame["hour"].dt.replace_time_zone(None) - pl.Series([24 * 3600 * 10**6]).cast(
-            pl.Duration("us")
-        )
-        before = hour_numbers(local.dt.replace_time_zone(ZONE, ambiguous="earliest", non_existent="null"))
-        key = [before, auctions.service.astype(np.int32)]
-        previous[:] = Index([auctions.table["hour"], key[1]]).find(key)
-        if "previous_prices" in inputs.tables:
-            table = inputs.tables["previous_prices"]
-            rows = Index([table["hour"], service_numbers(table).astype(np.int32)]).find(key)
-            previous_cents[:] = np.append(table["price"], EMPTY)[rows]
-    substitute = auctions.timeline.each(lambda rules: rules.substitute_prices)
-    return PriceRules(auctions.first_auction, auctions.service, previous, previous_cents, substitute)
-
-
-def _capacities(inputs: AncillaryInputs, resource: I32) -> tuple[I32, I32, int]:
-    """Each grouped offer's link and capacity, and how many capacities there can be."""
-    rows, absent = inputs.rows, np.empty(0, np.int32)
-    links = len(rows.texts["link"].names) if "link" in rows else 0
-    if not links:
-        return absent, absent, 0
-    link, count = inputs.groups.grouped(rows["link"]), links * len(rows.texts["resource"].names)
-    if count > DENSE_CAPACITIES:
-        capacity, linked = np.full(len(link), NO_CODE, np.int32), np.flatnonzero(link != NO_CODE)
-        capacity[linked] = Index([resource[linked], link[linked]]).first_rows
-        return link, capacity, len(linked)
-    capacity = new_array(len(link), np.int32)
-    over_rows(
-        lambda first, stop: number_capacities(resource[first:stop], link[first:stop], links, capacity[first:stop]),
-        len(link),
-        inputs.groups.threads,
-    )
-    return link, capacity, count

@@ -5,63 +5,58 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastsettle.markets.ancillary.clearing import Outcome, Stack, priced
-from fastsettle.markets.ancillary.inputs import AncillaryInputs
-from fastsettle.markets.solver.clearing import clear
-from fastsettle.markets.solver.highs import apart
-from fastsettle.markets.solver.needs import add_links, add_needs, in_cents
-from fastsettle.markets.solver.program import NONE, Flags, Floats, Ints, Program, Role, largest, positions, totals
+from fastsettle.markets.ancillary.rules import AncillaryRules
+from fastsettle.markets.services.awards import ServiceStack, conclude_solved
+from fastsettle.markets.services.offers import ServiceOffers
+from fastsettle.markets.services.program import add_links, add_needs, in_cents
+from fastsettle.rules import Timeline
+from fastsettle.solver.highs import in_solver_threads
+from fastsettle.solver.limits import OUT_OF_TIME
+from fastsettle.solver.program import NONE, Flags, Floats, Ints, Program, Role, largest, positions, totals
+from fastsettle.solver.search import clear
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.ancillary.clearing import Cleared, Won
-from fastsettle_kernels.ancillary.offers import NO_LIMIT, Offers, new_stack_scratch
-from fastsettle_kernels.ancillary.prices import REG_DOWN
-from fastsettle_kernels.ancillary.solved import conclude_auctions
+from fastsettle_kernels.ancillary.offers import NO_LIMIT, Offers
+from fastsettle_kernels.ancillary.services import REG_DOWN
 from fastsettle_kernels.types import EMPTY, I32, NO_CODE
 
 SECONDS_PER_HOUR = 60.0  # of search for one hour's blocks
 
 
-def clear_together(inputs: AncillaryInputs, stacked: Outcome) -> Outcome:
-    """Replaces the stack's answer in the auctions that have a block or a link. In the others it is already the best."""
-    stack, won, cleared = stacked.stack, stacked.won, stacked.cleared
-    assert stack is not None
-    auctions, each = inputs.auctions, inputs.auctions.timeline.each
-    wanted = each(lambda rules: rules.method == "simultaneous")[auctions.first_auction[:-1]]
-    open_kw, solved, gaps = stack.offers.kw.copy(), np.zeros(len(auctions), np.bool_), np.zeros(len(auctions))
+def clear_together(
+    offered: ServiceOffers, stack: ServiceStack, won: Won, cleared: Cleared, timeline: Timeline[AncillaryRules]
+) -> None:
+    """Replace the stack's answer in the auctions that have a block or a link. In the others it is already the best."""
+    auctions = offered.auctions
+    is_simultaneous = timeline.each(lambda rules: rules.method == "simultaneous")
+    hours = np.flatnonzero(is_simultaneous[auctions.first_auction[:-1]]).tolist()
+    open_kw = stack.offers.kw.copy()
+    solved, gaps = np.zeros(len(auctions), np.bool_), np.zeros(len(auctions))
 
     def clear_hour(hour: int) -> None:
-        own = np.arange(*auctions.first_auction[hour : hour + 2])
-        redone, gaps[own] = _Hour(inputs, stack, own).clear(won.awarded_kw, open_kw, cleared)
+        own = np.arange(auctions.first_auction[hour], auctions.first_auction[hour + 1])
+        redone, gaps[own] = _Hour(offered, stack, own).clear(won.awarded_kw, open_kw, cleared)
         solved[redone] = True
 
-    apart([partial(clear_hour, hour) for hour in np.flatnonzero(wanted).tolist()], inputs.groups.threads)
-    by_shadow = each(lambda rules: rules.price_rule == "shadow")
-    conclude(inputs, stack, solved, by_shadow, open_kw, won, cleared)
+    in_solver_threads([partial(clear_hour, hour) for hour in hours], offered.groups.threads)
+    by_shadow = timeline.each(lambda rules: rules.price_rule == "shadow")
+    conclude_solved(offered, stack, won, cleared, solved, by_shadow, open_kw)
     remedy = f"Their cost may be up to {gaps.max(initial=0):.4%} above the least."
-    auctions.warn(solved & (gaps > 1e-6), f"The search ran out of its {SECONDS_PER_HOUR:.0f} seconds in", remedy)
-    return priced(inputs, stack, won, cleared)
-
-
-def conclude(
-    inputs: AncillaryInputs, stack: Stack, solved: Flags, by_shadow: Flags, open_kw: I32, won: Won, cleared: Cleared
-) -> None:
-    """Fills in the prices, shortfalls and statuses of the auctions whose awards a solver made."""
-    which, work = np.flatnonzero(solved), new_stack_scratch(stack.most_offers)
-    conclude_auctions(which, by_shadow, inputs.groups.spans, stack.offers, open_kw, stack.plan, won, cleared, work)
+    auctions.warn(solved & (gaps > 1e-6), f"{OUT_OF_TIME} of {SECONDS_PER_HOUR:.0f} seconds in", remedy)
 
 
 class _Hour:
     """An hour's offers, in an order that depends only on their values."""
 
-    def __init__(self, inputs: AncillaryInputs, stack: Stack, auctions: Ints) -> None:
-        starts, stops = (ends[auctions] for ends in inputs.groups.spans)
+    def __init__(self, offered: ServiceOffers, stack: ServiceStack, auctions: Ints) -> None:
+        starts, stops = (ends[auctions] for ends in offered.groups.spans)
         place = np.repeat(np.arange(len(auctions)), stops - starts)
         rows = starts[place] + positions(stops - starts)
         given = Offers._make(column[rows] if len(column) else np.full(len(rows), NO_CODE) for column in stack.offers)
         order = np.lexsort(
             [given.price_cents, given.kw, given.block, given.laar, given.link, given.qse, given.resource, place]
         )
-        self.auctions, self.service, self.plan = auctions, inputs.auctions.service[auctions], stack.plan
+        self.auctions, self.service, self.plan = auctions, offered.auctions.service[auctions], stack.plan
         self.rows, self.place, self.offers = rows[order], place[order], Offers._make(column[order] for column in given)
         pair = self.offers.resource.astype(np.int64) << 32 | self.offers.link
         self.link = np.where(self.offers.link == NO_CODE, NONE, np.unique(pair, return_inverse=True)[1])

@@ -1,9 +1,12 @@
 """The `awards` of a nodal result: ancillary offers, then resources, energy offers, energy bids and PTP bids."""
 
+from dataclasses import dataclass
+
 import polars as pl
 
-from fastsettle.markets.ancillary.schemas import KEY
 from fastsettle.markets.dam.inputs import Frames
+from fastsettle.markets.services.awards import ServiceAwards
+from fastsettle.markets.services.schemas import KEY
 from fastsettle.tables.schema import HOUR_TYPE
 from fastsettle_kernels.ancillary.clearing import STATUSES
 
@@ -29,11 +32,21 @@ _AWARDED, _PRICE, _CLEARING = pl.col("awarded_mw"), pl.col("price"), pl.col("cle
 _IS_BLOCK = pl.col("block") | pl.col("time_block").is_not_null()
 
 
-def service_awards(settled: Frames, offers: pl.DataFrame) -> pl.DataFrame:
-    """The ancillary awards, with the reasons that only this market has."""
-    keys = offers.select(KEY).join(settled["auctions"], on=KEY, how="left", maintain_order="left")
+@dataclass(frozen=True, kw_only=True)
+class NodalAwards:
+    """What the stage `clear` gives."""
+
+    services: ServiceAwards
+    cleared: Frames  # the input tables with their awards, and the table `days`
+    prices: Frames  # the result's tables of prices, to the cent
+    trades: pl.DataFrame  # the rows of `awards` for energy and point-to-point obligations
+
+
+def service_awards(awards: pl.DataFrame, auctions: pl.DataFrame, offers: pl.DataFrame) -> pl.DataFrame:
+    """The ancillary `awards`, with the reasons that only this market has. `offers` are as clearing left them."""
+    keys = offers.select(KEY).join(auctions, on=KEY, how="left", maintain_order="left")
     facts = offers.with_columns(
-        stack=settled["awards"]["status"].cast(pl.String),
+        stack=awards["status"].cast(pl.String),
         clearing_price=keys["price"],
         paid=pl.when("laar").then(keys["laar_price"].fill_null(keys["price"])).otherwise(keys["price"]),
         short=keys["shortfall_mw"] > 0,
@@ -51,7 +64,7 @@ def service_awards(settled: Frames, offers: pl.DataFrame) -> pl.DataFrame:
         (pl.lit(True), "need-met"),
     )
     made = facts.select("block", "time_block", status=status, table=pl.lit("offers"), clearing_price="paid")
-    awards = settled["awards"].drop("status", "block", "time_block", strict=False)
+    awards = awards.drop("status", "block", "time_block", strict=False)
     taken = {
         name: f"{name}_input" for name in ("table", "end_price", "clearing_price", "settlement_point", "source", "sink")
     }

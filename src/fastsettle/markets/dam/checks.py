@@ -10,7 +10,7 @@ from fastsettle.errors import InputError, listing, warn
 from fastsettle.markets.dam.frames import flags, places
 from fastsettle.markets.dam.inputs import OWNERS, TRADED, Frames, case_hours
 from fastsettle.markets.dam.schemas import NETWORK, POINT_COLUMNS
-from fastsettle.markets.solver.program import NONE, Flags
+from fastsettle.solver.program import NONE, Flags
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.schema import squash
 from fastsettle.tables.values import shown

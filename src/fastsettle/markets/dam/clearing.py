@@ -13,8 +13,8 @@ from fastsettle.markets.dam.resources import UNIT, Output, add_resources
 from fastsettle.markets.dam.rules import DamRules
 from fastsettle.markets.dam.services import add_services, at_product_limit
 from fastsettle.markets.dam.trades import Traded, trade_energy, trade_paths
-from fastsettle.markets.solver.clearing import InfeasibleError, Outcome, clear
-from fastsettle.markets.solver.program import NONE, Ints, Model, Program, pick
+from fastsettle.solver.program import NONE, Ints, Model, Program, pick
+from fastsettle.solver.search import InfeasibleError, Outcome, clear
 
 
 @dataclass(frozen=True)

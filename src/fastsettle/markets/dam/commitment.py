@@ -8,11 +8,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.markets.dam.frames import flags, floats, groups, ints
-from fastsettle.markets.solver.program import NONE, Flags, Floats, Ints, Program, Role, largest, spread, totals
+from fastsettle.solver.program import NONE, Flags, Floats, Ints, Program, Role, largest, spread, totals
 
 
 @dataclass(frozen=True)
-class Fleet:
+class Units:
     """A day's resources. One that is in no train is a train of its own."""
 
     rows: pl.DataFrame  # of `resources`
@@ -26,7 +26,7 @@ class Fleet:
     down_hours: Floats  # by train
 
     @classmethod
-    def of(cls, rows: pl.DataFrame, slots: int) -> "Fleet":
+    def of(cls, rows: pl.DataFrame, slots: int) -> "Units":
         unit, first = groups(rows, ["resource"])
         lone = pl.when(pl.col("train").is_null()).then("resource")
         train, heads = groups(rows[first].with_columns(lone=lone), ["train", "lone"])
@@ -45,7 +45,7 @@ class Fleet:
         return totals(self.train[self.unit], rows, self.trains) > 0
 
 
-def commit(program: Program, fleet: Fleet, cost: Floats, keeps_off: Flags, dead: Flags) -> Ints:
+def commit(program: Program, fleet: Units, cost: Floats, keeps_off: Flags, dead: Flags) -> Ints:
     """Each row's column: 1 when on line, at `cost`. `keeps_off` marks the rows that have a reason to be off."""
     rows, train = fleet.rows, fleet.train[fleet.unit]
     startup_cost = floats(rows, "startup_cost", 0.0)
@@ -65,7 +65,7 @@ def commit(program: Program, fleet: Fleet, cost: Floats, keeps_off: Flags, dead:
     return columns
 
 
-def _bounds(fleet: Fleet, given_on: Flags, given_off: Flags) -> tuple[Flags, Flags]:
+def _bounds(fleet: Units, given_on: Flags, given_off: Flags) -> tuple[Flags, Flags]:
     """A given commitment stands; other hours first serve out a run or a rest that began the day before."""
     train = fleet.train[fleet.unit]
     initial, of_train = fleet.initial_hours[fleet.unit], largest(fleet.train, fleet.initial_hours, fleet.trains)[train]
@@ -75,7 +75,7 @@ def _bounds(fleet: Fleet, given_on: Flags, given_off: Flags) -> tuple[Flags, Fla
     return upper & (given_on | running), upper
 
 
-def _charge_starts(program: Program, fleet: Fleet, on: Ints, startup_cost: Floats) -> None:
+def _charge_starts(program: Program, fleet: Units, on: Ints, startup_cost: Floats) -> None:
     """A start costs its offer. A move to another configuration costs the rise in start-up cost, if any."""
     costs, wanted = fleet.by_slot(startup_cost, 0.0), fleet.any_of_train(startup_cost > 0)
     began = totals(fleet.train, costs[:, 0] * (fleet.initial_hours > 0), fleet.trains)
@@ -85,7 +85,7 @@ def _charge_starts(program: Program, fleet: Fleet, on: Ints, startup_cost: Float
     program.put(rows[fleet.train, 1:], on[:, :-1], -costs[:, 1:])
 
 
-def _hold_on(program: Program, fleet: Fleet, on: Ints, wanted: Flags) -> None:
+def _hold_on(program: Program, fleet: Units, on: Ints, wanted: Flags) -> None:
     """start >= on - on before, and the starts of the last `min_run_hours` <= on."""
     starts = _slot_columns(program, fleet, wanted, 0.0, 1.0)
     changes = _slot_rows(program, fleet, wanted, 0.0, (fleet.initial_hours > 0).astype(np.float64))
@@ -97,7 +97,7 @@ def _hold_on(program: Program, fleet: Fleet, on: Ints, wanted: Flags) -> None:
     _put_recent(program, windows[wanted], starts[wanted], fleet.run_hours[wanted])
 
 
-def _hold_off(program: Program, fleet: Fleet, on: Ints, wanted: Flags) -> None:
+def _hold_off(program: Program, fleet: Units, on: Ints, wanted: Flags) -> None:
     """For a whole train: stop >= on before - on, and the stops of the last `min_down_hours` <= 1 - on."""
     stops = _slot_columns(program, fleet, wanted, 0.0, 1.0)
     changes = _slot_rows(program, fleet, wanted, 0.0, -totals(fleet.train, fleet.initial_hours > 0, fleet.trains))
@@ -115,13 +115,13 @@ def _put_recent(program: Program, rows: Ints, columns: Ints, hours: Floats) -> N
     program.put(rows[item, slot], columns[item, earlier])
 
 
-def _slot_rows(program: Program, fleet: Fleet, wanted: Flags, upper: float, at_first: Floats | None = None) -> Ints:
+def _slot_rows(program: Program, fleet: Units, wanted: Flags, upper: float, at_first: Floats | None = None) -> Ints:
     bounds = np.full((len(wanted), fleet.slots), upper)
     if at_first is not None:
         bounds[:, 0] = at_first
     return program.caps(bounds, np.broadcast_to(wanted[:, None], bounds.shape))
 
 
-def _slot_columns(program: Program, fleet: Fleet, wanted: Flags, cost: float, upper: float) -> Ints:
+def _slot_columns(program: Program, fleet: Units, wanted: Flags, cost: float, upper: float) -> Ints:
     where = np.broadcast_to(wanted[:, None], (len(wanted), fleet.slots))
     return spread(program.columns(Role.HELD, cost, np.full(where.sum(), upper)), where)

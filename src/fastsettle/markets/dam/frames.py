@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from fastsettle.markets.solver.program import NONE, Flags, Floats, Ints
+from fastsettle.solver.program import NONE, Flags, Floats, Ints
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.schema import HOUR_TYPE, Kind, Schema
 

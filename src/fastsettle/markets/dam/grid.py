@@ -10,8 +10,8 @@ from fastsettle.markets.dam.frames import floats, ints, places
 from fastsettle.markets.dam.inputs import Day
 from fastsettle.markets.dam.network import LMP_SOURCES, Network, networks
 from fastsettle.markets.dam.schemas import POINT_COLUMNS
-from fastsettle.markets.solver.clearing import Outcome
-from fastsettle.markets.solver.program import NONE, Flags, Floats, Ints, Program, pick
+from fastsettle.solver.program import NONE, Flags, Floats, Ints, Program, pick
+from fastsettle.solver.search import Outcome
 
 GRID_WEIGHT = 1e3  # no line is overloaded, and no energy dumped, to meet an ancillary need
 BALANCE_NUDGE, LIMIT_NUDGE = 1.0, 3.0

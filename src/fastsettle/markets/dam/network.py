@@ -7,7 +7,7 @@ import polars as pl
 
 from fastsettle.markets.dam.frames import flags, floats, groups, places
 from fastsettle.markets.dam.inputs import Day
-from fastsettle.markets.solver.program import NONE, Flags, Floats, Ints, totals
+from fastsettle.solver.program import NONE, Flags, Floats, Ints, totals
 
 LMP_SOURCES = pl.Enum(["market", "proxy-bus", "station-and-voltage", "station", "system-lambda"])
 _MARKET, _PROXY, _VOLTAGE, _STATION, _LAMBDA = range(5)

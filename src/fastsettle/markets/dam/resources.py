@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fastsettle.markets.dam.commitment import Fleet, commit
+from fastsettle.markets.dam.commitment import Units, commit
 from fastsettle.markets.dam.frames import flags, floats, ints, places
 from fastsettle.markets.dam.grid import Grid
 from fastsettle.markets.dam.inputs import Day
 from fastsettle.markets.dam.trades import Traded
-from fastsettle.markets.solver.clearing import Outcome
-from fastsettle.markets.solver.program import NONE, Flags, Floats, Ints, Program, Role, largest, pick, totals
+from fastsettle.solver.program import NONE, Flags, Floats, Ints, Program, Role, largest, pick, totals
+from fastsettle.solver.search import Outcome
 
 UNIT = ("slot", "resource")
 
@@ -35,7 +35,7 @@ class Output(NamedTuple):
 
 def add_resources(program: Program, day: Day, grid: Grid, offers: Traded) -> Output:
     rows, nodes = day["resources"], grid.nodes(day["resources"])
-    fleet, owner = Fleet.of(rows, day.slots), places(day["offers"], rows, UNIT)
+    fleet, owner = Units.of(rows, day.slots), places(day["offers"], rows, UNIT)
     offline = flags(day["offers"], "offline") & (owner != NONE)
     priced = flags(rows, pl.col("min_energy_price").is_not_null())
     floor_mw, dead = floats(rows, "lsl_mw") * priced, grid.is_dead(nodes)
@@ -95,7 +95,7 @@ def _share_online(program: Program, day: Day, output: Output, offers: Traded, ow
     program.put(np.where(under, pick(footroom, owner), pick(headroom, owner)), offers.columns, offers.mw_each)
 
 
-def _share_offline(program: Program, fleet: Fleet, on: Ints, offers: Traded, owner: Ints) -> None:
+def _share_offline(program: Program, fleet: Units, on: Ints, offers: Traded, owner: Ints) -> None:
     """Off-line services fit within the HSL, while the whole train is off line."""
     hsl_mw, offering = floats(fleet.rows, "hsl_mw"), _has(owner, owner != NONE, len(on))
     train_slot, count = fleet.train[fleet.unit] * fleet.slots + fleet.slot, fleet.trains * fleet.slots

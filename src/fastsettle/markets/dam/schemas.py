@@ -1,7 +1,7 @@
 from dataclasses import replace
 
-from fastsettle.markets.ancillary import schemas as ancillary
-from fastsettle.markets.ancillary.schemas import AUCTION, KEY, MAX_MARKET_MW
+from fastsettle.markets.services import schemas as services
+from fastsettle.markets.services.schemas import AUCTION, KEY, MAX_MARKET_MW
 from fastsettle.tables.schema import (
     HOUR,
     MAX_PRICE,
@@ -38,14 +38,14 @@ CONSTRAINT = text("constraint", "A transmission or generic constraint.")
 CONTINGENCY = _blank(text("contingency", "The outage under which it holds. Empty for the intact network."))
 ANY_HOUR = replace(HOUR.optional(), doc="Without this column, each row holds in every hour.")
 NAME = _blank(text("name", "What the results show as `resource`."))
-BLOCK = ancillary.OFFERS["block"]
+BLOCK = services.OFFERS["block"]
 TIME_BLOCK = _blank(text("time_block", "Rows of one day and owner with the same name here clear together."))
 
 OFFERS = replace(
-    ancillary.OFFERS,
+    services.OFFERS,
     doc="Ancillary offers. One whose resource is not in `resources` is limited by its own MW alone.",
     columns=(
-        *ancillary.OFFERS.columns,
+        *services.OFFERS.columns,
         TIME_BLOCK,
         flag("offline", "Stands only while the resource is off line; other offers only while it is on line."),
         _blank(PRODUCT),
@@ -192,7 +192,7 @@ NETWORK = (BUSES, SETTLEMENT_POINTS, CONSTRAINTS, SHIFT_FACTORS, DEENERGIZED_BUS
 # What a day's program is built from; the other tables serve settlement.
 CLEARED = (
     OFFERS,
-    ancillary.PLAN,
+    services.PLAN,
     PRODUCT_LIMITS,
     RESOURCE_LIMITS,
     RESOURCES,
@@ -203,5 +203,5 @@ CLEARED = (
     *NETWORK,
     ENERGY_PRICES,
 )
-SETTLED = (ancillary.SELF_ARRANGED, ancillary.OBLIGATIONS, ancillary.LOAD, ancillary.PREVIOUS_PRICES)
+SETTLED = (services.SELF_ARRANGED, services.OBLIGATIONS, services.LOAD, services.PREVIOUS_PRICES)
 SCHEMAS = (*CLEARED, *SETTLED, PUBLISHED_PRICES)

@@ -7,8 +7,8 @@ from fastsettle.ercot.services import SERVICES
 from fastsettle.markets.dam.frames import flags, floats, groups, ints, places
 from fastsettle.markets.dam.inputs import Day
 from fastsettle.markets.dam.trades import Traded, trade
-from fastsettle.markets.solver.needs import add_links, add_needs
-from fastsettle.markets.solver.program import NONE, Ints, Program, pick, totals
+from fastsettle.markets.services.program import add_links, add_needs
+from fastsettle.solver.program import NONE, Ints, Program, pick, totals
 
 _AUCTION = ("slot", "service")
 

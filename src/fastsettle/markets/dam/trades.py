@@ -8,8 +8,8 @@ import polars as pl
 from fastsettle.markets.dam.frames import flags, floats, groups
 from fastsettle.markets.dam.grid import Grid
 from fastsettle.markets.dam.inputs import OWNERS, Day
-from fastsettle.markets.solver.clearing import Outcome
-from fastsettle.markets.solver.program import Flags, Floats, Ints, Program, Role, totals
+from fastsettle.solver.program import Flags, Floats, Ints, Program, Role, totals
+from fastsettle.solver.search import Outcome
 
 
 class Traded(NamedTuple):

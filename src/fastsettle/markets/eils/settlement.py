@@ -1,37 +1,27 @@
-"""Settles EILS."""
+"""The stages of EILS. Its awards are always given, so `clear` only adds them up."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from fastsettle.errors import InputError, warn
+from fastsettle.ledger.load import check_shares_add_up, with_market_total
+from fastsettle.ledger.result_tables import Amounts
+from fastsettle.ledger.totals import LOAD_SOURCE, Totals, refuse_balancing_part_of_market, rows_by_entry
+from fastsettle.markets.contract.stages import StageInput, Tables
 from fastsettle.markets.eils.rules import EilsRules
-from fastsettle.markets.frames import Money, frame, obligation_price
-from fastsettle.markets.load import with_market_total
-from fastsettle.markets.periods.frames import (
-    delivery_columns,
-    given_statuses,
-    period_awards,
-    period_columns,
-    procured_of,
-    share_columns,
-)
-from fastsettle.markets.periods.inputs import PeriodInputs, period_inputs
-from fastsettle.markets.totals import LOAD_SOURCE, Totals, rows_by_entry
-from fastsettle.memory import new_array
-from fastsettle.tables.arrow import labels, reals, scaled_down
-from fastsettle.tables.checks import Checked, check_all
-from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
-from fastsettle.tables.source import Source
-from fastsettle.threads import over_items
-from fastsettle_kernels.deliveries import Awards, Rates
-from fastsettle_kernels.eils import EilsAccounts, EilsPeriods, EilsScratch, delivery_factors, settle_periods
-from fastsettle_kernels.ordering import new_keys
-from fastsettle_kernels.types import EMPTY, F64
+from fastsettle.markets.periods.accounts import PeriodAccounts, open_accounts
+from fastsettle.markets.periods.offers import PeriodOffers, period_offers
+from fastsettle.markets.periods.performance import FACTORS, FactorRule
+from fastsettle.rules import is_balanced
+from fastsettle.support.memory import new_array
+from fastsettle.support.threads import over_items
+from fastsettle.tables.checks import Checked
+from fastsettle_kernels.eils import EilsCharges, EilsPayments, charge_periods, delivery_factors, pay_periods
+from fastsettle_kernels.sharing import new_sharing_scratch
+from fastsettle_kernels.types import I64, NO_CODE
 
-FACTORS = ("availability", "event_performance")
+EILS_FACTOR = FactorRule(("availability", "event_performance"), delivery_factors)
 TOTAL_SOURCES = {
     "payment": "the sum of QSE_EIL over all QSEs, behind the charge on the EILS statement",
     "load_mwh": LOAD_SOURCE,
@@ -40,118 +30,113 @@ TOTAL_SOURCES = {
 }
 
 
-@dataclass(frozen=True)
-class EilsArrays:
-    """All that the kernels need."""
-
-    inputs: PeriodInputs
-    awards: Awards
-    periods: EilsPeriods
-    load: F64  # by account
-
-    def new_book(self) -> EilsAccounts:
-        count = len(self.load)
-        (payment, charge), (delivered, obligation) = new_array((2, count), np.int64), new_array((2, count))
-        slots = new_array(2 * count, np.int64), new_array((2 * count, 2), np.int64)
-        return EilsAccounts(self.load, payment, charge, delivered, obligation, *slots)
-
-    def new_scratch(self) -> EilsScratch:
-        most = self.inputs.ledger.most
-        return EilsScratch(np.empty((2 * most, 2), np.int64), np.empty(most, np.int64), new_keys(most))
+@dataclass(frozen=True, kw_only=True)
+class EilsPaid:
+    accounts: PeriodAccounts
+    payments: EilsPayments
 
 
-def settle(sources: Mapping[str, Source], rules: EilsRules, threads: int) -> dict[str, pl.DataFrame]:
-    arrays = prepare(check_all(sources, threads), rules, threads)
-    inputs, book = arrays.inputs, arrays.new_book()
-    spans, outcomes = inputs.groups.spans, np.empty(len(inputs.periods), np.uint8)
-    over_items(
-        lambda first, stop: settle_periods(
-            first, stop, spans, arrays.awards, arrays.periods, book, arrays.new_scratch(), outcomes
-        ),
-        inputs.groups.sizes + inputs.ledger.sizes,
-        threads,
-    )
-    inputs.periods.refuse_unsettled(outcomes)
-    return _frames(arrays, book, threads)
+@dataclass(frozen=True, kw_only=True)
+class EilsCharged:
+    paid: EilsPaid
+    charges: EilsCharges
+    amounts: Amounts
 
 
-def prepare(tables: Mapping[str, Checked], rules: EilsRules, threads: int) -> EilsArrays:
-    inputs = period_inputs(tables, rules, threads, by_type=False)
-    awards = inputs.awards(_factors(inputs))
-    if inputs.performance is not None:
-        inputs.performance.refuse_missing(inputs.rows, lambda: inputs.rows["mw"])
-    return EilsArrays(inputs, awards, _periods(inputs), inputs.account_loads())
+def clear(_: None, given: StageInput[EilsRules]) -> PeriodOffers:
+    return period_offers(given.tables, given.threads, by_type=False)
 
 
-def _factors(inputs: PeriodInputs) -> F64:
-    if inputs.performance is None:
-        return np.empty(0)
-    for name in ("availability_weight", "test_factor"):
-        if name in inputs.performance.table:
-            warn(f"Column {name!r} of 'performance' belongs to ERS, and has no effect in EILS.")
-    factor = np.empty(len(inputs.performance.table))
-    availability, event_performance = map(inputs.performance.factors, FACTORS)
-    delivery_factors(availability, event_performance, factor)
-    return factor
+def pay(contracts: PeriodOffers, given: StageInput[EilsRules]) -> EilsPaid:
+    accounts = eils_accounts(contracts, given.tables, given.threads)
+    payments = new_payments(accounts)
+    outcomes = np.empty(len(contracts.periods), np.uint8)
+
+    def pay_some(first: int, stop: int) -> None:
+        pay_periods(first, stop, contracts.groups.spans, accounts.awards, payments, new_products(accounts), outcomes)
+
+    over_items(pay_some, contracts.groups.sizes + accounts.ledger.sizes, given.threads)
+    contracts.periods.refuse_unsettled(outcomes)
+    return EilsPaid(accounts=accounts, payments=payments)
 
 
-def _periods(inputs: PeriodInputs) -> EilsPeriods:
-    periods, loads, count = inputs.periods, inputs.loads, len(inputs.periods)
-    payment_cents, total_kw, net_kw = np.empty(count, np.int64), np.empty(count), np.empty(count)
-    if inputs.totals is not None:
-        entries = periods.find(inputs.totals)
-        if np.bincount(entries[entries >= 0]).max(initial=0) > 1:
-            raise InputError(
-                "EILS settles all service types together, so table 'totals' needs one row for each period."
-            )
-        totals = Totals(inputs.totals, rows_by_entry(entries, count), periods.listed, TOTAL_SOURCES)
-        needed = (inputs.ledger.sizes > 0) & inputs.charged
-        payment_cents = totals.payment_cents(needed)
-        if inputs.charged:
-            loads = with_market_total(
-                loads, totals.values("load_mwh", needed & (payment_cents != 0) & (not loads.is_share)), periods
-            )
-        total_kw, net_kw = (totals.kw(name, needed & (payment_cents != 0)) for name in ("mw", "net_mw"))
-    balanced = periods.timeline.each(lambda rules: rules.allocation == "balanced")
-    given = np.full(count, inputs.totals is not None)
-    return EilsPeriods(
-        inputs.ledger.first, periods.hours, loads.total, balanced, given, payment_cents, total_kw, net_kw
+def charge(paid: EilsPaid, given: StageInput[EilsRules]) -> EilsCharged:
+    accounts, ledger = paid.accounts, paid.accounts.ledger
+    charges = new_charges(accounts, given.rules)
+    outcomes = np.empty(len(accounts.periods), np.uint8)
+
+    def charge_some(first: int, stop: int) -> None:
+        charge_periods(first, stop, paid.payments, charges, new_sharing_scratch(ledger.most), outcomes)
+
+    over_items(charge_some, ledger.sizes, given.threads)
+    accounts.periods.refuse_unsettled(outcomes)
+    amounts = Amounts(ledger, paid.payments.payment_cents, charges.charge_cents, charged=accounts.charged)
+    return EilsCharged(paid=paid, charges=charges, amounts=amounts)
+
+
+def eils_accounts(contracts: PeriodOffers, tables: Tables, threads: int) -> PeriodAccounts:
+    accounts = open_accounts(contracts, tables, EILS_FACTOR, threads, by_type=False)
+    if accounts.performance is not None:
+        for name in FACTORS:
+            if name in accounts.performance.table and name not in EILS_FACTOR.columns:
+                warn(f"Column {name!r} of 'performance' belongs to ERS, and has no effect in EILS.")
+        accounts.performance.refuse_missing(contracts.rows, lambda: contracts.rows["mw"])
+    return accounts
+
+
+def new_payments(accounts: PeriodAccounts) -> EilsPayments:
+    count = len(accounts.ledger)
+    return EilsPayments(
+        first_account=accounts.ledger.first,
+        hours=accounts.periods.hours,
+        payment_cents=new_array(count, np.int64),
+        self_delivered_kw=new_array(count),
+        awarded_kw=new_array(2 * count, np.int64),
+        delivered_kw=new_array((2 * count, 2), np.int64),
     )
 
 
-def _frames(arrays: EilsArrays, book: EilsAccounts, threads: int) -> dict[str, pl.DataFrame]:
-    inputs, awards, totals = arrays.inputs, arrays.awards, arrays.periods
-    ledger, procured = inputs.ledger, procured_of(inputs, awards)
-    money = Money(ledger, book.payment_cents, book.charge_cents, inputs.charged)
-    awarded_kw = procured.competitive_kw + procured.self_provided_kw
-    auctions = {
-        **period_columns(inputs),
-        "price": scaled_down(
-            np.where(procured.price_cents == EMPTY, inputs.periods.table["price"], procured.price_cents),
-            CENTS_PER_DOLLAR,
-        ),
-        "awarded_mw": pl.Series(awarded_kw / KW_PER_MW),
-        "status": labels((awarded_kw == 0).view(np.uint8), ("given", "no-awards")),
-        **money.by_auction(*inputs.market_payments(totals.payment_cents)),
-        "competitive_mw": pl.Series(procured.competitive_kw / KW_PER_MW),
-        "self_provided_mw": pl.Series(procured.self_provided_kw / KW_PER_MW),
-        "load_mwh": reals(inputs.loads.mwh(totals.total_load)),
-        "total_mw": reals(totals.total_kw / KW_PER_MW),
-        "net_mw": reals(totals.net_kw / KW_PER_MW),
-        "obligation_price": obligation_price(totals.payment_cents, totals.net_kw),
-    }
-    shares, load = share_columns(inputs, book.load, totals.total_load)
-    amounts = {
-        **shares,
-        **money.columns(),
-        **load,
-        **delivery_columns(book.awarded_kw, book.delivered_kw),
-        "obligation_mw": lambda: reals(book.obligation_kw / KW_PER_MW),
-    }
-    rates = Rates(ledger.first, totals.hours, np.ones(len(totals.hours), np.bool_), np.zeros(2 * len(ledger)))
-    return {
-        "auctions": pl.DataFrame(auctions),
-        "awards": period_awards(inputs, awards, given_statuses(awards), rates, FACTORS),
-        "amounts": frame(amounts, len(ledger), threads),
-        "statement": money.statement(ledger.holder, inputs.qses),
-    }
+def new_products(accounts: PeriodAccounts) -> I64:
+    """Scratch for the payment kernel: an exact sum for each slot of a period."""
+    return np.empty((2 * accounts.ledger.most, 2), np.int64)
+
+
+def new_charges(accounts: PeriodAccounts, rules: EilsRules) -> EilsCharges:
+    periods = accounts.periods
+    balanced = periods.timeline(rules).each(is_balanced)
+    refuse_balancing_part_of_market(accounts.totals is not None, balanced)
+    charges = EilsCharges(
+        total_load=accounts.loads.total,
+        balanced=balanced,
+        given=np.full(len(periods), accounts.totals is not None),
+        load=accounts.load,
+        total_payment_cents=np.empty(len(periods), np.int64),
+        total_kw=np.empty(len(periods)),
+        net_kw=np.empty(len(periods)),
+        charge_cents=new_array(len(accounts.ledger), np.int64),
+        obligation_kw=new_array(len(accounts.ledger)),
+    )
+    if accounts.totals is not None:
+        return _with_market_totals(charges, accounts, accounts.totals)
+    check_shares_add_up(accounts.loads, periods, shares_whole_cost=True)
+    return charges
+
+
+def _with_market_totals(charges: EilsCharges, accounts: PeriodAccounts, table: Checked) -> EilsCharges:
+    """Take the sums over all QSEs from the table `totals`. Each is needed only where an amount depends on it."""
+    periods, loads = accounts.periods, accounts.loads
+    row_periods = periods.find(table)
+    if np.bincount(row_periods[row_periods != NO_CODE]).max(initial=0) > 1:
+        raise InputError("EILS settles all service types together, so table 'totals' needs one row for each period.")
+    totals = Totals(table, rows_by_entry(row_periods, len(periods)), periods.listed, TOTAL_SOURCES)
+    is_charged = (accounts.ledger.sizes > 0) & accounts.charged
+    payment_cents = totals.payment_cents(is_charged)
+    has_cost = is_charged & (payment_cents != 0)
+    if accounts.charged:
+        loads = with_market_total(loads, totals.values("load_mwh", has_cost & (not loads.is_share)), periods)
+    return charges._replace(
+        total_load=loads.total,
+        total_payment_cents=payment_cents,
+        total_kw=totals.kw("mw", has_cost),
+        net_kw=totals.kw("net_mw", has_cost),
+    )

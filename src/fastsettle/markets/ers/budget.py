@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from fastsettle.errors import InputError, listing, warn
-from fastsettle.markets.ers.rules import DEFAULT_ANNUAL_LIMIT, RAISED_ANNUAL_LIMIT, RAISED_LIMIT_START
+from fastsettle.markets.ers.rules import DEFAULT_ANNUAL_LIMIT, RAISED_ANNUAL_LIMIT, RAISED_LIMIT_START, ErsRules
 from fastsettle.markets.periods.periods import Periods
+from fastsettle.rules import Timeline
 from fastsettle.tables.schema import CENTS_PER_DOLLAR
 from fastsettle_kernels.ers.budget import Budget, set_limits
 from fastsettle_kernels.types import EMPTY, F64, I64, Flags
@@ -17,22 +18,28 @@ HOURS_PER_YEAR = 8760
 LEAST_YEAR, MOST_YEAR = 0.8, 1.1  # the year that moved the start to December had ten months
 UNITS_PER_WEIGHT = 10**8
 
+# The demand curve, on rows of `auctions` that have a column `mw`: the most that a period can pay for so many.
+DEMAND_PRICE = pl.when(pl.col("limit").is_not_null()).then(
+    pl.min_horizontal("offer_cap", pl.col("limit") / (pl.col("hours") * pl.col("mw")))
+)
+
 _STARTS_WITH_MONTH = r"^\d{4}\D?\d\d"  # as 2025-06 does
 _MONTH_OR_SEASON = r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|winter|spring|summer|fall|autumn|\d\D\d{4}"
 
 
 @dataclass(frozen=True)
-class Years:
+class BudgetYears:
     budget: Budget
     year: I64  # by period
-    turn: I64  # by period: how many terms of its year have to clear before its limit is known
+    terms_before: I64  # by period: how many terms of its year have to clear before its limit is known
     count: int
 
-    def turns(self) -> list[I64]:
-        """The periods that can clear side by side, in the order in which they must."""
-        return [np.flatnonzero(self.turn == turn) for turn in np.unique(self.turn)]
+    def clearing_rounds(self) -> list[I64]:
+        """The periods whose limits are known at the same time, in the order in which they become known."""
+        return [np.flatnonzero(self.terms_before == terms) for terms in np.unique(self.terms_before)]
 
     def initial_limits(self) -> I64:
+        """Each period's limit in cents, before any money is carried forward."""
         limit_cents, budget = np.empty(len(self.year), np.int64), self.budget
         initial = budget._replace(carry_forward=np.zeros_like(budget.carry_forward))
         set_limits(initial, np.arange(len(self.year)), self.year, np.zeros(self.count, np.int64), limit_cents)
@@ -52,9 +59,9 @@ def budget_year(names: list[str]) -> pl.Expr:
     return pl.coalesce(*given, derived.dt.year().cast(pl.String)).alias("budget_year")
 
 
-def budget_years(periods: Periods, needs_limits: bool) -> Years:
+def budget_years(periods: Periods, timeline: Timeline[ErsRules], *, needs_limits: bool) -> BudgetYears:
     """Given awards need no limits, so there a limit that cannot be derived is only left empty."""
-    table, timeline = periods.table, periods.timeline
+    table = periods.table
     labels = table.frame.with_columns(budget_year(table.frame.columns))["budget_year"]
     year = labels.fill_null("").rank("dense").to_numpy().astype(np.int64) - 1
     count, derived, weighted = int(year.max(initial=-1)) + 1, table["limit"] == EMPTY, ~np.isnan(table["risk_weight"])
@@ -86,21 +93,24 @@ def budget_years(periods: Periods, needs_limits: bool) -> Years:
     if needs_limits and (carried & (table["start"] == EMPTY) & (term > 0)).any():
         _check_order_of_names(periods)
     if needs_limits:
-        _warn_of_outdated_default(periods, labels, derived)
+        is_default = timeline.each(lambda rules: rules.annual_limit == DEFAULT_ANNUAL_LIMIT)
+        _warn_of_outdated_default(periods, labels, derived & is_default)
     annual_cents = timeline.each(lambda rules: round(rules.annual_limit * CENTS_PER_DOLLAR), np.int64)
     known_weight = np.where(weighted & ~unsound, weight, EMPTY)
     budget = Budget(table["limit"], annual_cents, known_weight, later[year, 0], later[year, term], carried)
-    return Years(budget, year, np.where(np.isin(year, year[carried]), term, 0), count)
+    return BudgetYears(
+        budget=budget, year=year, terms_before=np.where(np.isin(year, year[carried]), term, 0), count=count
+    )
 
 
-def inflection_mw(limit_cents: I64, periods: Periods) -> F64:
+def inflection_mw(limit_cents: I64, hours: I64, cap_cents: I64) -> F64:
     """limit / (hours * offer_cap): where the demand curve leaves the cap."""
-    cost_cents = periods.hours * cap_cents(periods)
-    return np.where((limit_cents == EMPTY) | (cost_cents == 0), np.nan, limit_cents / np.maximum(cost_cents, 1))
+    cents_per_mw = hours * cap_cents
+    return np.where((limit_cents == EMPTY) | (cents_per_mw == 0), np.nan, limit_cents / np.maximum(cents_per_mw, 1))
 
 
-def cap_cents(periods: Periods) -> I64:
-    return periods.timeline.each(lambda rules: round(rules.offer_cap * CENTS_PER_DOLLAR), np.int64)
+def offer_cap_cents(timeline: Timeline[ErsRules]) -> I64:
+    return timeline.each(lambda rules: round(rules.offer_cap * CENTS_PER_DOLLAR), np.int64)
 
 
 def _terms(periods: Periods, year: I64) -> I64:
@@ -125,9 +135,8 @@ def _check_order_of_names(periods: Periods) -> None:
     warn("Table 'periods' has no 'start', so money is carried forward in the order of the Contract Periods' names.")
 
 
-def _warn_of_outdated_default(periods: Periods, budget_year: pl.Series, derived: Flags) -> None:
+def _warn_of_outdated_default(periods: Periods, budget_year: pl.Series, shares_default: Flags) -> None:
     """The default annual limit is that of 2012, which programs rely on. ERCOT has raised it since."""
-    shares_default = derived & periods.timeline.each(lambda rules: rules.annual_limit == DEFAULT_ANNUAL_LIMIT)
     if not shares_default.any():
         return
     named_month = periods.frame["contract_period"].str.extract(r"^(\d{4}-\d\d)").str.to_date("%Y-%m", strict=False)

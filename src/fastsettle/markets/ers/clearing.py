@@ -1,108 +1,148 @@
-"""Clears the offers of an ERS case, term by term where money is carried forward."""
+"""The stage `clear` of ERS: the offers clear under each period's limit, term by term where money is carried forward."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from fastsettle.markets.ers.budget import Years, cap_cents
+from fastsettle.markets.contract.stages import StageInput
+from fastsettle.markets.ers.budget import BudgetYears, budget_years, offer_cap_cents
 from fastsettle.markets.ers.rules import ErsRules
-from fastsettle.markets.periods.frames import given_statuses, procured_of
-from fastsettle.markets.periods.inputs import PeriodInputs
-from fastsettle.memory import new_array
+from fastsettle.markets.periods.offers import PeriodOffers, as_given, period_offers
+from fastsettle.markets.periods.periods import Periods
+from fastsettle.support.memory import new_array
+from fastsettle.support.threads import over_items
+from fastsettle.tables.checks import Checked
 from fastsettle.tables.codes import name_bits
 from fastsettle.tables.schema import KW_PER_MW
-from fastsettle.threads import over_items
-from fastsettle_kernels.deliveries import Awards
-from fastsettle_kernels.ers.budget import add_costs, set_limits
+from fastsettle_kernels.ers.budget import add_costs, paid_price, set_limits
 from fastsettle_kernels.ers.clearing import ErsOffers, Outcomes, PeriodTerms, Procured, Workspace, clear_periods
 from fastsettle_kernels.hashing import mixed
 from fastsettle_kernels.ordering import new_keys
-from fastsettle_kernels.types import EMPTY, I32, I64, U64
+from fastsettle_kernels.types import I32, I64, U64
+
+LAST_TIE_RANK = 2**31 - 1
 
 
-@dataclass(frozen=True)
-class Stack:
-    """All that the clearing kernel needs. The limits of `terms` are filled in as the terms clear."""
+@dataclass(frozen=True, kw_only=True)
+class ErsStack:
+    """The offers as the clearing kernel takes them. The limits of `terms` are filled in as the terms clear."""
 
     offers: ErsOffers
     terms: PeriodTerms
-    resource_bits: U64
+    resource_bits: U64  # a hash of each resource's name, for the draw among equal offers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Procurement:
+    """What the stage `clear` gives. The last four are by period."""
+
+    offered: PeriodOffers
     outcomes: Outcomes  # by grouped row
     procured: Procured
     limit_cents: I64
+    cap_cents: I64
     price_cents: I64  # what is paid: the price in `periods`, else the clearing price, or EMPTY
 
 
-def stack_of(inputs: PeriodInputs, awards: Awards, rules: ErsRules) -> Stack:
-    rows, periods, absent = inputs.rows, inputs.periods, np.empty(0, np.int32)
-    offers = ErsOffers(
-        awards.price_cents,
-        awards.kw,
-        awards.self_provided,
-        inputs.groups.grouped(rows["prorate"]),
-        inputs.grouped("min_mw") if "min_mw" in rows else absent,
-        inputs.groups.grouped(_tie_ranks(inputs)) if "tie_order" in rows else absent,
-        inputs.grouped("resource"),
-        awards.account,
+def clear(_: None, given: StageInput[ErsRules]) -> Procurement:
+    offered = period_offers(given.tables, given.threads, by_type=True)
+    years = budget_years(offered.periods, offered.periods.timeline(given.rules), needs_limits=offered.clears)
+    return procure(offered, years, given.rules)
+
+
+def procure(offered: PeriodOffers, years: BudgetYears, rules: ErsRules) -> Procurement:
+    """Clear offers, or take given awards as they are. Either way, each period gets its limit and its price."""
+    periods = offered.periods
+    if offered.clears:
+        stack = stack_of(offered, rules)
+        limit_cents = stack.terms.limit_cents
+        offers = len(offered.rows)
+        outcomes = Outcomes(awarded_kw=new_array(offers, np.int32), status=new_array(offers, np.uint8))
+        procured = Procured._make(np.zeros(len(periods), np.int64) for _ in Procured._fields)
+    else:
+        stack = None
+        limit_cents = np.empty(len(periods), np.int64)
+        outcomes, procured = as_given(offered)
+
+    price_cents = periods.table["price"].astype(np.int64)
+    spent_millicents = np.zeros(years.count, np.int64)
+    for ready in years.clearing_rounds():
+        set_limits(years.budget, ready, years.year, spent_millicents, limit_cents)
+        if stack is not None:
+            _clear_periods(offered, stack, ready, outcomes, procured)
+        price_cents[ready] = paid_price(price_cents[ready], procured.price_cents[ready])
+        awarded_kw = procured.competitive_kw + procured.self_provided_kw
+        add_costs(ready, years.year, price_cents, periods.hours, awarded_kw, spent_millicents)
+    return Procurement(
+        offered=offered,
+        outcomes=outcomes,
+        procured=procured,
+        limit_cents=limit_cents,
+        cap_cents=offer_cap_cents(periods.timeline(rules)),
+        price_cents=price_cents,
     )
-    least_kw = periods.timeline.each(lambda rules: np.ceil(round(rules.min_offer_mw * KW_PER_MW, 6)), np.int64)
-    limits = np.empty(len(periods), np.int64)
-    terms = PeriodTerms(limits, periods.hours, cap_cents(periods), least_kw, tie_seeds(inputs, rules.seed))
-    return Stack(offers, terms, name_bits(rows.texts["resource"].names))
 
 
-def tie_seeds(inputs: PeriodInputs, seed: int | U64) -> U64:
+def stack_of(offered: PeriodOffers, rules: ErsRules) -> ErsStack:
+    rows, periods, awards = offered.rows, offered.periods, offered.awards
+    absent = np.empty(0, np.int32)
+    offers = ErsOffers(
+        price_cents=awards.price_cents,
+        kw=awards.kw,
+        self_provided=awards.self_provided,
+        prorate=offered.groups.grouped(rows["prorate"]),
+        min_kw=offered.grouped("min_mw") if "min_mw" in rows else absent,
+        tie_rank=offered.groups.grouped(_tie_ranks(rows)) if "tie_order" in rows else absent,
+        resource=offered.grouped("resource"),
+        account=awards.account,
+    )
+    timeline = periods.timeline(rules)
+    terms = PeriodTerms(
+        limit_cents=np.empty(len(periods), np.int64),
+        hours=periods.hours,
+        cap_cents=offer_cap_cents(timeline),
+        min_offer_kw=timeline.each(_min_offer_kw, np.int64),
+        tie_seed=tie_seeds(periods, rules.seed),
+    )
+    return ErsStack(offers=offers, terms=terms, resource_bits=name_bits(rows.texts["resource"].names))
+
+
+def tie_seeds(periods: Periods, seed: int | U64) -> U64:
     """With the resource's name, this is all that the draw among equal offers depends on."""
     bits = mixed(np.array(seed, np.uint64, ndmin=1))  # a column of seeds gives a row for each
-    for name in inputs.periods.key:
-        coded = inputs.periods.table.texts[name]
+    for name in periods.key:
+        coded = periods.table.texts[name]
         bits = mixed(bits ^ name_bits(coded.names)[coded.codes])
     return np.asarray(bits)
 
 
-def new_workspace(inputs: PeriodInputs) -> Workspace:
-    most = int(inputs.groups.sizes.max(initial=0))
-    return Workspace(np.empty(most, np.int32), new_keys(most))
+def new_workspace(offered: PeriodOffers) -> Workspace:
+    most_offers = int(offered.groups.sizes.max(initial=0))
+    return Workspace(rows=np.empty(most_offers, np.int32), keys=new_keys(most_offers))
 
 
-def procure(inputs: PeriodInputs, awards: Awards, years: Years, rules: ErsRules) -> Procurement:
-    """Clears offers, or takes given awards as they are. Either way, each period gets its limit and its price."""
-    periods, groups, count = inputs.periods, inputs.groups, len(inputs.rows)
-    stack = stack_of(inputs, awards, rules) if inputs.clears else None
-    if stack is None:
-        outcomes, procured = Outcomes(awards.kw, given_statuses(awards)), procured_of(inputs, awards)
-    else:
-        outcomes = Outcomes(new_array(count, np.int32), new_array(count, np.uint8))
-        procured = Procured(*np.zeros((3, len(periods)), np.int64))
-    limit_cents = np.empty(len(periods), np.int64) if stack is None else stack.terms.limit_cents
-    price_cents, spent_millicents = periods.table["price"].astype(np.int64), np.zeros(years.count, np.int64)
+def _clear_periods(
+    offered: PeriodOffers, stack: ErsStack, periods: I64, outcomes: Outcomes, procured: Procured
+) -> None:
+    groups = offered.groups
 
-    def clear(stack: Stack, turn: I64) -> None:
-        arrays = groups.spans, stack.offers, stack.terms, stack.resource_bits, outcomes, procured
-        over_items(
-            lambda first, stop: clear_periods(turn[first:stop], *arrays, new_workspace(inputs)),
-            groups.sizes[turn],
-            groups.threads,
-        )
+    def clear_some(first: int, stop: int) -> None:
+        some, workspace = periods[first:stop], new_workspace(offered)
+        clear_periods(some, groups.spans, stack.offers, stack.terms, stack.resource_bits, outcomes, procured, workspace)
 
-    for turn in years.turns():
-        set_limits(years.budget, turn, years.year, spent_millicents, limit_cents)
-        if stack is not None:
-            clear(stack, turn)
-        price_cents[turn] = np.where(price_cents == EMPTY, procured.price_cents, price_cents)[turn]
-        awarded_kw = procured.competitive_kw + procured.self_provided_kw
-        add_costs(turn, years.year, price_cents, periods.hours, awarded_kw, spent_millicents)
-    return Procurement(outcomes, procured, limit_cents, price_cents)
+    over_items(clear_some, groups.sizes[periods], groups.threads)
 
 
-def _tie_ranks(inputs: PeriodInputs) -> I32:
-    """An offer without a `tie_order` goes after those that have one."""
-    order, last = inputs.rows["tie_order"], 2**31 - 1
+def _min_offer_kw(rules: ErsRules) -> float:
+    """Rounded up to the kW, once the noise of binary fractions is off it."""
+    return float(np.ceil(round(rules.min_offer_mw * KW_PER_MW, 6)))
+
+
+def _tie_ranks(rows: Checked) -> I32:
+    """`tie_order` as whole numbers. An offer without one goes after those that have one."""
+    order = rows["tie_order"]
     given = ~np.isnan(order)
-    if not (((order >= 0) & (order < last) & (order == np.floor(order))) | ~given).all():
+    is_rank = (order >= 0) & (order < LAST_TIE_RANK) & (order == np.floor(order))
+    if not (is_rank | ~given).all():
         order = np.unique(order, return_inverse=True)[1]
-    return np.where(given, order, last).astype(np.int32)
+    return np.where(given, order, LAST_TIE_RANK).astype(np.int32)

@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 
 from fastsettle.ercot.business_days import add_business_days, next_business_day
-from fastsettle.markets.periods.deadlines import Deadlines
+from fastsettle.markets.contract.deadlines import Deadlines
 
 FINAL, TRUE_UP = timedelta(days=55), timedelta(days=180)  # after an operating day
 AFTER_FINAL = timedelta(days=20)

@@ -3,12 +3,13 @@
 import numpy as np
 import polars as pl
 
-from fastsettle.markets.steps import GIVEN, Account, Row, dollars, figure, mw
+from fastsettle.markets.contract.explaining import GIVEN, Account, Row, dollars, figure, mw
+from fastsettle.markets.ers.rules import ErsRules
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.ers.clearing import Terms, room_at
 
 
-def reason(offer: Row, account: Account) -> str:
+def offer_reason(offer: Row, account: Account[ErsRules]) -> str:
     if account.is_given:
         return GIVEN
     status, least_mw = offer["status"], account.rules.min_offer_mw
@@ -29,11 +30,11 @@ def reason(offer: Row, account: Account) -> str:
     return f"{_room(offer, account)} {outcome[status]}"
 
 
-def competitive_awards(account: Account) -> pl.DataFrame:
+def competitive_awards(account: Account[ErsRules]) -> pl.DataFrame:
     return account.awards.filter(pl.col("awarded_mw") > 0, pl.col("status") != "self-provided")
 
 
-def _room(offer: Row, account: Account) -> str:
+def _room(offer: Row, account: Account[ErsRules]) -> str:
     auction, price, awards = account.auction, offer["offer_price"], competitive_awards(account)
     terms = Terms(round(auction["limit"] * CENTS_PER_DOLLAR), auction["hours"], 0, 0, np.uint64(0))
     bought_mw = room_at(terms, round(price * CENTS_PER_DOLLAR), 0) / KW_PER_MW

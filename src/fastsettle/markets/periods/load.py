@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 
 from fastsettle.errors import InputError
-from fastsettle.markets.accounts import any_along
-from fastsettle.markets.auctions import listed
-from fastsettle.markets.load import NEVER_ZERO, Loads, load_table, loads_of, warn_of_gaps
+from fastsettle.ledger.accounts import any_along
+from fastsettle.ledger.auctions import listed
+from fastsettle.ledger.load import NEVER_ZERO, Loads, load_table, loads_of, warn_of_gaps
 from fastsettle.markets.periods.periods import Periods
 from fastsettle.markets.periods.schemas import KEY
 from fastsettle.tables.checks import Checked, hour_series
@@ -15,7 +15,7 @@ from fastsettle_kernels.types import EMPTY, Flags
 
 
 def period_loads(
-    load: Checked, is_share: bool, periods: Periods, needed: Flags, qses: pl.Series, whole_market: bool
+    load: Checked, is_share: bool, periods: Periods, needed: Flags, qses: pl.Series, *, whole_market: bool
 ) -> Loads:
     """`needed` marks the periods that have something to pay for."""
     if "hour" in load and not is_share:

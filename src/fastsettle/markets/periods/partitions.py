@@ -1,33 +1,17 @@
 """Partitions of whole Contract Periods."""
 
-from collections.abc import Mapping
 from itertools import pairwise
 
 import polars as pl
 
 from fastsettle.errors import held_warnings
-from fastsettle.markets import get_market
-from fastsettle.markets.partitions import Handover, Partition, Settled, Span, Spans, month_of, within
+from fastsettle.markets.contract.partitioning import Partition, Sources, Span, SpansByTable, month_of, within
+from fastsettle.markets.contract.time_axis import CONTRACT_PERIODS
 from fastsettle.markets.periods.schemas import KEY
-from fastsettle.rules import Rules
 from fastsettle.tables.checks import check
-from fastsettle.tables.source import Source
-
-AWARDED = ("offers", "awards")
-SECTIONS: Mapping[str, tuple[str, tuple[str, ...]]] = {}
 
 
-def tables_used(sources: Mapping[str, Source], rules: Rules) -> list[str]:
-    return list(sources)
-
-
-def settle(
-    sources: Mapping[str, Source], rules: Rules, partition: Partition, received: Handover, threads: int
-) -> Settled:
-    return Settled(get_market(rules.market).part("settlement").settle(sources, rules, threads))
-
-
-def periods_of(sources: Mapping[str, Source]) -> pl.DataFrame:
+def periods_of(sources: Sources) -> pl.DataFrame:
     """The table `periods` in the order of the results, with `start` and `end` even if it has none."""
     periods = pl.DataFrame(schema=dict.fromkeys(KEY, pl.String))
     if "periods" in sources:
@@ -37,7 +21,7 @@ def periods_of(sources: Mapping[str, Source]) -> pl.DataFrame:
     return periods.with_columns(absent).sort("start", *KEY)
 
 
-def by_group(periods: pl.DataFrame, group: pl.Expr, spans: Spans) -> list[Partition]:
+def by_group(periods: pl.DataFrame, group: pl.Expr, spans: SpansByTable) -> list[Partition]:
     """The shortest runs of periods that split no group and no Contract Period. A null `group` binds nothing."""
     row = pl.col("row")
     periods = periods.with_columns(group=group, row=pl.int_range(pl.len()))
@@ -48,12 +32,13 @@ def by_group(periods: pl.DataFrame, group: pl.Expr, spans: Spans) -> list[Partit
     blocks = [periods[first:stop] for first, stop in pairwise([0, *stops])] or [periods]
     # The first partition takes the rows of unlisted periods, and refuses or ignores them as a whole case would.
     listed = set(periods["contract_period"])
-    strays = {span for held in spans.values() for span in held if span.column != "hour" and span.label not in listed}
+    every_span = {span for held in spans.values() for span in held}
+    strays = {span for span in every_span if span.unit == CONTRACT_PERIODS.partition_unit and span.label not in listed}
     return [_partition(block, spans, set() if at else strays) for at, block in enumerate(blocks)]
 
 
-def _partition(periods: pl.DataFrame, spans: Spans, strays: set[Span]) -> Partition:
-    wanted = strays | {Span("contract_period", name) for name in periods["contract_period"]}
+def _partition(periods: pl.DataFrame, spans: SpansByTable, strays: set[Span]) -> Partition:
+    wanted = strays | {Span(CONTRACT_PERIODS.partition_unit, name) for name in periods["contract_period"]}
     for start, end in periods.select("start", "end").drop_nulls().unique().iter_rows():
         wanted |= set(map(month_of, pl.date_range(start.replace(day=1), end, "1mo", eager=True)))
     if periods.is_empty():

@@ -1,6 +1,6 @@
 """Finds each resource's performance factors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -8,8 +8,8 @@ import numpy as np
 import polars as pl
 
 from fastsettle.errors import InputError
-from fastsettle.markets.auctions import listed
-from fastsettle.markets.frames import Columns
+from fastsettle.ledger.auctions import listed
+from fastsettle.ledger.result_tables import Columns
 from fastsettle.tables.arrow import reals
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.codes import take
@@ -18,6 +18,19 @@ from fastsettle_kernels.types import F64, I32, NO_CODE
 
 FACTORS = ("test_factor", "availability_weight", "availability", "event_performance")
 LIKELY_PERCENT = 10
+
+
+@dataclass(frozen=True)
+class FactorRule:
+    """How a market makes one delivery factor of the columns of `performance`."""
+
+    columns: tuple[str, ...]
+    kernel: Callable[..., None]  # takes those columns in order, and then the array to fill
+
+    def combined(self, columns: Sequence[F64]) -> F64:
+        factor = np.empty(len(columns[0]))
+        self.kernel(*columns, factor)
+        return factor
 
 
 @dataclass(frozen=True)
@@ -33,6 +46,10 @@ class Performance:
     def factors(self, name: str) -> F64:
         """A column of the table. An absent one counts as 1."""
         return self.table[name] if name in self.table else np.ones(len(self.table))
+
+    def delivery_factors(self, rule: FactorRule) -> F64:
+        """The factor of each row of the table."""
+        return rule.combined([self.factors(name) for name in rule.columns])
 
     def spread(self, by_row: F64) -> F64:
         """The table's values on the offers or awards; NaN where it has none."""

@@ -8,21 +8,20 @@ import numpy as np
 import polars as pl
 
 from fastsettle.ercot.calendar import Calendar
-from fastsettle.errors import InputError
-from fastsettle.markets.auctions import Auctions
+from fastsettle.ledger.auctions import Auctions
 from fastsettle.markets.periods.schemas import KEY
-from fastsettle.rules import Rules, Timeline
+from fastsettle.rules import MarketRules, Timeline
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.values import hour_numbers
 from fastsettle_kernels.types import EMPTY, I32, I64, Flags
+
+PERIOD_TABLES = ("periods", "time_periods", "holidays")
 
 
 class Periods(Auctions):
     """In the order of their first days, and then of their names."""
 
-    def __init__(self, tables: Mapping[str, Checked], rules: Rules) -> None:
-        if "periods" not in tables:
-            raise InputError(f"An {rules.market.upper()} case needs the table 'periods'.")
+    def __init__(self, tables: Mapping[str, Checked]) -> None:
         table = tables["periods"]
         for earlier, name in combinations(("start", "end", "term_end"), 2):
             table.refuse(
@@ -30,11 +29,14 @@ class Periods(Auctions):
             )
         super().__init__(table.reordered(np.lexsort([table[name] for name in (*KEY[::-1], "start")])), KEY)
         self._tables = tables
-        self.timeline = Timeline(rules, self._first_days, len(self))
         self.hours = self.table["hours"].astype(np.int64)
         lacking = self.hours == EMPTY
         if lacking.any():
             self.hours[lacking] = self.count_hours(lacking, "end", "where 'hours' is empty")[lacking]
+
+    def timeline(self, rules: MarketRules) -> Timeline[MarketRules]:
+        """The rules in force for each period, which are those of its first day."""
+        return Timeline(rules, self._first_days, len(self))
 
     def days(self, name: str) -> pl.Series:
         """A date column, null where it is empty or absent."""

@@ -1,7 +1,8 @@
 """The tables that ERS and EILS have in common."""
 
-from fastsettle.markets.columns import LOAD_MWH, LRS, MWH, PAYMENT, TOTAL_MW
+from fastsettle.ledger.columns import LOAD_MWH, LRS, MWH, PAYMENT, TOTAL_MW
 from fastsettle.tables.schema import (
+    CONTRACT_PERIOD,
     HOUR,
     MAX_AMOUNT,
     NOT_A_TOTAL,
@@ -23,7 +24,6 @@ MAX_HOURS = 20_000
 MAX_FACTOR = 100
 
 KEY = ("contract_period", "time_period")
-CONTRACT_PERIOD = text("contract_period", "The Contract Period's name, such as `2025-06`.")
 TIME_PERIOD = text("time_period", "The Time Period's name, such as `TP4` or `BH1`.")
 PERIOD = (CONTRACT_PERIOD, TIME_PERIOD)
 SERVICE_TYPE = text("service_type", "Such as `NWS ERS-30`. Each type is settled apart.").optional()

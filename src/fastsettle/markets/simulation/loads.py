@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from fastsettle.markets.load import UNITS_PER_LRS, UNITS_PER_MWH, Loads, in_units, loads_of
+from fastsettle.ledger.load import UNITS_PER_LRS, UNITS_PER_MWH, Loads, in_units, loads_of
 from fastsettle_kernels.types import F64
 
 

@@ -1,7 +1,7 @@
-"""A case, ready to be drawn. Each market's `simulation.model(sources, rules, seed, threads)` gives one."""
+"""A case, ready to be drawn. A market that can be simulated has a `ModelBuilder` that gives one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any, TypeVar
@@ -11,11 +11,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import InputError
-from fastsettle.markets.accounts import Ledger
-from fastsettle.markets.auctions import Auctions
+from fastsettle.ledger.accounts import Ledger
+from fastsettle.ledger.auctions import Auctions
 from fastsettle.markets.simulation.loads import LoadTable
 from fastsettle.markets.simulation.shocks import Batch, Shocks, key_bits, lognormal, normals, streams, times
-from fastsettle.rules import Rules
+from fastsettle.rules import MarketRules, Rules
 from fastsettle.tables.arrow import scaled_down
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.groups import Groups
@@ -30,7 +30,7 @@ ABSENT = np.empty((0, 0))
 Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Layout:
     """What every market's inputs have."""
 
@@ -38,13 +38,16 @@ class Layout:
     auctions: Auctions
     rows: Checked  # the offers or the given awards
     groups: Groups
-    qses: pl.Series
     ledger: Ledger
-    account_qses: I32
+    row_accounts: I32  # by grouped row, counted from its auction's first
     charged: bool
 
+    @property
+    def qses(self) -> pl.Series:
+        return self.ledger.qses
 
-class Model(ABC):
+
+class MarketModel(ABC):
     """The kernels get the rows in the order of auctions."""
 
     load_table: LoadTable
@@ -52,12 +55,12 @@ class Model(ABC):
     def __init__(self, layout: Layout, rules: Rules, seed: int) -> None:
         self.layout, self.rules, self.seed = layout, rules, seed
         groups, ledger = layout.groups, layout.ledger
-        account = groups.spread(ledger.first[:-1]) + ledger.of_row
+        account = groups.spread(ledger.first[:-1]) + layout.row_accounts
         self._grouped_row = _interleaved(account, ledger.auction)
         self.input_row: I64 = groups.grouped(np.arange(len(layout.rows)))[self._grouped_row]
         self.first_row: I64 = np.append(0, np.cumsum(groups.sizes))
-        self.row_qses: I32 = layout.account_qses[account[self._grouped_row]]
-        self.listed = np.unique(layout.account_qses)  # the QSEs that get a statement
+        self.row_qses: I32 = layout.ledger.qse[account[self._grouped_row]]
+        self.listed = np.unique(layout.ledger.qse)  # the QSEs that get a statement
         self.listed_names = layout.qses.gather(self.listed)
         self._auction_streams = streams(seed, "auction", *key_bits(layout.auctions.table, *layout.auctions.key))
         # The factors that cannot move this case, and "ties", each with the reason.
@@ -89,7 +92,7 @@ class Model(ABC):
     def run(self, shocks: Shocks) -> Batch:
         layout, by_auction = self.layout, (len(self.layout.auctions), shocks.count)
         amounts, figures = np.zeros((2, shocks.count, len(layout.qses)), np.int64), np.empty((3, *by_auction), np.int64)
-        tally = Tally._make([layout.account_qses, *amounts, *figures, np.empty(by_auction, np.uint8)])
+        tally = Tally._make([layout.ledger.qse, *amounts, *figures, np.empty(by_auction, np.uint8)])
         self.settle(shocks, tally)
         if tally.outcomes.any():
             draw = int(np.argmax(tally.outcomes.any(axis=0)))
@@ -154,7 +157,7 @@ class Model(ABC):
             gone = np.any(table.loads.present.any(axis=1) & ~units.any(axis=2), axis=1)
             if gone.any():
                 raise shocks.unsettled(int(np.argmax(gone)), "It leaves an auction with no load to charge.")
-        cells = table_row[layout.ledger.auction] * len(layout.qses) + layout.account_qses
+        cells = table_row[layout.ledger.auction] * len(layout.qses) + layout.ledger.qse
         totals = each_draw(total, shocks) if "totals" in layout.tables else totals.take(table_row, axis=1)
         return DrawnLoads(units.reshape(shocks.count, -1).take(cells, axis=1), totals)
 
@@ -179,6 +182,10 @@ class Model(ABC):
         placed = np.empty_like(values)
         placed[self.input_row] = values
         return placed
+
+
+# From a case's checked tables, its rules, the seed and a count of threads.
+ModelBuilder = Callable[[Mapping[str, Checked], MarketRules, int, int], MarketModel]
 
 
 def _interleaved(account: I64, auction: I32) -> I64:

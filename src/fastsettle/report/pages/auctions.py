@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterator
 
 import polars as pl
 
-from fastsettle.display import counted, dollars
 from fastsettle.report.page import Panel, Picker
 from fastsettle.report.plots import prices, stack
 from fastsettle.report.plots.style import Plot
 from fastsettle.report.view import View
+from fastsettle.support.display import counted, dollars
 
 MAX_AUCTIONS = 200  # that are all shown: a day of the nodal market, or six years of ERS
 EACH_SERIES = 6  # or else so many of the dearest, and of those in trouble

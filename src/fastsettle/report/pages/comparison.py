@@ -8,16 +8,16 @@ from itertools import chain
 import polars as pl
 
 from fastsettle.audit.compare import by_qse, changes
-from fastsettle.display import counted, dollars
-from fastsettle.markets.selection import known_qse
-from fastsettle.markets.steps import Row, figure
-from fastsettle.report.page import Figure, Page, Panel, Qses, Scope
+from fastsettle.markets.contract.explaining import Row, figure
+from fastsettle.markets.contract.selection import known_qse
+from fastsettle.report.page import Figure, Page, Panel, QseChoices, Scope
 from fastsettle.report.pages.qse import MAX_BARS, MAX_POINTS, MAX_ROWS
 from fastsettle.report.pages.result import MAX_STATEMENT
 from fastsettle.report.pages.words import fortune, provenance, rules_in_words, signed, verb
 from fastsettle.report.plots import money, prices
 from fastsettle.report.totals import Moved
-from fastsettle.report.view import AS_TEXT, Spans, View, spans_of
+from fastsettle.report.view import AS_TEXT, TimeSteps, View, spans_of
+from fastsettle.support.display import counted, dollars
 
 MAX_CHANGES = 100
 MAX_PRICES = 3000
@@ -39,7 +39,7 @@ def comparison_page(old: View, new: View, only: str | None) -> Page:
     first = next(batches)  # refuses results of different markets
     moves = by_qse(old.result, new.result).with_columns(AS_TEXT)
     names = list(dict.fromkeys([*moves["qse"], *new.statement["qse"], *old.statement["qse"]]))
-    qses = Qses.of(names, None if only is None else known_qse(only, names))
+    qses = QseChoices.of(names, None if only is None else known_qse(only, names))
     spans = spans_of(new, qses.share(MAX_POINTS, MAX_BARS), old)
     found = _gathered(chain([first], batches), new, spans, qses)
     spans = _from_first_to_last(spans, found)
@@ -65,7 +65,7 @@ def comparison_page(old: View, new: View, only: str | None) -> Page:
     )
 
 
-def _gathered(batches: Iterator[pl.DataFrame], view: View, spans: Spans, qses: Qses) -> _Changes:
+def _gathered(batches: Iterator[pl.DataFrame], view: View, spans: TimeSteps, qses: QseChoices) -> _Changes:
     sums = [_CHANGE.filter(pl.col("amount") == name).sum().alias(name) for name in ("payment", "charge")]
     by_span, by_cause, largest = [], [], pl.DataFrame()
     each = qses.share(MAX_ROWS // 2, MAX_CHANGES)
@@ -82,7 +82,7 @@ def _each_way(change: pl.Expr) -> list[pl.Expr]:
     return [change.filter(change < 0).sum().alias("falls"), change.filter(change > 0).sum().alias("rises")]
 
 
-def _from_first_to_last(spans: Spans, found: _Changes) -> Spans:
+def _from_first_to_last(spans: TimeSteps, found: _Changes) -> TimeSteps:
     """Only the stretch of time in which anything changed."""
     order = found.by_span["order"]
     return (
@@ -98,7 +98,7 @@ def _moved_by(changed: pl.DataFrame, span: str) -> pl.DataFrame:
     return nets.group_by(span).agg(_each_way(_CHANGE))
 
 
-def _busiest(view: View, found: _Changes, spans: Spans) -> Iterator[Figure]:
+def _busiest(view: View, found: _Changes, spans: TimeSteps) -> Iterator[Figure]:
     """The month, or else the span, in which most money moved."""
     is_monthly = view.is_hourly and spans.unit != "year"
     when = pl.col(view.time).dt.strftime("%B %Y") if is_monthly else pl.col("span")
@@ -118,7 +118,9 @@ def _largest(rows: pl.DataFrame, each: int) -> pl.DataFrame:
     return rows.filter((rank.over("qse") <= each) | (rank <= MAX_CHANGES))
 
 
-def _figures(old: View, new: View, moves: pl.DataFrame, found: _Changes, spans: Spans, qses: int) -> Iterator[Figure]:
+def _figures(
+    old: View, new: View, moves: pl.DataFrame, found: _Changes, spans: TimeSteps, qses: int
+) -> Iterator[Figure]:
     gross = Moved.of(moves["net_change"])
     yield Figure("Money that moved", dollars(gross.gross), gross.in_words())
     yield from _busiest(new, found, spans)
@@ -139,7 +141,7 @@ def _totals(old: pl.DataFrame, new: pl.DataFrame) -> Iterator[Figure]:
         yield Figure(label, signed(totals[1] - totals[0]) if all(known) else "Unknown", f"From {before} to {after}")
 
 
-def _qse_figures(old: View, new: View, qses: Qses) -> dict[int, list[Figure]]:
+def _qse_figures(old: View, new: View, qses: QseChoices) -> dict[int, list[Figure]]:
     figures = {}
     for pick, name in enumerate(qses.names):
         rows = [view.statement.filter(name == _QSE) for view in (old, new)]
@@ -149,7 +151,7 @@ def _qse_figures(old: View, new: View, qses: Qses) -> dict[int, list[Figure]]:
     return figures
 
 
-def _panels(view: View, found: _Changes, spans: Spans, qses: Qses | None) -> Iterator[Panel]:
+def _panels(view: View, found: _Changes, spans: TimeSteps, qses: QseChoices | None) -> Iterator[Panel]:
     """The same for the whole market, and for each of the `qses`."""
 
     def rows(frame: pl.DataFrame) -> pl.DataFrame:

@@ -5,13 +5,13 @@ from decimal import Decimal
 
 import polars as pl
 
-from fastsettle.display import counted, dollars
-from fastsettle.markets.statement import totals_by
-from fastsettle.report.page import Figure, Panel, Qses, Scope
+from fastsettle.ledger.statement import totals_by
+from fastsettle.report.page import Figure, Panel, QseChoices, Scope
 from fastsettle.report.pages.words import share_of, signed, verb
 from fastsettle.report.plots import money
 from fastsettle.report.totals import by_product
 from fastsettle.report.view import View, gathered, spans_of
+from fastsettle.support.display import counted, dollars
 
 MAX_POINTS = 40_000  # over all QSEs: a year of days for a hundred
 MAX_BARS = 800
@@ -22,7 +22,7 @@ SIZE = pl.col("payment").abs() + pl.col("charge").abs().fill_null(0)
 _AMOUNTS = {"Payment": "payment", "Charge": "charge", "Net": "net"}
 
 
-def figures(view: View, qses: Qses) -> dict[int, list[Figure]]:
+def figures(view: View, qses: QseChoices) -> dict[int, list[Figure]]:
     paid, charges = view.statement.select(pl.col("payment", "charge").sum()).row(0)
     own = qses.picked(view.statement).select("pick", "payment", "charge", "net")
     split = _paid_by_product(view, qses)
@@ -36,10 +36,10 @@ def figures(view: View, qses: Qses) -> dict[int, list[Figure]]:
     }
 
 
-def _paid_by_product(view: View, qses: Qses) -> list[list[Figure]]:
+def _paid_by_product(view: View, qses: QseChoices) -> list[list[Figure]]:
     """For each pick, its pay for ancillary services and for energy; or nothing, in a result without energy."""
     split: list[list[Figure]] = [[] for _ in qses.names]
-    for product, amounts in (by_product(view.scan("amounts")) if view.has_energy else {}).items():
+    for product, amounts in (by_product(view.market, view.scan("amounts")) if view.has_energy else {}).items():
         payments = dict(gathered(amounts.group_by("qse").agg(pl.col("payment").sum())).rows())
         whole = sum(payments.values(), Decimal(0))
         for own, name in zip(split, qses.names, strict=True):
@@ -64,7 +64,7 @@ def unknown_charges(view: View) -> str:
     return f"The case has no load, so the charges of {counted(unknown, 'auction')} are unknown." if unknown else ""
 
 
-def panels(view: View, qses: Qses, offers: pl.DataFrame) -> Iterator[Panel]:
+def panels(view: View, qses: QseChoices, offers: pl.DataFrame) -> Iterator[Panel]:
     spans = spans_of(view, qses.share(MAX_POINTS, MAX_BARS))
     amounts = _of(view.scan("amounts"), qses.names[0] if qses.is_only else None).join(spans.of.lazy(), on=view.time)
     totals = qses.picked(gathered(totals_by(amounts, *map(pl.col, ("qse", "order", view.kind))))).lazy()
@@ -118,7 +118,7 @@ def _of(table: pl.LazyFrame, qse: str | None) -> pl.LazyFrame:
     return table if qse is None else table.filter(pl.col("qse").cast(pl.String) == qse)
 
 
-def _by_long_span(view: View, qses: Qses, totals: pl.LazyFrame) -> Iterator[Panel]:
+def _by_long_span(view: View, qses: QseChoices, totals: pl.LazyFrame) -> Iterator[Panel]:
     spans = spans_of(view, qses.share(MAX_ROWS, 62))
     rows = totals.drop("order", "span").join(spans.of.lazy(), on=view.time)
     table = totals_by(rows, *map(pl.col, ("pick", "order", "span"))).collect()

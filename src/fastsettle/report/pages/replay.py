@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fastsettle.display import counted, dollars
 from fastsettle.replay.matches import compared, match_counts
 from fastsettle.report.page import Figure, Panel
 from fastsettle.report.pages.auctions import MAX_AUCTIONS, by_month
 from fastsettle.report.plots import prices
 from fastsettle.report.view import View
+from fastsettle.support.display import counted, dollars
 
 _MISS = (pl.col("price") - pl.col("published_price")).round(2)
 

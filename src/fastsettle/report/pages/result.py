@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fastsettle.display import counted, dollars
-from fastsettle.markets.statement import totals_by
-from fastsettle.report.page import Figure, Page, Panel, Qses
+from fastsettle.ledger.statement import totals_by
+from fastsettle.report.page import Figure, Page, Panel, QseChoices
 from fastsettle.report.pages import auctions, qse, replay
 from fastsettle.report.pages.words import provenance
 from fastsettle.report.plots import money, prices
 from fastsettle.report.totals import by_product
 from fastsettle.report.view import View, gathered
+from fastsettle.result import holds_part_of_market
+from fastsettle.support.display import counted, dollars
 
 MAX_STATEMENT = 5000  # rows
 
@@ -21,7 +22,7 @@ _PAYMENT, _CHARGE = pl.col("payment"), pl.col("charge")
 def result_page(view: View, only: str | None) -> Page:
     only = view.qse(only)
     statement = view.statement.sort(-qse.SIZE, "qse")
-    qses, is_replay = Qses.of(statement["qse"].to_list(), only), prices.is_replay(view)
+    qses, is_replay = QseChoices.of(statement["qse"].to_list(), only), prices.is_replay(view)
     offers = qse.offer_totals(view, only)
     cut = f"The {MAX_STATEMENT:,} largest. " if statement.height > MAX_STATEMENT else ""
     listed = statement.head(MAX_STATEMENT).sort("net", "qse")
@@ -59,7 +60,7 @@ def _net_panels(view: View, statement: pl.DataFrame) -> Iterator[Panel]:
     if not view.has_energy:
         yield Panel.of(money.nets(statement), note)
         return
-    for product, amounts in by_product(view.scan("amounts")).items():
+    for product, amounts in by_product(view.market, view.scan("amounts")).items():
         plot = money.nets(gathered(totals_by(amounts, pl.col("qse"))))
         yield Panel(f"{plot.title}: {product}", plot, note.strip())
 
@@ -67,7 +68,7 @@ def _net_panels(view: View, statement: pl.DataFrame) -> Iterator[Panel]:
 def _paid(view: View) -> Iterator[Figure]:
     statements = {"Paid": view.statement}
     if view.has_energy:
-        products = by_product(view.scan("amounts")).items()
+        products = by_product(view.market, view.scan("amounts")).items()
         statements = {f"Paid for {name}": gathered(totals_by(amounts, pl.col("qse"))) for name, amounts in products}
     for label, statement in statements.items():
         paid, earners = statement.select(-_PAYMENT.sum(), earners=(_PAYMENT != 0).sum()).row(0)
@@ -75,15 +76,14 @@ def _paid(view: View) -> Iterator[Figure]:
 
 
 def _charged(view: View) -> Figure:
-    is_partial = view.auctions.select((pl.col("residual").is_null() & _CHARGE.is_not_null()).any()).item()
     note = "The case holds only part of the market"
-    if not is_partial:
+    if not holds_part_of_market(view.result):
         note = f"{view.outline.residual}: {dollars(view.auctions.select(pl.col('residual').sum()).item())}"
     return qse.charged(view, view.statement.select(_CHARGE.sum()).item(), note)
 
 
 def _prices(view: View) -> list[Figure]:
-    priced = view.auctions.filter(~pl.col(view.kind).is_in(view.outline.unstacked)).drop_nulls("price")
+    priced = view.auctions.filter(~pl.col(view.kind).is_in(view.market.unstacked)).drop_nulls("price")
     figures = []
     if priced.height:
         price, series, when = priced.select("price", "series", "when").row(priced["price"].arg_max() or 0)

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fastsettle.display import counted, dollars
-from fastsettle.markets.selection import known_qse
-from fastsettle.markets.steps import Row
-from fastsettle.report.page import Figure, Page, Panel, Qses
+from fastsettle.markets.contract.explaining import Row
+from fastsettle.markets.contract.selection import known_qse
+from fastsettle.report.page import Figure, Page, Panel, QseChoices
 from fastsettle.report.pages.auctions import MAX_AUCTIONS
 from fastsettle.report.pages.result import MAX_STATEMENT
 from fastsettle.report.pages.words import fortune, verb
@@ -15,6 +14,7 @@ from fastsettle.report.plots import risk
 from fastsettle.report.view import AS_TEXT, AuctionView
 from fastsettle.risk.simulation import Simulation, in_words, most_exposed
 from fastsettle.rules import described
+from fastsettle.support.display import counted, dollars
 
 EXPOSED = 15  # QSEs drawn
 
@@ -24,7 +24,7 @@ def simulation_page(simulation: Simulation, only: str | None) -> Page:
     figures = simulation.qses.with_columns(AS_TEXT)
     exposed = most_exposed(figures).select("qse").join(figures, on="qse", maintain_order="left")
     names = exposed["qse"].to_list()
-    qses = Qses.of(names, None if only is None else known_qse(only, names))
+    qses = QseChoices.of(names, None if only is None else known_qse(only, names))
     spreads = risk.distribution(simulation, qses.names)
     columns = {"As it stands": "base", "Mean": "mean", "Std": "std", "5th percentile": "p05", "95th": "p95"}
     columns |= {"99th": "p99", "Mean of worst 1%": "es99", "Worst": "max"}

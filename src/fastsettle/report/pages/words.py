@@ -2,10 +2,10 @@
 
 from decimal import Decimal
 
-from fastsettle.display import dollars
-from fastsettle.markets.steps import figure
+from fastsettle.markets.contract.explaining import figure
 from fastsettle.result import Result, run_of
 from fastsettle.rules import Rules, as_dict
+from fastsettle.support.display import dollars
 
 Amount = Decimal | float
 

@@ -5,7 +5,7 @@ import polars as pl
 
 from fastsettle.report.plots import style
 from fastsettle.report.plots.style import Plot, ranked, unranked
-from fastsettle.report.view import PICK, Spans
+from fastsettle.report.view import PICK, TimeSteps
 
 BARS_EACH_WAY = 10
 
@@ -19,7 +19,7 @@ def net_changes(moves: pl.DataFrame) -> Plot:
     return _both_ways(title, moves, "net_change", "Change in net", ("Better off", "Worse off"))
 
 
-def over_time(title: str, amounts: pl.DataFrame, spans: Spans, names: tuple[str, str]) -> Plot:
+def over_time(title: str, amounts: pl.DataFrame, spans: TimeSteps, names: tuple[str, str]) -> Plot:
     """`amounts` has the `payment` and `charge` of each span's `order`, which `names` name."""
     known = spans.of.unique("order", maintain_order=True).select("order", span=ranked(pl.col("order"), pl.col("span")))
     rows = amounts.join(known, on="order").sort("order", maintain_order=True)

@@ -3,8 +3,8 @@
 import altair as alt
 import polars as pl
 
-from fastsettle.markets.curve import stacked, without_namesakes
-from fastsettle.markets.outline import Outline
+from fastsettle.curves import stacked, without_namesakes
+from fastsettle.markets.contract.outline import Outline
 from fastsettle.report.plots import style
 from fastsettle.report.plots.style import Chart, Plot
 from fastsettle.report.view import View, gathered
@@ -20,7 +20,7 @@ _MW, _PRICE, _TOP, _LAST = pl.col("mw"), pl.col("price"), pl.col("top_price"), p
 def stackable(view: View) -> pl.DataFrame:
     """The auctions that can be drawn: none, where awards were given without their offers' prices."""
     has_prices = "offer_price" in without_namesakes(view.scan("awards"), view.market).collect_schema()
-    return view.auctions.filter(~pl.col(view.kind).is_in(view.outline.unstacked), pl.lit(has_prices))
+    return view.auctions.filter(~pl.col(view.kind).is_in(view.market.unstacked), pl.lit(has_prices))
 
 
 def offer_stack(view: View, auctions: pl.DataFrame, qse: str | None = None) -> Plot:

@@ -1,0 +1,141 @@
+"""The parts of the four result tables that all markets build alike."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from fastsettle.errors import InputError
+from fastsettle.ledger.accounts import Ledger
+from fastsettle.ledger.load import Loads
+from fastsettle.support.memory import added
+from fastsettle.support.threads import in_threads, useful_threads
+from fastsettle.tables.arrow import labels, money, picked, reals
+from fastsettle.tables.checks import Checked
+from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
+from fastsettle_kernels.money import add_by_code
+from fastsettle_kernels.types import F64, I32, I64, Flags
+
+MAX_CASE_CENTS = 2.0**62  # half of what a 64-bit sum can hold
+
+T = TypeVar("T")
+Columns = Mapping[str, Callable[[], pl.Series]]  # each column's builder, by name
+ResultTables = Mapping[
+    str, Callable[[int], pl.DataFrame]
+]  # each table's builder, which is told how many threads to use
+
+
+@dataclass(frozen=True)
+class MarketPayments:
+    """In a case of only some QSEs: what the whole market was paid in each auction."""
+
+    cents: I64
+    known: Flags  # where the table `totals` has a row
+
+
+class Amounts:
+    """Each account's payment and charge, and each QSE's totals of them."""
+
+    def __init__(self, ledger: Ledger, payment_cents: I64, charge_cents: I64, *, charged: bool) -> None:
+        """`charged` is false in a case without load. Its charges come as 0, and are shown as null."""
+        self._ledger, self._charged = ledger, charged
+        self._payment_cents, self._charge_cents = payment_cents, charge_cents
+        self._qse_payment_cents = np.zeros(len(ledger.qses), np.int64)
+        self._qse_charge_cents = np.zeros(len(ledger.qses), np.int64)
+        size_cents = add_by_code(ledger.qse, payment_cents, self._qse_payment_cents)
+        size_cents += add_by_code(ledger.qse, charge_cents, self._qse_charge_cents)
+        if size_cents > MAX_CASE_CENTS:
+            raise InputError("The case's amounts add up to far more than $1,000,000,000,000, the most that is settled.")
+
+    def columns(self) -> Columns:
+        """`payment`, `charge` and `net` of the table `amounts`."""
+        return _columns(self._payment_cents, self._charge_cents, self._charged)
+
+    def by_auction(self, market: MarketPayments | None) -> dict[str, pl.Series]:
+        """`payment`, `charge` and `residual` of the table `auctions`. Part of a market has no residual."""
+        payment_cents = self._ledger.totals(self._payment_cents)
+        charge_cents = self._ledger.totals(self._charge_cents)
+        charged = np.full(len(charge_cents), self._charged)
+        return {
+            "payment": money(payment_cents) if market is None else money(market.cents, market.known),
+            "charge": money(charge_cents, charged),
+            "residual": money(payment_cents + charge_cents, charged & (market is None)),
+        }
+
+    def statement(self) -> pl.DataFrame:
+        """A row for each QSE that has an account."""
+        totals = _columns(self._qse_payment_cents, self._qse_charge_cents, self._charged)
+        return frame({"qse": lambda: self._ledger.qses, **totals}).filter(self._ledger.has_account)
+
+
+def _columns(payment_cents: I64, charge_cents: I64, charged: bool) -> Columns:
+    return {
+        "payment": lambda: money(payment_cents),
+        "charge": lambda: money(charge_cents, None if charged else np.zeros(len(charge_cents), np.bool_)),
+        "net": lambda: money(added(payment_cents, charge_cents)),
+    }
+
+
+def first_label(names: tuple[str, ...], rows: int, cases: Mapping[str, Flags], *, otherwise: str) -> pl.Series:
+    """For each row, the name of the first case that holds, as an Enum of `names`."""
+    codes = np.full(rows, names.index(otherwise), np.uint8)
+    for name, holds in reversed(list(cases.items())):
+        codes[holds] = names.index(name)
+    return labels(codes, names)
+
+
+def obligation_price(payment_cents: I64, net_kw: F64) -> pl.Series:
+    """What a MW of net obligation is charged (EILP, DARRPR). Null where there is none."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        cents_per_kw = np.where(net_kw != 0, -payment_cents / net_kw, np.nan)
+    return reals(cents_per_kw * KW_PER_MW / CENTS_PER_DOLLAR)
+
+
+def by_name(builders: Mapping[str, Callable[[], T]], threads: int) -> dict[str, T]:
+    """What each builder makes."""
+    return dict(zip(builders, in_threads(list(builders.values()), threads), strict=True))
+
+
+def frame(columns: Columns, rows: int = 0, threads: int = 1) -> pl.DataFrame:
+    """Build the columns, on several threads if there are enough rows."""
+    return pl.DataFrame(by_name(columns, useful_threads(rows, threads)))
+
+
+def load_shares(ledger: Ledger, load: F64, total_load: F64) -> pl.Series:
+    """Each account's LRS, from each auction's total."""
+    shares = ledger.each(total_load)
+    return reals(np.divide(load, shares, out=shares))
+
+
+def load_mwh(ledger: Ledger, loads: Loads, load: F64, total_load: F64) -> pl.Series:
+    """Each account's load; null in an auction whose total is not known."""
+    mwh, unknown = loads.mwh(load), np.isnan(total_load)
+    if unknown.any():
+        mwh[ledger.each(unknown)] = np.nan
+    return reals(mwh)
+
+
+def gathered(keys: pl.DataFrame, rows: I32) -> Columns:
+    """Some rows of each column."""
+    return {name: partial(picked, keys[name], rows) for name in keys.columns}
+
+
+def awards_frame(
+    rows: Checked, key: tuple[str, ...], made: Mapping[str, pl.Series], renamed: Mapping[str, str]
+) -> pl.DataFrame:
+    """The key, the columns that settlement made, and then the rest of the input.
+
+    A column of the user's own that has the name of one of ours gets the suffix `_input`. One renamed to "" is dropped.
+    """
+    columns = {name: rows.frame[name] for name in (*key, "service_type", "qse", "resource") if name in rows}
+    rest = [name for name in rows.frame.columns if name not in columns and renamed.get(name) != ""]
+    columns |= made
+    for name in sorted(rest, key=lambda name: name not in rows):
+        title = renamed.get(name, name)
+        while title in columns:
+            title += "_input"
+        columns[title] = rows.frame[name]
+    return pl.DataFrame(columns)

@@ -1,0 +1,83 @@
+"""The day-ahead ancillary services, as the jobs see them."""
+
+from typing import TYPE_CHECKING
+
+from fastsettle.markets.ancillary.clearing import clear, tables_used
+from fastsettle.markets.ancillary.rules import AncillaryRules
+from fastsettle.markets.contract.explaining import GIVEN, Account, Row
+from fastsettle.markets.contract.market import Market
+from fastsettle.markets.contract.partitioning import Partition, Partitioning, Sources, SpansByTable
+from fastsettle.markets.contract.stages import Stage, StageInput, Stages, Tables
+from fastsettle.markets.contract.time_axis import HOURS
+from fastsettle.markets.services.accounts import ACCOUNT_TABLES
+from fastsettle.markets.services.charge_types import LRS, service_charge_types
+from fastsettle.markets.services.charges import ServiceCharges, share_cost
+from fastsettle.markets.services.months import by_month, settle_month
+from fastsettle.markets.services.outline import OUTLINE
+from fastsettle.markets.services.payments import ServicePayments, pay
+from fastsettle.markets.services.reasons import service_offer_reason
+from fastsettle.markets.services.results import service_tables
+from fastsettle.markets.services.schemas import SCHEMAS, SERVICE
+from fastsettle.rules import is_balanced
+
+if TYPE_CHECKING:
+    from fastsettle.markets.simulation.model import MarketModel
+
+
+def _charge(payments: ServicePayments, given: StageInput[AncillaryRules]) -> ServiceCharges:
+    balanced = payments.awards.offered.auctions.timeline(given.rules).each(is_balanced)
+    return share_cost(payments, given.tables, balanced, given.threads)
+
+
+def _is_stack(account: Account[AncillaryRules]) -> bool:
+    """Reg-Down clears as a stack under either method."""
+    return account.rules.method == "stack" or account.auction["service"] == "reg_down"
+
+
+def _price_basis(account: Account[AncillaryRules]) -> str:
+    if not _is_stack(account) and account.rules.price_rule == "shadow":
+        return "the shadow price of the need, with the blocks fixed"
+    return "the highest price accepted" + ("" if account.rules.blocks_set_price else ", blocks aside")
+
+
+def _offer_reason(offer: Row, account: Account[AncillaryRules]) -> str:
+    if account.is_given:
+        return GIVEN
+    return service_offer_reason(offer, account, stacked=_is_stack(account), prorated=account.rules.laar == "pro-rata")
+
+
+def _months(spans: SpansByTable, sources: Sources) -> list[Partition]:
+    return by_month(spans, ("plan", "prices", "offers", "awards"))
+
+
+def _simulation(tables: Tables, rules: AncillaryRules, seed: int, threads: int) -> "MarketModel":
+    from fastsettle.markets.ancillary.simulation import AncillaryModel
+
+    return AncillaryModel(tables, rules, seed, threads)
+
+
+ANCILLARY = Market(
+    title="Day-ahead ancillary services",
+    rules=AncillaryRules,
+    schemas=SCHEMAS,
+    time=HOURS,
+    series=SERVICE,
+    stages=Stages(
+        tables_used=tables_used,
+        clear=Stage(
+            work=clear,
+            tables=("offers", "plan", "awards", "prices", "self_arranged", "previous_prices"),
+            rules=("method", "price_rule", "blocks_set_price", "substitute_prices", "laar", "rrs_pricing", "reclear"),
+        ),
+        pay=Stage(work=pay),
+        charge=Stage(work=_charge, tables=(*ACCOUNT_TABLES, "totals"), rules=("allocation",)),
+        result_tables=service_tables,
+    ),
+    uses_solver=lambda rules: rules.method == "simultaneous",
+    charge_types=service_charge_types(_price_basis),
+    shared_determinants=(LRS,),
+    offer_reason=_offer_reason,
+    partitioning=Partitioning(cut=_months, settle=settle_month),
+    outline=OUTLINE,
+    simulation=_simulation,
+)

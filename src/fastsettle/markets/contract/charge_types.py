@@ -1,0 +1,75 @@
+"""A charge type: one kind of line on a statement, be it a payment or a charge.
+
+It is declared once. `compare`, `reconcile`, `explain`, the report and docs/protocol-names.md all follow from that.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Generic, Literal
+
+import polars as pl
+
+from fastsettle.markets.contract.determinants import Determinant
+from fastsettle.markets.contract.explaining import Account, Row, Section
+from fastsettle.rules import MarketRules
+from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
+
+Side = Literal["payment", "charge"]  # the column of `amounts` that a charge type is billed in
+
+
+@dataclass(frozen=True, kw_only=True)
+class Product:
+    """What a charge type bills for: a value of the column `service`."""
+
+    name: str
+    title: str
+    place: int  # results and reports list the lowest first
+    has_stack: bool = True  # it clears as one stack of offers, at one price
+
+
+@dataclass(frozen=True)
+class ResultView(Generic[MarketRules]):
+    """Some auctions of a result."""
+
+    scan: Callable[[str], pl.LazyFrame]  # their rows of a table, by its name
+    rules: MarketRules
+
+
+@dataclass(frozen=True)
+class Drivers(Generic[MarketRules]):
+    """What can move an amount. `compare` shows these columns, before and after."""
+
+    columns: tuple[str, ...]
+    # Adds to `amounts` those that it lacks. A function that several charge types name is called once.
+    add_to: Callable[[pl.LazyFrame, ResultView[MarketRules]], pl.LazyFrame] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChargeType(Generic[MarketRules]):
+    side: Side
+    product: Product | None = None  # None where it bills every row of `amounts`
+    determinants: tuple[Determinant, ...]  # in the order of calculation, with the billed amount among them
+    drivers: Drivers[MarketRules]
+    explain: Callable[[Account[MarketRules], Row], Iterable[Section]]  # the formulas behind a row of `amounts`
+
+    @property
+    def amount(self) -> Determinant:
+        """The billed amount, with ERCOT's name for the charge type and its section of the protocol."""
+        return next(each for each in self.determinants if (each.table, each.column) == ("amounts", self.side))
+
+    def bills(self, series: str) -> bool:
+        """Whether it has a line in the auctions of this series."""
+        return self.product is None or self.product.name == series
+
+
+def mean_by_mw(value: pl.Expr, among: pl.Expr) -> pl.Expr:
+    """The mean of a price, or of hours, over some of a group's awards. Sums of integers do not depend on the order."""
+    kw = (pl.col("awarded_mw") * KW_PER_MW * among).round().cast(pl.Int128)
+    hundredths = (value * CENTS_PER_DOLLAR).round().cast(pl.Int128)
+    mean = (kw * hundredths).sum().cast(pl.Float64) / kw.sum().cast(pl.Float64) / CENTS_PER_DOLLAR
+    return pl.when(kw.sum() > 0).then(mean)
+
+
+def where_any(mw_column: str, column: str) -> pl.Expr:
+    """A driver that counts only for a QSE with some of these MW."""
+    return pl.when(pl.col(mw_column) > 0).then(column)

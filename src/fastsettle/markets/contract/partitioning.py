@@ -1,0 +1,63 @@
+"""How `resettle` cuts a case into partitions that settle apart."""
+
+from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import polars as pl
+
+from fastsettle.markets.contract.time_axis import HOURS, month_label
+from fastsettle.tables.source import Source
+
+# What one partition tells the next, by name. It is stored as JSON.
+Handover = Mapping[str, float | str | None]
+Sources = Mapping[str, Source]
+Settle = Callable[[Sources], Mapping[str, pl.DataFrame]]  # from a partition's tables to those of its result
+
+
+class Span(NamedTuple):
+    """The least that a table is cut into: the rows of a month, or of a Contract Period."""
+
+    unit: str  # a time axis's `partition_unit`
+    label: str
+
+
+SpansByTable = Mapping[str, Set[Span]]
+
+
+@dataclass(frozen=True)
+class Partition:
+    name: str
+    spans: SpansByTable
+    days: tuple[date, date] | None = None  # the first and last whose rules count, where that is known
+
+
+@dataclass(frozen=True)
+class SettledPartition:
+    tables: Mapping[str, pl.DataFrame]
+    took: Handover = field(default_factory=dict)  # what it depends on of all it received; None for what it missed
+    hands_on: Handover = field(default_factory=dict)
+
+
+def settle_alone(settle: Settle, sources: Sources, partition: Partition, received: Handover) -> SettledPartition:
+    """Settle a partition that needs nothing of the one before."""
+    return SettledPartition(settle(sources))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Partitioning:
+    cut: Callable[[SpansByTable, Sources], list[Partition]]  # the partitions, in the order of the results
+    settle: Callable[[Settle, Sources, Partition, Handover], SettledPartition] = settle_alone
+    award_tables: tuple[str, ...] = ("offers", "awards")  # their rows become those of `awards`, one for one
+    # For a result table that is not simply the partitions' rows in turn: a column, and the order of its values.
+    sections: Mapping[str, tuple[str, tuple[str, ...]]] = field(default_factory=dict)
+
+
+def month_of(day: date) -> Span:
+    return Span(HOURS.partition_unit, month_label(day))
+
+
+def within(spans: SpansByTable, wanted: Set[Span]) -> dict[str, Set[Span]]:
+    """Each table's spans, as far as they are wanted."""
+    return {table: held & wanted for table, held in spans.items()}

@@ -1,0 +1,37 @@
+"""Picks auctions and QSEs by the keywords that a user gives."""
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from fastsettle.errors import InputError, listing, nearest, unknown
+from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.tables.checks import check
+from fastsettle.tables.schema import Schema
+from fastsettle.tables.source import Source
+
+_PARTS_OF_AN_HOUR = ("delivery_date", "hour_ending", "repeated_hour")
+
+
+def auction_filter(market: AnyMarket, auction: Mapping[str, object]) -> pl.Expr:
+    """The rows of the auctions that have the given key values, which may be spelled as in any table."""
+    columns = market.key_columns
+    for name in auction:
+        if name not in columns and not (market.time.is_clock and name in _PARTS_OF_AN_HOUR):
+            raise unknown(f"key of {market.name} auctions:", name, market.key)
+    if not auction:
+        return pl.lit(True)
+    if "delivery_date" in auction and "hour_ending" not in auction:
+        raise InputError("An operating day has many hours, so 'delivery_date' needs 'hour_ending' beside it.")
+    schema = Schema("the auction", "", tuple(column.optional() for column in columns.values()))
+    values = check(Source.of(pl.DataFrame({name: [value] for name, value in auction.items()}), schema).read()).frame
+    return pl.all_horizontal(pl.col(column.name) == pl.lit(column).first() for column in values)
+
+
+def known_qse(name: object, held: Sequence[str]) -> str:
+    qse = str(name).strip()
+    if qse not in held:
+        guess = nearest(qse, held) or next((other for other in held if other.casefold() == qse.casefold()), None)
+        hint = f" Did you mean {guess!r}?" if guess else ""
+        raise InputError(f"The result has no QSE {qse!r}.{hint} It has: {listing(held)}.")
+    return qse

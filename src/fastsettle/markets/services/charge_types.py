@@ -1,0 +1,224 @@
+"""The payment and the charge of each ancillary service (Nodal Protocols 4.6.4): PCRRAMT, DARRAMT and their kin."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import polars as pl
+
+from fastsettle.ercot.services import PROTOCOL_ORDER, Service
+from fastsettle.markets.contract.charge_types import ChargeType, Drivers, Product, ResultView, where_any
+from fastsettle.markets.contract.determinants import AwardsWhere, Determinant
+from fastsettle.markets.contract.explaining import (
+    Account,
+    Row,
+    Section,
+    Step,
+    dollars,
+    no_charge,
+    put,
+    rounding_remarks,
+    share_step,
+    sum_step,
+    total_step,
+)
+from fastsettle.markets.services.schemas import KEY
+from fastsettle.rules import MarketRules
+
+PRICE_SECTION = "Nodal 4.5.1"
+LRS = Determinant(
+    name="LRS", meaning="The hour's Load Ratio Share", unit="", section="Nodal 6.6.2.4", column="lrs", aliases=("HLRS",)
+)
+
+PriceBasis = Callable[[Account[MarketRules]], str]  # says in words how offers set an auction's price
+
+
+def service_charge_types(price_basis: PriceBasis[MarketRules]) -> tuple[ChargeType[MarketRules], ...]:
+    """Each service's payment and then its charge, in the order of the protocol."""
+    charge_types: list[ChargeType[MarketRules]] = []
+    for service in PROTOCOL_ORDER:
+        product = Product(name=service.name, title=service.title, place=service.clearing_place)
+        charge_types += [
+            ChargeType(
+                side="payment",
+                product=product,
+                determinants=_payment_determinants(service),
+                drivers=Drivers(("price", "awarded_mw", "laar_price", "laar_mw"), _add_prices),
+                explain=partial(_explain_payment, service, price_basis),
+            ),
+            ChargeType(
+                side="charge",
+                product=product,
+                determinants=_charge_determinants(service),
+                drivers=Drivers(
+                    ("lrs", "total_payment", "self_arranged_mw", "obligation_mw", "obligation_price"), _add_prices
+                ),
+                explain=partial(_explain_charge, service),
+            ),
+        ]
+    return tuple(charge_types)
+
+
+def _payment_section(service: Service) -> str:
+    return f"Nodal 4.6.4.1.{service.protocol_number}"
+
+
+def _charge_section(service: Service) -> str:
+    return f"Nodal 4.6.4.2.{service.protocol_number}"
+
+
+def _payment_determinants(service: Service) -> tuple[Determinant, ...]:
+    xx = service.letters
+    variable = partial(Determinant, service=service.name, section=_payment_section(service), adds=True)
+    price = Determinant(
+        name=f"MCPC{xx}",
+        meaning="The clearing price",
+        unit="$/MW",
+        section=PRICE_SECTION,
+        table="auctions",
+        column="price",
+        service=service.name,
+    )
+    awarded = variable(
+        name=f"PC{xx}",
+        meaning="MW awarded",
+        unit="MW",
+        column="awarded_mw",
+        by_resource="awarded_mw",
+        aliases=(f"PC{xx}R",),
+    )
+    payment = variable(name=f"PC{xx}AMT", meaning="The payment", unit="$", column="payment")
+    if service.name != "rrs":
+        return price, awarded, payment
+    return (
+        replace(price, name="MCPCRRGEN", meaning="The price paid to all but LaaR"),
+        replace(price, name="MCPCRRLUFR", meaning="The price paid to LaaR", column="laar_price"),
+        replace(price, meaning="The mean of the two, weighted by MW", column="blended_price"),
+        replace(
+            awarded,
+            name="PCRRGEN",
+            meaning="MW awarded to all but LaaR",
+            column="non_laar_mw",
+            among=AwardsWhere("laar", False),
+            aliases=(),
+        ),
+        replace(
+            awarded,
+            name="PCRRLUFR",
+            meaning="MW awarded to LaaR",
+            column="laar_mw",
+            among=AwardsWhere("laar", True),
+            aliases=("PCRRRLUFR",),
+        ),
+        awarded,
+        payment,
+    )
+
+
+def _charge_determinants(service: Service) -> tuple[Determinant, ...]:
+    xx = service.letters
+    variable = partial(Determinant, service=service.name, section=_charge_section(service), adds=True)
+    of_market = partial(variable, table="auctions")
+    return (
+        of_market(
+            name=f"PC{xx}AMTTOT",
+            meaning="The payments of all QSEs",
+            unit="$",
+            column="payment",
+            aliases=(f"DAPC{xx}AMTTOT",),
+        ),
+        variable(name=f"DA{xx}O", meaning="The obligation", unit="MW", column="obligation_mw"),
+        variable(name=f"DASA{xx}Q", meaning="Self-arranged MW", unit="MW", column="self_arranged_mw"),
+        variable(name=f"DA{xx}Q", meaning="The obligation less self-arranged MW", unit="MW", column="quantity_mw"),
+        of_market(name=f"DA{xx}QTOT", meaning="The quantities of all QSEs", unit="MW", column="net_mw"),
+        of_market(
+            name=f"DA{xx}PR", meaning="The cost of a MW of quantity", unit="$/MW", column="obligation_price", adds=False
+        ),
+        variable(name=f"DA{xx}AMT", meaning="The charge", unit="$", column="charge"),
+    )
+
+
+def _add_prices(amounts: pl.LazyFrame, result: ResultView[Any]) -> pl.LazyFrame:
+    auctions = result.scan("auctions").select(*KEY, "price", "laar_price", "obligation_price", total_payment="payment")
+    amounts = amounts.join(auctions, on=KEY, how="left", maintain_order="left")
+    return amounts.with_columns(where_any("laar_mw", "laar_price"))
+
+
+def _explain_payment(
+    service: Service, price_basis: PriceBasis[MarketRules], account: Account[MarketRules], row: Row
+) -> list[Section]:
+    steps = [*_price_steps(service, account, price_basis(account)), *_payment_steps(service, account, row)]
+    return [Section("Payment", _payment_section(service), steps)]
+
+
+def _explain_charge(service: Service, account: Account[Any], row: Row) -> list[Section]:
+    return [Section("Charge", _charge_section(service), list(_charge_steps(service, account, row)))]
+
+
+def _has_own_laar_price(auction: Row) -> bool:
+    return auction["laar_price"] not in (None, auction["price"])
+
+
+def _price_steps(service: Service, account: Account[Any], basis: str) -> Iterator[Step | str]:
+    auction = account.auction
+    sources = {
+        "offers": basis,
+        "previous-day": "the price of the day before, since no offer set one",
+        "substituted": f"raised from {dollars(auction['unsubstituted_price'])} to the price of a lower service",
+        "given": "as given in 'prices'",
+    }
+    if auction["price"] is not None:
+        name = "MCPCRRGEN" if _has_own_laar_price(auction) else f"MCPC{service.letters}"
+        yield Step(name, sources[auction["price_source"]], value=auction["price"])
+    if auction.get("published_price") is not None:
+        yield f"ERCOT published {dollars(auction['published_price'])}."
+
+
+def _payment_steps(service: Service, account: Account[Any], row: Row) -> Iterator[Step]:
+    xx, auction, won = service.letters, account.auction, account.won
+    if not won:
+        yield Step(f"PC{xx}AMT", "nothing, since it has no award", value=row["payment"])
+    elif _has_own_laar_price(auction):
+        cleared = "the highest LaaR price accepted, since LaaR is at its limit"
+        yield Step("MCPCRRLUFR", "as given in 'prices'" if account.is_given else cleared, value=auction["laar_price"])
+        yield sum_step("PCRRLUFR", [award["awarded_mw"] for award in won if award.get("laar")], row["laar_mw"])
+        yield sum_step("PCRRGEN", [award["awarded_mw"] for award in won if not award.get("laar")], row["non_laar_mw"])
+        terms = auction["laar_price"], row["laar_mw"], auction["price"] or 0, row["non_laar_mw"]
+        formula = "-(MCPCRRLUFR * PCRRLUFR + MCPCRRGEN * PCRRGEN)"
+        yield Step("PCRRAMT", formula, put("-($ * {} + $ * {})", *terms), row["payment"])
+    else:
+        yield sum_step(f"PC{xx}", [award["awarded_mw"] for award in won], row["awarded_mw"])
+        numbers = put("-$ * {}", auction["price"], row["awarded_mw"])
+        yield Step(f"PC{xx}AMT", f"-MCPC{xx} * PC{xx}", numbers, row["payment"])
+
+
+def _charge_steps(service: Service, account: Account[Any], row: Row) -> Iterator[Step | str]:
+    if cause := no_charge(account, row):
+        yield cause
+        return
+    xx, auction = service.letters, account.auction
+    yield from _obligation_steps(service, account, row)
+    numbers = put("{} - {}", row["obligation_mw"], row["self_arranged_mw"])
+    yield Step(f"DA{xx}Q", f"DA{xx}O - DASA{xx}Q", numbers, row["quantity_mw"])
+    yield total_step(f"PC{xx}AMTTOT", f"every QSE's PC{xx}AMT", account, auction["payment"])
+    yield total_step(f"DA{xx}QTOT", f"every QSE's DA{xx}Q", account, auction["net_mw"])
+    numbers = put("-$ / {}", auction["payment"], auction["net_mw"])
+    yield Step(f"DA{xx}PR", f"-PC{xx}AMTTOT / DA{xx}QTOT", numbers, auction["obligation_price"])
+    numbers = put("$ * {}", auction["obligation_price"], row["quantity_mw"])
+    yield Step(f"DA{xx}AMT", f"DA{xx}PR * DA{xx}Q", numbers, row["charge"])
+    yield from rounding_remarks(account.rules)
+
+
+def _obligation_steps(service: Service, account: Account[Any], row: Row) -> Iterator[Step]:
+    name, auction = f"DA{service.letters}O", account.auction
+    if account.inputs.has("obligations"):
+        yield Step(name, "as assigned in 'obligations'", value=row["obligation_mw"])
+        return
+    yield share_step("LRS", account, row)
+    if account.is_partial:
+        yield Step("all MW", "awarded and self-arranged, as in 'totals'", value=auction["total_mw"], unit="MW")
+    else:
+        numbers = put("{} + {}", auction["awarded_mw"], auction["self_arranged_mw"])
+        yield Step("all MW", "all awarded MW + all self-arranged MW", numbers, auction["total_mw"], "MW")
+    yield Step(name, "LRS * all MW", put("{} * {}", row["lrs"], auction["total_mw"]), row["obligation_mw"])

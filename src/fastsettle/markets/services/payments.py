@@ -1,0 +1,57 @@
+"""The stage `pay` of the ancillary services. It needs the awards and their prices, and nothing else."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fastsettle.ledger.accounts import Ledger, mark_holders
+from fastsettle.markets.contract.stages import StageInput
+from fastsettle.markets.services.awards import ServiceAwards
+from fastsettle.markets.services.offers import ServiceOffers
+from fastsettle.support.memory import new_array
+from fastsettle.support.threads import over_items
+from fastsettle_kernels.ancillary.payments import Earned, Payments, Prices, Sales, pay_auctions
+
+
+@dataclass(frozen=True, kw_only=True)
+class ServicePayments:
+    awards: ServiceAwards
+    sellers: Ledger  # an account for each QSE with an offer or an award in the auction
+    paid: Payments  # by those accounts
+    earned: Earned  # by grouped row
+
+
+def pay(awards: ServiceAwards, given: StageInput[Any]) -> ServicePayments:
+    offered, groups = awards.offered, awards.offered.groups
+    sellers = sellers_of(offered)
+    sales = Sales(account=sellers.accounts_of(groups, offered.qse), laar=offered.laar, kw=awards.won.awarded_kw)
+    prices = Prices(price_cents=awards.price_cents, laar_price_cents=awards.cleared.laar_price_cents)
+    paid = new_payments(sellers)
+    earned = Earned(mw=new_array(len(sales.kw)), dollars=new_array(len(sales.kw)))
+    outcomes = np.empty(len(offered.auctions), np.uint8)
+    over_items(
+        lambda first, stop: pay_auctions(first, stop, groups.spans, sales, prices, paid, earned, outcomes),
+        groups.sizes + sellers.sizes,
+        given.threads,
+    )
+    offered.auctions.refuse_unsettled(outcomes)
+    return ServicePayments(awards=awards, sellers=sellers, paid=paid, earned=earned)
+
+
+def sellers_of(offered: ServiceOffers) -> Ledger:
+    qses = offered.rows.texts["qse"].names
+    present = np.zeros((len(offered.auctions), len(qses)), np.bool_)
+    mark_holders(offered.groups, offered.qse, present)
+    return Ledger(qses, present)
+
+
+def new_payments(ledger: Ledger) -> Payments:
+    auctions = len(ledger.sizes)
+    return Payments(
+        first_account=ledger.first,
+        awarded_kw=new_array(2 * len(ledger), np.int64),
+        payment_cents=new_array(len(ledger), np.int64),
+        total_awarded_kw=np.zeros(auctions, np.int64),
+        total_payment_cents=np.zeros(auctions, np.int64),
+    )

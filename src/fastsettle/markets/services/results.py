@@ -1,0 +1,181 @@
+"""The four tables of an ancillary result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from fastsettle.ledger.accounts import placed
+from fastsettle.ledger.result_tables import (
+    ResultTables,
+    awards_frame,
+    first_label,
+    frame,
+    gathered,
+    load_mwh,
+    load_shares,
+    obligation_price,
+)
+from fastsettle.markets.services.awards import ServiceAwards
+from fastsettle.markets.services.charges import ServiceCharges
+from fastsettle.markets.services.payments import ServicePayments
+from fastsettle.markets.services.schemas import KEY
+from fastsettle.support.memory import added, divided
+from fastsettle.tables.arrow import labels, reals, scaled_down
+from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
+from fastsettle_kernels.ancillary.clearing import STATUSES
+from fastsettle_kernels.ancillary.offers import NO_LIMIT
+from fastsettle_kernels.ancillary.services import RRS
+from fastsettle_kernels.money import first_known
+from fastsettle_kernels.types import EMPTY, F64, I64
+
+AUCTION_STATUSES = ("cleared", "short", "no-offers", "no-need", "given")
+PRICE_SOURCES = ("offers", "previous-day", "substituted", "none", "given")
+
+
+def service_tables(charged: ServiceCharges) -> ResultTables:
+    return {
+        "auctions": lambda _: _auctions(charged),
+        "awards": lambda _: _awards(charged.payments),
+        "amounts": lambda threads: _amounts(charged, threads),
+        "statement": lambda _: charged.amounts.statement(),
+    }
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Procurement:
+    """By auction: what ERCOT set out to buy, and how it went. The kW are EMPTY where the awards were given."""
+
+    status: pl.Series
+    price_source: pl.Series
+    plan_kw: I64
+    need_kw: I64
+    offered_kw: I64
+    laar_limit_kw: I64
+
+
+def _auctions(charged: ServiceCharges) -> pl.DataFrame:
+    payments, sharing = charged.payments, charged.sharing
+    awards, totals = payments.awards, sharing.charges
+    auctions = awards.offered.auctions
+    procurement = _procurement(awards)
+
+    awarded_kw = payments.paid.total_awarded_kw
+    laar_kw = payments.sellers.totals(payments.paid.awarded_kw[1::2])
+    laar_price_cents = first_known(awards.cleared.laar_price_cents, awards.price_cents)
+    cost_millicents = (awarded_kw - laar_kw) * awards.price_cents + laar_kw * laar_price_cents
+    blended_cents = np.where(awarded_kw > 0, cost_millicents / np.maximum(awarded_kw, 1), awards.price_cents)
+    is_rrs = auctions.service == RRS
+    columns = {
+        "price": _dollars(awards.price_cents),
+        "awarded_mw": _whole_mw(awarded_kw),
+        "status": procurement.status,
+        **charged.amounts.by_auction(sharing.market_payments),
+        "price_source": procurement.price_source,
+        "unsubstituted_price": _dollars(awards.unsubstituted_cents),
+        "laar_price": _dollars(np.where(is_rrs, laar_price_cents, EMPTY)),
+        "blended_price": _dollars(np.where(is_rrs, blended_cents, EMPTY)),
+        "plan_mw": _whole_mw(procurement.plan_kw),
+        "need_mw": _whole_mw(procurement.need_kw),
+        "offered_mw": _whole_mw(procurement.offered_kw),
+        "laar_limit_mw": _whole_mw(procurement.laar_limit_kw),
+        "shortfall_mw": _whole_mw(awards.cleared.shortfall_kw),
+        "laar_mw": _whole_mw(laar_kw),
+        "self_arranged_mw": _mw(awards.offered.self_arranged_kw),
+        "load_mwh": reals(sharing.loads.mwh(sharing.loads.total)),
+        "total_mw": _mw(totals.total_kw),
+        "net_mw": _mw(totals.net_kw),
+        "obligation_price": obligation_price(totals.total_payment_cents, totals.net_kw),
+    }
+    return pl.DataFrame({**auctions.frame.to_dict(), **columns})
+
+
+def _procurement(awards: ServiceAwards) -> _Procurement:
+    offered, stack = awards.offered, awards.stack
+    count = len(offered.auctions)
+    if stack is None:
+        unknown = np.full(count, EMPTY)
+        return _Procurement(
+            status=first_label(AUCTION_STATUSES, count, {}, otherwise="given"),
+            price_source=first_label(PRICE_SOURCES, count, {}, otherwise="given"),
+            plan_kw=unknown,
+            need_kw=unknown,
+            offered_kw=unknown,
+            laar_limit_kw=unknown,
+        )
+    offered_kw = offered.groups.totals(stack.offers.kw)
+    statuses = {
+        "no-need": stack.plan.need_kw == 0,
+        "no-offers": offered_kw == 0,
+        "short": awards.cleared.shortfall_kw > 0,
+    }
+    price_sources = {
+        "none": awards.price_cents == EMPTY,
+        "substituted": awards.price_cents != awards.unsubstituted_cents,
+        "previous-day": awards.cleared.price_cents == EMPTY,
+    }
+    return _Procurement(
+        status=first_label(AUCTION_STATUSES, count, statuses, otherwise="cleared"),
+        price_source=first_label(PRICE_SOURCES, count, price_sources, otherwise="offers"),
+        plan_kw=offered.auctions.table["mw"],
+        need_kw=stack.plan.need_kw,
+        offered_kw=offered_kw,
+        laar_limit_kw=np.where(stack.plan.laar_limit_kw == NO_LIMIT, EMPTY, stack.plan.laar_limit_kw),
+    )
+
+
+def _awards(payments: ServicePayments) -> pl.DataFrame:
+    offered = payments.awards.offered
+    in_input_order = offered.groups.ungrouped
+    made = {
+        "awarded_mw": pl.Series(in_input_order(payments.earned.mw)),
+        "status": labels(in_input_order(payments.awards.won.status), STATUSES),
+        "amount": pl.Series(in_input_order(payments.earned.dollars)),
+    }
+    renamed = {"mw": "offered_mw", "price": "offer_price"} if offered.clears else {"mw": ""}
+    return awards_frame(offered.rows, KEY, made, renamed)
+
+
+def _amounts(charged: ServiceCharges, threads: int) -> pl.DataFrame:
+    sharing, offered = charged.sharing, charged.payments.awards.offered
+    ledger, loads, is_seller = sharing.accounts.ledger, sharing.loads, sharing.accounts.is_seller
+    load = ledger.pick(loads.units)
+    total_load = np.where(loads.total > 0, loads.total, np.nan)
+    slots_kw = charged.payments.paid.awarded_kw
+    other_kw, laar_kw = slots_kw[0::2], slots_kw[1::2]
+    quantity_kw, self_arranged_kw = sharing.charges.quantity_kw, sharing.terms.self_arranged_kw
+
+    def sellers_mw(kw: I64) -> pl.Series:
+        return pl.Series(placed(divided(kw, KW_PER_MW), is_seller))
+
+    # Where nothing is LaaR or self-arranged, several columns are equal and share their memory.
+    has_laar, arranges = "laar" in offered.rows, sharing.accounts.has_self_arranged
+    nothing, other_mw, quantity_mw = pl.Series(np.zeros(len(ledger))), sellers_mw(other_kw), _mw(quantity_kw)
+    columns = {
+        **gathered(offered.auctions.frame, ledger.auction),
+        **gathered(ledger.qses.to_frame("qse"), ledger.qse),
+        "lrs": lambda: load_shares(ledger, load, total_load),
+        **charged.amounts.columns(),
+        "load_mwh": lambda: load_mwh(ledger, loads, load, total_load),
+        "awarded_mw": lambda: sellers_mw(added(other_kw, laar_kw)) if has_laar else other_mw,
+        "laar_mw": lambda: sellers_mw(laar_kw) if has_laar else nothing,
+        "non_laar_mw": lambda: other_mw,
+        "obligation_mw": lambda: _mw(added(quantity_kw, self_arranged_kw)) if arranges else quantity_mw,
+        "self_arranged_mw": lambda: _mw(self_arranged_kw) if arranges else nothing,
+        "quantity_mw": lambda: quantity_mw,
+    }
+    return frame(columns, len(ledger), threads)
+
+
+def _mw(kw: F64) -> pl.Series:
+    """With NaN as null."""
+    return reals(divided(kw, KW_PER_MW))
+
+
+def _whole_mw(kw: I64) -> pl.Series:
+    """With EMPTY as null."""
+    return scaled_down(kw, KW_PER_MW)
+
+
+def _dollars(cents: I64) -> pl.Series:
+    return scaled_down(cents, CENTS_PER_DOLLAR)

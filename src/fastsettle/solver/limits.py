@@ -1,0 +1,9 @@
+"""A search that the clock ended. Its answer depends on the machine, so a store does not reuse it."""
+
+from collections.abc import Iterable
+
+OUT_OF_TIME = "The search reached its time limit"  # how every market's warning of that begins
+
+
+def ran_out_of_time(warnings: Iterable[str]) -> bool:
+    return any(warning.startswith(OUT_OF_TIME) for warning in warnings)

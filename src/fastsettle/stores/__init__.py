@@ -1,0 +1,1 @@
+"""A store: the runs of `resettle`, and the partitions that they share."""

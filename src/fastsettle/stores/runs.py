@@ -1,0 +1,159 @@
+"""Opens a store: every run of a case, each a list of partitions that runs may share. docs/storage.md has the layout."""
+
+import json
+from collections.abc import Collection, Mapping
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from fastsettle.errors import InputError, listing
+from fastsettle.ledger.statement import MONEY
+from fastsettle.result import Result
+from fastsettle.rules import described
+from fastsettle.storage.formats import RUN_FILE, STORE_FILE, check_version
+from fastsettle.storage.run import run_from
+from fastsettle.stores.partitions import open_partition, scan_file, scan_table
+from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.readers.members import not_found
+from fastsettle.tables.schema import ZONE
+
+RUNS, PARTITIONS = "runs", "partitions"
+STATEMENT_FILE, ORDER_FILE = "statement.parquet", "order.parquet"
+
+_LISTED: Mapping[str, Any] = {
+    **{"run": pl.Int64, "label": pl.String, "finished": pl.Datetime("us", ZONE)},
+    **{"partitions": pl.Int64, "computed": pl.Int64, "payment": MONEY, "charge": MONEY},
+    **{"rules": pl.String, "library_version": pl.String},
+}
+
+
+class StoredRun(Result):
+    """A run of a store. Its tables are scans of its partitions' files."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.number, self.record = folder.absolute(), int(folder.name), read_record(folder)
+        with reading(str(folder)):
+            self.partitions: list[str] = [entry["folder"] for entry in self.record["partitions"]]
+            for name in self.partitions:
+                open_partition(self._home / Path(name).name)
+            tables = {table: self._whole(table) for table in self.record["tables"]}
+        super().__init__(tables, run_from(self.record, folder / RUN_FILE))
+
+    @property
+    def title(self) -> str:
+        label = self.record["label"]
+        return f"run {self.number}" + ("" if label is None else f" ({label})")
+
+    def without(self, partitions: Collection[str]) -> Result:
+        """The rows of the other partitions, in no set order, beside the whole statement."""
+        kept = [name for name in self.partitions if name not in partitions]
+        tables = {
+            table: self._scan(table, kept) if kept else self._scan(table, self.partitions[:1]).clear()
+            for table in self.tables
+        }
+        return Result(tables | {"statement": self.scan("statement")}, self._run)
+
+    @property
+    def _home(self) -> Path:
+        return self.folder.parents[1] / PARTITIONS
+
+    def _scan(self, table: str, partitions: Collection[str]) -> pl.LazyFrame:
+        return scan_table([self._home / Path(name).name for name in partitions], Path(table).name)
+
+    def _whole(self, table: str) -> pl.LazyFrame:
+        if table == "statement":
+            return scan_file(self.folder / STATEMENT_FILE)
+        rows = self._scan(table, self.partitions)
+        if table in self.record["sections"]:
+            column, values = self.record["sections"][table]
+            return pl.concat(rows.filter(pl.col(column) == value) for value in values)
+        if table == "awards" and self.record["reordered"]:
+            # No column of a case starts with a space. A join, unlike a gather, lets a filter through to the files.
+            order = scan_file(self.folder / ORDER_FILE).rename({"place": " place"}).with_row_index(" row")
+            return rows.with_row_index(" row").join(order, on=" row").sort(" place").drop(" row", " place")
+        return rows
+
+
+def list_runs(store: str | PathLike[str]) -> pl.DataFrame:
+    """One row for each run of a store, from the first to the latest."""
+    rows = []
+    for folder in run_folders(_store(Path(store).expanduser())):
+        record = read_record(folder)
+        with reading(str(folder)):
+            statement, partitions = scan_file(folder / STATEMENT_FILE).collect(), record["partitions"]
+            charge = statement["charge"].sum() if statement["charge"].count() else None
+            run = run_from(record, folder / RUN_FILE)
+            made = int(folder.name), record["label"], datetime.fromisoformat(record["finished"])
+            counts = len(partitions), sum(entry["computed"] for entry in partitions)
+            rows.append((*made, *counts, statement["payment"].sum(), charge, described(run.rules), run.version))
+    return pl.DataFrame(rows, _LISTED, orient="row")
+
+
+def open_run(store: Path, run: int | str | None = None) -> StoredRun:
+    """By its number, or the latest with a label. -1 is the latest of all, and -2 the one before."""
+    folders = run_folders(_store(store))
+    if not folders:
+        raise InputError(f"{store} has no finished run. Resettle into it again: what was done is kept.")
+    number = as_number("-1" if run is None else str(run))
+    if number is None:
+        found = [folder for folder in folders if read_record(folder)["label"] == run]
+    elif number < 0:
+        found = folders[number:][:1] if -number <= len(folders) else []
+    else:
+        found = [folder for folder in folders if int(folder.name) == number]
+    if not found:
+        names = [f"{int(folder.name)} {read_record(folder)['label'] or ''}".strip() for folder in folders[::-1]]
+        raise InputError(f"{store} has no run {run!r}. It has: {listing(names)}.")
+    return StoredRun(found[-1])
+
+
+def run_at(path: Path) -> tuple[Path, str | None] | None:
+    """The store and the run that a path names, if it does: `store`, `store@final` or `store/runs/0002`."""
+    path = path.parent if path.name in (STORE_FILE, RUN_FILE) else path
+    if (path / STORE_FILE).is_file():
+        return path, None
+    if path.parent.name == RUNS and (path.parents[1] / STORE_FILE).is_file():
+        return path.parents[1], path.name
+    store, at, run = str(path).rpartition("@")
+    return (Path(store), run) if at and not path.exists() and (Path(store) / STORE_FILE).is_file() else None
+
+
+def unshared(old: Result, new: Result) -> tuple[Result, Result]:
+    """Two results less the partitions that they have in common."""
+    if not (isinstance(old, StoredRun) and isinstance(new, StoredRun)):
+        return old, new
+    shared = set(old.partitions) & set(new.partitions)
+    return old.without(shared), new.without(shared)
+
+
+def as_number(run: str) -> int | None:
+    return int(run) if run.removeprefix("-").isdecimal() else None
+
+
+def run_folders(store: Path) -> list[Path]:
+    folders = [folder for folder in (store / RUNS).glob("*") if folder.name.isdecimal()]
+    return sorted(folders, key=lambda folder: int(folder.name))
+
+
+def read_record(folder: Path) -> Mapping[str, Any]:
+    with reading(str(folder / RUN_FILE)):
+        record: dict[str, Any] = json.loads((folder / RUN_FILE).read_bytes())
+        check_version(record.get("format_version"), folder / RUN_FILE)
+        return {"label": None, **record}
+
+
+def check_store(store: Path) -> None:
+    with reading(str(store / STORE_FILE)):
+        check_version(json.loads((store / STORE_FILE).read_bytes()).get("format_version"), store)
+
+
+def _store(path: Path) -> Path:
+    if not path.exists():
+        raise not_found(path)
+    if not (path / STORE_FILE).is_file():
+        raise InputError(f"{path} is not a store: it has no {STORE_FILE}. Only `resettle` keeps runs.")
+    check_store(path)
+    return path

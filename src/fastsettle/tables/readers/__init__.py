@@ -1,0 +1,1 @@
+"""From files and frames to raw tables: CSV, Excel, Parquet, Arrow, pandas, and the zips and folders that hold them."""

@@ -1,0 +1,133 @@
+"""Chooses the files and sheets that make up a table, and refuses to leave out one that may hold its rows."""
+
+import os
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+from fastsettle.errors import InputError, listing, warn
+from fastsettle.tables.columns import fits, known_keys
+from fastsettle.tables.header import header_key
+from fastsettle.tables.readers import leftovers
+from fastsettle.tables.readers.members import Member, stem_of
+from fastsettle.tables.readers.parts import Location, Part
+from fastsettle.tables.readers.paths import root_of
+from fastsettle.tables.readers.raw import peek
+from fastsettle.tables.schema import Schema
+
+_NOTES = (".md", ".pdf", ".doc", ".docx", ".png", ".toml", ".ini", ".db", "readme")
+
+
+def parts_of(inputs: Sequence[Location | Part], schema: Schema) -> list[Part]:
+    top = _top_folder([item.absolute for item in inputs if isinstance(item, Location)], schema)
+    parts: list[Part] = []
+    for item in inputs:
+        parts += _tables_in(item, top, schema) if isinstance(item, Location) else [item]
+    return parts
+
+
+def choose_sheets(schema: Schema, found: Iterable[Member]) -> list[Member]:
+    """Every member that is a table, but of each workbook only the sheet for this one."""
+    files: dict[tuple[Path, tuple[str, ...]], list[Member]] = {}
+    for member in found:
+        if member.format != "other":
+            files.setdefault((member.path, member.inside), []).append(member)
+        elif not member.parts[-1].lower().endswith(_NOTES):
+            _pass_over_file(schema, member)
+    return [member for sheets in files.values() for member in _sheets_for(schema, sheets)]
+
+
+def _top_folder(paths: Sequence[Path], schema: Schema) -> Path | None:
+    """The folder below which names such as `block=true` are the table's columns, however its files were given."""
+    if not paths or (len(paths) == 1 and _is_named(schema, [stem_of(paths[0].name)]) and paths[0].exists()):
+        return None  # the table starts here, and the folders above it are about something else
+    with suppress(ValueError, OSError):  # paths on two drives have no folder in common
+        top = Path(os.path.commonpath([root_of(path) for path in paths]))
+        top = top if top.is_dir() else top.parent
+        while "=" in top.name:
+            top = top.parent
+        return top
+    return None
+
+
+def _tables_in(location: Location, top: Path | None, schema: Schema) -> list[Member]:
+    """All of a folder or a glob. Of a workbook or a zip, the part that bears the table's name, if one does."""
+    found = [_seen_from(top, member) for member in location.members()]
+    if location.absolute.is_file() and not _is_named(schema, [stem_of(location.absolute.name)]):
+        named = [member for member in found if member.format != "other" and _is_named(schema, _inner_names(member))]
+        if named:
+            tables = choose_sheets(schema, named)
+            _pass_over(schema, [member for member in found if member not in named], tables)
+            return tables
+    tables = choose_sheets(schema, found)
+    if not tables:
+        raise InputError(f"{location.given} holds no table. Give CSV, Parquet, Arrow, Excel or a zip of those.")
+    return tables
+
+
+def _seen_from(top: Path | None, member: Member) -> Member:
+    if top is None or not member.path.is_relative_to(top):
+        return member
+    return replace(member, above=member.path.relative_to(top).parts[:-1])
+
+
+def _inner_names(member: Member) -> list[str]:
+    return [*map(stem_of, member.parts[1:]), member.stem]
+
+
+def _sheets_for(schema: Schema, sheets: list[Member]) -> list[Member]:
+    if len(sheets) == 1:
+        return sheets
+    chosen = [sheet for sheet in sheets if _is_named(schema, [sheet.stem])] or [_sheet_that_fits(schema, sheets)]
+    _pass_over(schema, [sheet for sheet in sheets if sheet not in chosen], chosen)
+    return chosen
+
+
+def _sheet_that_fits(schema: Schema, sheets: list[Member]) -> Member:
+    """Failing one that fits, the nearest, whose error will say what it lacks."""
+    known = known_keys(schema)
+    headers = {sheet: peek(sheet, known) for sheet in sheets}
+    fitting = [sheet for sheet in sheets if fits(schema, headers[sheet])]
+    if len(fitting) > 1:
+        raise InputError(
+            f"{sheets[0].file_name} has several sheets that could be {schema.name}: "
+            f"{listing([sheet.stem for sheet in fitting])}. Name the right one {schema.name!r}."
+        )
+    return fitting[0] if fitting else max(sheets, key=lambda sheet: len(known & set(map(header_key, headers[sheet]))))
+
+
+def _is_named(schema: Schema, names: Iterable[str]) -> bool:
+    return header_key(schema.name) in map(header_key, names)
+
+
+def _pass_over(schema: Schema, others: Sequence[Member], chosen: Sequence[Member]) -> None:
+    """The rest of a workbook or a zip may be notes or other tables, but not more of this one."""
+    other_tables = leftovers.TABLE_KEYS - {header_key(schema.name)}
+    unnamed = [member for member in others if other_tables.isdisjoint(map(header_key, _inner_names(member)))]
+    for member in unnamed:
+        is_near = header_key(schema.name) in header_key(member.stem)
+        if member.format == "other":
+            if is_near and not member.parts[-1].lower().endswith(_NOTES):
+                _pass_over_file(schema, member)
+            continue
+        header = leftovers.header_of(member, schema)
+        is_alike = is_near and fits(schema, header)
+        if not is_alike and leftovers.may_run_on(schema, header):
+            is_alike = leftovers.runs_on(schema, header, leftovers.header_of(chosen[0], schema))
+        if is_alike and not leftovers.is_set_aside(member) and leftovers.adds_rows(schema, member, chosen):
+            raise InputError(
+                f"{member.name} looks like more of {schema.name}, which is read from {chosen[0].name} alone. "
+                f"Move its rows there. {leftovers.HOW_TO_SET_ASIDE}"
+            )
+        if is_near:
+            warn(f"{member.name} was left out, since {schema.name} is read from {chosen[0].name}.")
+
+
+def _pass_over_file(schema: Schema, member: Member) -> None:
+    if not leftovers.is_set_aside(member) and leftovers.is_table_in_disguise(schema, member):
+        raise InputError(
+            f"{member.name} seems to hold rows of {schema.name}, but its name does not end like a table's. "
+            f"Save it as .csv, .parquet, .arrow or .xlsx. {leftovers.HOW_TO_SET_ASIDE}"
+        )
+    warn(f"{member.name} was left out of {schema.name}: its name does not end like a table's, as in .csv.")

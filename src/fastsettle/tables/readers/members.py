@@ -1,0 +1,198 @@
+"""Lists the tables inside a path: a file, a folder, a glob, zips within zips, and the sheets of workbooks."""
+
+import gzip
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+from typing import IO, Literal
+from weakref import WeakValueDictionary
+
+from fastsettle.errors import InputError
+from fastsettle.tables.readers import limits
+from fastsettle.tables.readers.books import sheet_names
+from fastsettle.tables.readers.commits import refuse_packed_log
+from fastsettle.tables.readers.limits import check_unpacked, reading
+from fastsettle.tables.readers.paths import files, is_litter, not_found
+from fastsettle.tables.readers.zips import Archive
+
+__all__ = ["OTHER_PACKING", "TABLE_SUFFIXES", "Member", "is_litter", "members", "not_a_table", "not_found", "stem_of"]
+
+Format = Literal["csv", "parquet", "ipc", "excel", "other"]
+
+_TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".psv", ".dat"}
+_BINARY_SUFFIXES = {".zip", ".xlsx", ".xlsm", ".parquet", ".pq", ".arrow", ".arrows", ".ipc", ".feather", ".gz"}
+TABLE_SUFFIXES = _TEXT_SUFFIXES | _BINARY_SUFFIXES | {".xls", ".xlsb", ".ods"}
+_GZIP = b"\x1f\x8b"
+OTHER_PACKING = (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
+
+# An inner zip stays unpacked while it is being listed, so that reading each member does not unpack it again.
+_unpacked: WeakValueDictionary[tuple[Path, tuple[str, ...], int], Archive] = WeakValueDictionary()
+
+
+@dataclass(frozen=True)
+class Member:
+    """The address of one table. It holds no data and no open file."""
+
+    path: Path  # the file on disk
+    file_name: str  # for messages: "day.zip/inner.zip/offers.csv"
+    parts: tuple[str, ...]  # the folders, zips and file that lead to it from the path that was listed
+    inside: tuple[str, ...] = ()  # its name in each zip, from the outermost
+    sheet: str | None = None
+    format: Format = "other"
+    above: tuple[str, ...] = ()  # the folders on disk between the top of its table and the file
+
+    @property
+    def name(self) -> str:
+        return self.file_name if self.sheet is None else f"{self.file_name}, sheet {self.sheet!r}"
+
+    @property
+    def stem(self) -> str:
+        """The sheet's name, or the file's without its suffix."""
+        return stem_of(self.parts[-1]) if self.sheet is None else self.sheet
+
+    @property
+    def column_folders(self) -> list[str]:
+        """The folders on the way to it that may stand for a column, such as `service=rrs`."""
+        return list(dict.fromkeys(name for name in (*self.above, *self.parts[:-1]) if "=" in name))
+
+    def content(self, size: int | None = None) -> bytes:
+        """The file's bytes, or its first `size`."""
+        with reading(self.file_name), self._open() as file:
+            zipped = file.read(2) == _GZIP
+            file.seek(0)
+            if not zipped:
+                return file.read(-1 if size is None else size)
+            with gzip.open(file) as plain:
+                return plain.read(size) if size is not None else self._bounded(plain, file)
+
+    def location(self) -> Path | bytes:
+        """The path where a parser can open the file itself, and otherwise the bytes."""
+        with reading(self.file_name), self.path.open("rb") as file:
+            plain = not self.inside and file.read(2) != _GZIP
+        return self.path if plain else self.content()
+
+    def _bounded(self, plain: gzip.GzipFile, packed: IO[bytes]) -> bytes:
+        # Unlike a zip, a gzip file does not declare its size.
+        data = io.BytesIO()
+        while data.write(plain.read(2**24)):
+            check_unpacked(self.file_name, data.tell(), packed.tell())
+        return data.getvalue()
+
+    @contextmanager
+    def _open(self) -> Iterator[IO[bytes]]:
+        if not self.inside:
+            with self.path.open("rb") as file:
+                yield file
+            return
+        outer = replace(self, inside=self.inside[:-1])
+        with outer._archive() as archive, archive.unpacked(self.inside[-1], self.file_name) as file:
+            yield file
+
+    @contextmanager
+    def _archive(self) -> Iterator[Archive]:
+        if not self.inside:
+            with Archive(self.path) as archive:
+                yield archive
+            return
+        key = (self.path, self.inside, self.path.stat().st_mtime_ns)
+        inner = _unpacked.get(key)
+        if inner is None:
+            inner = _unpacked[key] = Archive(self.content())
+        yield inner
+
+
+def members(path: str | os.PathLike[str]) -> Iterator[Member]:
+    """Every file and sheet under a path, in order of name. What is no table has the format "other"."""
+    given = Path(path).expanduser()
+    for file, parts in files(given):
+        yield from expand(Member(file.absolute(), str(file), parts), named=file == given)
+
+
+def stem_of(name: str) -> str:
+    while PurePosixPath(name).suffix.lower() in TABLE_SUFFIXES:
+        name = PurePosixPath(name).stem
+    return name
+
+
+@dataclass
+class _Unpacked:
+    """What one zip on disk has declared so far."""
+
+    packed: int
+    size: int = 0
+    count: int = 0
+
+
+def expand(file: Member, *, named: bool = False, tally: _Unpacked | None = None) -> Iterator[Member]:
+    """The tables in one file, told by its first bytes. A file that the user `named` is tried whatever its suffix."""
+    suffix = PurePosixPath(file.parts[-1]).suffix.lower()
+    if suffix not in TABLE_SUFFIXES and not named:
+        yield file
+        return
+    start = file.content(512)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        yield from _in_zip(file, tally or _Unpacked(file.path.stat().st_size))
+    elif start.startswith(b"\xd0\xcf\x11\xe0"):
+        yield from _sheets(file)
+    elif start.startswith(b"PAR1"):
+        yield replace(file, format="parquet")
+    elif start.startswith((b"ARROW1", b"\xff\xff\xff\xff")):
+        yield replace(file, format="ipc")
+    elif suffix in _BINARY_SUFFIXES - {".gz"}:
+        raise InputError(f"{file.name} {not_a_table(start) or f'is damaged, or is not a {suffix} file'}.")
+    else:
+        yield replace(file, format="other" if suffix in {".xml", ".toml", ".pdf", ".json"} else "csv")
+
+
+def not_a_table(start: bytes) -> str | None:
+    """What a file is instead, where its first bytes tell."""
+    text = start.removeprefix(b"\xef\xbb\xbf").lstrip().lower()
+    if not text:
+        return "is empty"
+    if text.startswith((b"<!doctype", b"<html", b"<head", b"<body", b"<table", b"<?xml")):
+        return "is a web page or XML, not a table. Download it again, or open it and save it as CSV or .xlsx"
+    if start.startswith(OTHER_PACKING) or start[257:263] in {b"ustar\0", b"ustar "}:
+        return "is packed in a way other than zip or gzip. Unpack it first"
+    if text.startswith(b"%pdf-"):
+        return "is a PDF, not a table"
+    if text.startswith(b"version https://git-lfs"):
+        return "is a Git LFS pointer, not the file itself"
+    return None
+
+
+def _in_zip(file: Member, tally: _Unpacked) -> Iterator[Member]:
+    with reading(file.name), file._archive() as archive:
+        names = archive.namelist()
+        if "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= set(names):
+            raise InputError(f"{file.name} is an .xlsb or .ods workbook. Save it as .xlsx.")
+        if "xl/workbook.xml" in names:
+            yield from _sheets(file)
+            return
+        _check_zip(file, archive, tally)
+        paths = {name: PurePosixPath(name.replace("\\", "/")).parts for name in sorted(names)}
+        refuse_packed_log(file.name, paths.values())
+        for name, parts in paths.items():
+            if parts and not name.endswith(("/", "\\")) and not any(map(is_litter, parts)):
+                inner = Member(file.path, f"{file.name}/{name}", file.parts + parts, (*file.inside, name))
+                yield from expand(inner, tally=tally)
+
+
+def _check_zip(file: Member, archive: Archive, tally: _Unpacked) -> None:
+    entries = archive.infolist()
+    tally.size += sum(map(archive.unpacked_size, entries))
+    tally.count += len(entries)
+    if len(file.inside) >= limits.MAX_ZIP_DEPTH:
+        raise InputError(f"{file.name} lies over {limits.MAX_ZIP_DEPTH} zips deep, which is the limit.")
+    if tally.count > limits.MAX_ZIP_MEMBERS:
+        raise InputError(f"{file.path.name} holds over {limits.MAX_ZIP_MEMBERS:,} files, which is the limit.")
+    if len({entry.filename for entry in entries}) < len(entries):
+        raise InputError(f"{file.name} holds two files of one name. Unpack it and keep the right one.")
+    check_unpacked(file.path.name, tally.size, tally.packed, limits.MAX_ZIP_BYTES)
+
+
+def _sheets(file: Member) -> Iterator[Member]:
+    for sheet in sheet_names(file.content(), file.name):
+        yield replace(file, sheet=sheet, format="excel")

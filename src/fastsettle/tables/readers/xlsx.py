@@ -1,0 +1,157 @@
+"""What fastexcel does not tell of an .xlsx sheet: its extent, errors, merged cells, totals and settings."""
+
+import io
+import posixpath
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import NamedTuple
+from xml.etree.ElementTree import Element
+
+import polars as pl
+from defusedxml.ElementTree import fromstring
+
+from fastsettle.errors import InputError
+from fastsettle.tables.readers.limits import MAX_SHEET_CELLS, check_unpacked
+
+Cell = tuple[int, int]  # row and column, from 0
+
+_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
+_CELL = r"<NSc\s[^>]*"  # NS stands for a namespace prefix, which few writers use
+_FORMULA = r"[^/]><NSf(?: [^>]*)?(?:/>|>[^<]*</NSf>)"
+_TRUE, _FALSE = {"1", "true"}, {"0", "false"}
+
+
+class CellRange(NamedTuple):
+    """A rectangle of cells, counted from 0."""
+
+    rows: range
+    columns: range
+
+
+class Package:
+    """The parts of a workbook."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self._zip = zipfile.ZipFile(io.BytesIO(data))
+        check_unpacked(name, sum(entry.file_size for entry in self._zip.infolist()), len(data))
+        links = {link.get("Id"): link.get("Target", "") for link in self._tree("xl/_rels/workbook.xml.rels")}
+        self.sheets: dict[str, str] = {}
+        book = self._tree("xl/workbook.xml")
+        # Programs that cannot calculate store 0 for each formula, and ask Excel to calculate on opening.
+        self.awaits_calculation = any(part.get("fullCalcOnLoad") in _TRUE for part in book)
+        # Excel notes it when cells were changed under manual calculation, and the workbook saved without calculating.
+        self.is_stale = any(part.get("calcCompleted") in _FALSE for part in book)
+        self.dates_from_1904 = any(part.get("date1904") in _TRUE for part in book)
+        for sheet in book.iterfind(".//{*}sheet"):
+            target = links[next(value for key, value in sheet.items() if key.endswith("}id"))]
+            if "chartsheets/" not in target:
+                self.sheets[sheet.attrib["name"]] = target[1:] if target.startswith("/") else f"xl/{target}"
+
+    def verify(self) -> None:
+        """Check the parts that every sheet leans on against their declared sizes and checksums."""
+        for part in {"xl/sharedStrings.xml", "xl/styles.xml"}.intersection(self._zip.namelist()):
+            self._part(part)
+
+    def markup(self, sheet: str) -> pl.Series:
+        return pl.Series([self._part(self.sheets[sheet]).decode()])
+
+    def totals_rows(self, sheet: str) -> Iterator[CellRange]:
+        """The cells that the sheet's Excel tables declare to be their totals."""
+        folder, file = posixpath.split(self.sheets[sheet])
+        links = f"{folder}/_rels/{file}.rels"
+        if links not in self._zip.namelist():
+            return
+        for link in self._tree(links):
+            if link.get("Type", "").endswith("/table"):
+                table = self._tree(posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"))
+                count, span = int(table.get("totalsRowCount", "0")), _span(table.get("ref", ""))
+                if count and span:
+                    yield CellRange(rows=span.rows[-count:], columns=span.columns)
+
+    def padded_styles(self) -> dict[int, int]:
+        """The digits shown by each style such as 000000000, which is how a sheet keeps an id's leading zeros."""
+        if "xl/styles.xml" not in self._zip.namelist():
+            return {}
+        styles = self._tree("xl/styles.xml")
+        codes = {code.get("numFmtId"): code.get("formatCode", "") for code in styles.iterfind("{*}numFmts/*")}
+        shown = [codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/*")]
+        return {index: len(code) for index, code in enumerate(shown) if re.fullmatch("00+", code)}
+
+    def _part(self, name: str) -> bytes:
+        with self._zip.open(name) as file:
+            return file.read(self._zip.getinfo(name).file_size + 1)
+
+    def _tree(self, name: str) -> Element:
+        tree: Element = fromstring(self._part(name))
+        return tree
+
+
+def check_extent(markup: pl.Series, name: str) -> None:
+    """One stray cell far from the rest would take all the memory there is."""
+    places = _found(markup, _CELL + "[^/]>").str.extract(r"""[ ]r=["']([A-Za-z]+\d+)""").drop_nulls()
+    if places.is_empty():
+        return
+    rows = places.str.strip_chars_start(_LETTERS).cast(pl.Int64).sort()[-1]
+    columns = max(_column(letters) + 1 for letters in places.str.strip_chars_end("0123456789").unique())
+    if rows * columns > MAX_SHEET_CELLS:
+        raise InputError(
+            f"{name} spans {rows:,} rows and {columns:,} columns, and the limit is {MAX_SHEET_CELLS:,} cells. "
+            "Delete any stray cell far from the table, or save it as CSV."
+        )
+
+
+def errors(markup: pl.Series, package: Package) -> Iterator[tuple[Cell, str]]:
+    """Cells such as #REF!, which would otherwise pass for empty ones."""
+    for tag in _found(markup, _CELL + r"""t=["']e["'][^>]*>(?s:.*?)</NSc>"""):
+        shown = re.search(r">(#[^<]*)</", tag)
+        yield _place(tag), shown[1] if shown else "#ERROR"
+    stand_in = "[^<]*" if package.is_stale else "0?" if package.awaits_calculation else ""
+    for tag in _found(markup, f"{_CELL}{_FORMULA}(?:<NSv ?/>|<NSv>{stand_in}</NSv>)?</NSc>"):
+        if package.is_stale or 't="str"' not in tag:  # a formula whose result is empty text
+            yield _place(tag), "#FORMULA never calculated"
+
+
+def long_numbers(markup: pl.Series) -> Iterator[tuple[Cell, float]]:
+    """Numbers of over the 15 digits that a sheet keeps."""
+    for tag in _found(markup, _CELL + r"[^/]><NSv>(?:[0-9]{16,}|[0-9.]+[eE]\+?(?:1[5-9]|[2-9][0-9]))</NSv>"):
+        if not re.search(r'\bt="[^n]', tag):
+            yield _place(tag), float(re.findall(">([^<]+)</", tag)[0])
+
+
+def padded(markup: pl.Series, styles: dict[int, int]) -> Iterator[tuple[Cell, int]]:
+    for style, digits in styles.items():
+        for tag in _found(markup, _CELL + f's="{style}"[^>]*>'):
+            if not re.search(r'\bt="[^n]|/>', tag):
+                yield _place(tag), digits
+
+
+def merged(markup: pl.Series) -> list[CellRange]:
+    return [span for tag in _found(markup, r"<NSmergeCell\s[^>]*>") if (span := _span(tag))]
+
+
+def _span(text: str) -> CellRange | None:
+    corners = re.search(r"([A-Z]+)(\d+):([A-Z]+)(\d+)", text)
+    if corners is None:
+        return None
+    left, top, right, bottom = corners.groups()
+    return CellRange(rows=range(int(top) - 1, int(bottom)), columns=range(_column(left), _column(right) + 1))
+
+
+def _found(markup: pl.Series, pattern: str) -> pl.Series:
+    found: pl.Series = markup.str.extract_all(pattern.replace("NS", "(?:[a-z0-9]+:)?"))[0]
+    return found
+
+
+def _place(tag: str) -> Cell:
+    place = re.search(r"""[ ]r=["']([A-Za-z]+)(\d+)""", tag)
+    if place is None:
+        raise ValueError("a cell that holds an error has no address")
+    return int(place[2]) - 1, _column(place[1])
+
+
+def _column(letters: str) -> int:
+    number = 0
+    for letter in letters.upper():
+        number = number * 26 + ord(letter) - ord("A") + 1
+    return number - 1
