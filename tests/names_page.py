@@ -1,4 +1,4 @@
-"""The tables of docs/protocol-names.md, from each market's determinants. `python -m tests.names_page` writes them."""
+"""The tables of docs/protocol-names.md, from each market's charge types. `python -m tests.names_page` writes them."""
 
 from pathlib import Path
 
@@ -16,11 +16,17 @@ def current_page():
         sections.append(f"## {market.title} (`{market.name}`)")
         if len(new) < len(listed):
             sections.append("Those of the ancillary services, and these.")
+        sections.append(_charge_types([each for each in market.charge_types if each.amount in new]))
         for service in dict.fromkeys(item.service for item in new):
             sections += [f"### `{service}`"] * (service is not None)
             sections.append(_table([item for item in new if item.service == service]))
         described = listed
     return "\n\n".join(sections) + "\n"
+
+
+def _charge_types(charge_types):
+    sides = {side: [each.amount.name for each in charge_types if each.side == side] for side in ("payment", "charge")}
+    return "\n".join(f"- {side.capitalize()}s: {', '.join(names)}" for side, names in sides.items())
 
 
 def _table(determinants):

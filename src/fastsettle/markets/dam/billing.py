@@ -1,7 +1,7 @@
 """What the nodal market bills beside the ancillary services.
 
 Each such product is one module, which declares a `Billing`: its charge types, and the function that works them out.
-`market.BILLINGS` lists them.
+The last line of market.py lists them.
 """
 
 from collections.abc import Callable

@@ -1,5 +1,6 @@
 """The nodal day-ahead market, as the jobs see it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +9,7 @@ from fastsettle.markets.contract.partitioning import Partition, Partitioning, So
 from fastsettle.markets.contract.stages import Stage, StageInput, Stages
 from fastsettle.markets.contract.time_axis import HOURS
 from fastsettle.markets.dam.awards import BUYERS, SELLERS, NodalAwards
+from fastsettle.markets.dam.billing import Billing
 from fastsettle.markets.dam.energy import ENERGY
 from fastsettle.markets.dam.inputs import TRADED
 from fastsettle.markets.dam.ptp import PTP
@@ -22,8 +24,6 @@ from fastsettle.markets.services.months import by_month, settle_month
 from fastsettle.markets.services.outline import OUTLINE as SERVICES_OUTLINE
 from fastsettle.markets.services.schemas import SERVICE
 
-BILLINGS = (ENERGY, PTP)  # all that is billed beside the ancillary services, in the order of the protocol
-
 
 def _clear(_: None, given: StageInput[DamRules]) -> NodalAwards:
     from fastsettle.markets.dam.days import clear_days  # loads HiGHS, which reading a result does not need
@@ -36,43 +36,48 @@ def _months(spans: SpansByTable, sources: Sources) -> list[Partition]:
     return by_month(spans, (*TRADED, "offers", "energy_curves", "product_limits", "resource_limits"))
 
 
-DAM: Market[DamRules] = Market(
-    title="Nodal day-ahead market",
-    rules=DamRules,
-    schemas=SCHEMAS,
-    time=HOURS,
-    series=SERVICE,
-    stages=Stages(
-        tables_used=lambda names, rules: list(names),
-        clear=Stage(
-            work=_clear,
-            tables=(*(schema.name for schema in CLEARED), "self_arranged", "previous_prices"),
-            rules=("rrs_pricing", "max_gap", "time_limit_seconds"),
+def nodal_market(billings: Sequence[Billing]) -> Market[DamRules]:
+    """The market that bills these products beside the ancillary services, in this order."""
+    return Market(
+        title="Nodal day-ahead market",
+        rules=DamRules,
+        schemas=SCHEMAS,
+        time=HOURS,
+        series=SERVICE,
+        stages=Stages(
+            tables_used=lambda names, rules: list(names),
+            clear=Stage(
+                work=_clear,
+                tables=(*(schema.name for schema in CLEARED), "self_arranged", "previous_prices"),
+                rules=("rrs_pricing", "max_gap", "time_limit_seconds"),
+            ),
+            pay=Stage(work=partial(pay, billings), tables=tuple(name for each in billings for name in each.tables)),
+            charge=Stage(work=charge, tables=(*ACCOUNT_TABLES, "published_prices"), rules=("allocation",)),
+            result_tables=nodal_tables,
         ),
-        pay=Stage(work=partial(pay, BILLINGS), tables=tuple(name for each in BILLINGS for name in each.tables)),
-        charge=Stage(work=charge, tables=(*ACCOUNT_TABLES, "published_prices"), rules=("allocation",)),
-        result_tables=nodal_tables,
-    ),
-    uses_solver=lambda rules: True,
-    charge_types=(
-        *service_charge_types(price_basis),
-        *(charge_type for billing in BILLINGS for charge_type in billing.charge_types),
-    ),
-    shared_determinants=(LRS,),
-    offer_reason=offer_reason,
-    partitioning=Partitioning(
-        cut=_months,
-        settle=settle_month,
-        award_tables=(),
-        sections={"awards": ("table", ("offers", *SELLERS, *BUYERS))},
-    ),
-    outline=replace(
-        SERVICES_OUTLINE,
-        troubles={**SERVICES_OUTLINE.troubles, "surplus": "had a surplus", "overload": "overloaded a line"},
-        residual="Residual, mostly congestion rent",
-        stack_note=(
-            "Capacity is also sold as energy and as other services, so cheap offers can lose, "
-            "and the price can be above every award."
+        uses_solver=lambda rules: True,
+        charge_types=(
+            *service_charge_types(price_basis),
+            *(charge_type for billing in billings for charge_type in billing.charge_types),
         ),
-    ),
-)
+        shared_determinants=(LRS,),
+        offer_reason=offer_reason,
+        partitioning=Partitioning(
+            cut=_months,
+            settle=settle_month,
+            award_tables=(),
+            sections={"awards": ("table", ("offers", *SELLERS, *BUYERS))},
+        ),
+        outline=replace(
+            SERVICES_OUTLINE,
+            troubles={**SERVICES_OUTLINE.troubles, "surplus": "had a surplus", "overload": "overloaded a line"},
+            residual="Residual, mostly congestion rent",
+            stack_note=(
+                "Capacity is also sold as energy and as other services, so cheap offers can lose, "
+                "and the price can be above every award."
+            ),
+        ),
+    )
+
+
+DAM = nodal_market([ENERGY, PTP])
