@@ -5,7 +5,7 @@ import pytest
 
 from fastsettle import InputError, InputWarning, read_ercot
 from fastsettle.ercot import pieces, spool
-from fastsettle.ercot.reading import Reading, named
+from fastsettle.ercot.reading import Reading, named_sources
 from tests.ercot.reports import assert_same, disclosure, generator, native_load, offer, report
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -82,7 +82,7 @@ def test_days_that_wait_on_disk_give_the_same_tables(tmp_path, monkeypatch):
     sources = [prices, *map(disclosure, days), disclosure(days[0])]
     monkeypatch.setattr(spool, "BATCH_ROWS", 1)
     reading = Reading(scratch=tmp_path)
-    for name, source in named(sources):
+    for name, source in named_sources(sources):
         reading.add(name, source)
     names, batches = zip(*reading.batches(), strict=True)
     assert names == ("2025-01-01", "2025-01-02", "2025-01-03")

@@ -11,12 +11,13 @@ Header = Set[str]
 
 
 def _in_any_zone(name: str) -> tuple[str, ...]:
-    """The hosted service gives each time twice. UTC comes first, since it repeats no hour."""
+    """The names of a column of times, which the hosted service gives twice. UTC is first, since it repeats no hour."""
     return f"{name}utc", name, f"{name}local"
 
 
 STARTS = _in_any_zone("intervalstart")
 ENDS = _in_any_zone("intervalend")
+END_OF_START = dict(zip(STARTS, ENDS, strict=True))  # both in UTC, or both on the local clock
 PUBLISHED = (*_in_any_zone("publishtime"), "posteddatetime")
 CORRECTED = _in_any_zone("pricecorrectiontime")
 ENDINGS = ("hourending", "hourend")
@@ -49,7 +50,8 @@ _MARKED = re.compile("|".join(f"(?P<{mark.name}>{mark.value})" for mark in Mark)
 
 
 def marks_of(header: Header) -> set[Mark]:
-    return {Mark[str(match.lastgroup)] for match in map(_MARKED.fullmatch, header) if match}
+    matches = [_MARKED.fullmatch(column) for column in header]
+    return {Mark[str(match.lastgroup)] for match in matches if match}
 
 
 def has_any(header: Header, *names: str) -> bool:

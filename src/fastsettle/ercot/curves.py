@@ -8,25 +8,29 @@ from fastsettle.ercot.sheet import Sheet
 from fastsettle.tables.faults import refuse
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-_PAIRS = "but must hold pairs of MW and price"
 
 
 def points(sheet: Sheet, prefix: str, packed: str, **keys: pl.Series) -> pl.DataFrame:
-    """A row for each point, in either form: `hour`, the keys, `point` (from 1), `mw`, `price`."""
+    """Read a row for each point of each curve: `hour`, the keys, `point` (from 1), `mw` and `price`.
+
+    The points are in the columns `{prefix}mw1`, `{prefix}price1` and so on, or else all in the column `packed`.
+    """
     numbers = [int(match[1]) for match in sheet.matching(rf"{prefix}mw(\d+)")]
     if not numbers:
         return packed_points(sheet, packed, **keys)
     rows = pl.DataFrame({"hour": sheet.hours, **keys})
-    found = []
+    numbered_points = []
     for number in numbers:
         mw, price = priced_mw(sheet, f"{prefix}mw{number}", f"{prefix}price{number}")
-        found.append(rows.with_columns(point=pl.lit(number, pl.Int32), mw=mw, price=price).drop_nulls(["mw", "price"]))
-    return pl.concat(found)
+        point = rows.with_columns(point=pl.lit(number, pl.Int32), mw=mw, price=price)
+        numbered_points.append(point.drop_nulls(["mw", "price"]))
+    return pl.concat(numbered_points)
 
 
 def priced_mw(sheet: Sheet, mw_name: str, price_name: str) -> tuple[pl.Series, pl.Series]:
     """The MW and the price of a point. MW without a price would drop out of the curve, so it is refused."""
-    mw, price = sheet.numbers(mw_name), sheet.numbers(price_name)
+    mw = sheet.numbers(mw_name)
+    price = sheet.numbers(price_name)
     if price.has_nulls():
         refuse(sheet.raw, sheet.column(price_name), price.is_null() & (mw != 0), "but the MW beside it need a price")
     return mw, price
@@ -34,7 +38,7 @@ def priced_mw(sheet: Sheet, mw_name: str, price_name: str) -> tuple[pl.Series, p
 
 def packed_points(sheet: Sheet, name: str, **keys: pl.Series) -> pl.DataFrame:
     """As `points`, from one column of `[[mw, price], ...]`, as lists or as their text."""
-    values = _values(sheet, sheet.column(name))
+    values = _numbers_of_cells(sheet, sheet.column(name))
     rows = pl.DataFrame({"hour": sheet.hours, **keys}).with_columns(
         point=pl.int_ranges(1, pl.lit(values.list.len()) // 2 + 1, dtype=pl.Int32),
         mw=values.list.gather_every(2),
@@ -43,12 +47,12 @@ def packed_points(sheet: Sheet, name: str, **keys: pl.Series) -> pl.DataFrame:
     return rows.filter(values.list.len() > 0).explode("point", "mw", "price")
 
 
-def _values(sheet: Sheet, column: str) -> pl.Series:
+def _numbers_of_cells(sheet: Sheet, column: str) -> pl.Series:
     """Each cell's numbers as one list: MW, price, MW, price."""
     cells = sheet.raw.frame[column]
     # pandas reads curves from Parquet as arrays of arrays, which Polars holds but cannot cast.
     if isinstance(cells.dtype, pl.List | pl.Array) and cells.dtype.inner == pl.Object:
-        curves = [None if curve is None else [list(point) for point in curve] for curve in cells.to_list()]
+        curves = [None if curve is None else list(map(list, curve)) for curve in cells.to_list()]
         cells = pl.Series(curves, dtype=pl.List(pl.List(pl.Float64)))
     if cells.dtype.is_nested():
         flat = pl.element().explode().drop_nulls().drop_nans()
@@ -57,8 +61,8 @@ def _values(sheet: Sheet, column: str) -> pl.Series:
         text = cells.cast(pl.String).str.replace_all("np.float64", "", literal=True)
         refuse(sheet.raw, column, text.str.contains("...", literal=True), "a curve that was cut short in print")
         values = text.str.extract_all(_NUMBER).cast(pl.List(pl.Float64))
-    odd = values.list.len() % 2 == 1
-    if odd.any():
+    is_unpaired = values.list.len() % 2 == 1
+    if is_unpaired.any():
         as_text = values.cast(pl.List(pl.String)).list.join(", ").to_frame(column)
-        refuse(replace(sheet.raw, frame=as_text), column, odd, _PAIRS)
+        refuse(replace(sheet.raw, frame=as_text), column, is_unpaired, "but must hold pairs of MW and price")
     return values

@@ -1,10 +1,11 @@
-"""Where gridstatus puts the hours of the day that the clocks go back, and where they belong.
+"""Corrects the hours that gridstatus misplaces on the day that the clocks go back.
 
-It does so in one way for each family of reports. Each function here gives the moves for one such day.
+It misplaces them in one way for each family of reports, so each family has a function that gives the moves for one
+such day. An hour goes by its place: how many hours after midnight it starts.
 """
 
 from collections.abc import Callable, Set
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
 import polars as pl
@@ -14,11 +15,14 @@ from fastsettle.ercot.times import is_fall_back
 from fastsettle.errors import InputError
 from fastsettle.tables.schema import ZONE
 
-# An hour goes by its place: how many hours after midnight it starts.
-_FIRST_ONE_AM, _SECOND_ONE_AM, _TWO_AM, _LAST_HOUR, _NEXT_MIDNIGHT = 1, 2, 3, 24, 25
+_FIRST_ONE_AM = 1
+_SECOND_ONE_AM = 2
+_TWO_AM = 3
+_LAST_HOUR = 24
+_NEXT_MIDNIGHT = 25
 
-Moves = dict[int, int]  # from the place that gridstatus gave an hour to its own
-Mend = Callable[[Set[int]], Moves | None]  # from the places that have rows; None where they cannot be mended
+Moves = dict[int, int]  # from the place that gridstatus gave an hour to its true one
+FindMoves = Callable[[Set[int]], Moves | None]  # from the places that have rows; None where no moves correct them
 
 _MOVED = (
     "gridstatus misplaces hours of the day that the clocks go back. They were moved to where ERCOT's own files "
@@ -38,7 +42,9 @@ def disclosure_moves(places: Set[int]) -> Moves | None:
 
 def two_day_moves(places: Set[int]) -> Moves:
     """The 2-day reports' hours 1 to 25 are taken in sequence, so that hours ending 3 to 24 come an hour early."""
-    return {place: place + 1 for place in range(_SECOND_ONE_AM, _LAST_HOUR)} | {_LAST_HOUR: _SECOND_ONE_AM}
+    moves = {place: place + 1 for place in range(_SECOND_ONE_AM, _LAST_HOUR)}
+    moves[_LAST_HOUR] = _SECOND_ONE_AM
+    return moves
 
 
 def yearly_load_moves(places: Set[int]) -> Moves:
@@ -46,22 +52,27 @@ def yearly_load_moves(places: Set[int]) -> Moves:
     return {_FIRST_ONE_AM: _SECOND_ONE_AM, _SECOND_ONE_AM: _FIRST_ONE_AM}
 
 
-def mended(starts: pl.Series, mend: Mend, file: str, notes: Notes) -> pl.Series:
-    """Each row's hour, from the start that gridstatus gave it."""
-    distinct = starts.unique().to_frame("hour")
-    for day in distinct.select(pl.col("hour").dt.date().unique()).filter(is_fall_back(pl.col("hour")))["hour"]:
-        midnight = datetime.combine(day, time.min, ZoneInfo(ZONE)).astimezone(UTC)
-        nearby = distinct.filter(pl.col("hour").dt.date().is_between(day, day + timedelta(days=1)))
-        places = set((nearby["hour"].dt.convert_time_zone("UTC") - midnight).dt.total_hours())
-        moves = mend(places)
+def corrected_hours(starts: pl.Series, find_moves: FindMoves, file: str, notes: Notes) -> pl.Series:
+    """Each row's true hour, from the start that gridstatus gave it."""
+    hours = starts.unique()
+    days = hours.dt.date().unique().to_frame("day")
+    for day in days.filter(is_fall_back(pl.col("day")))["day"]:
+        is_that_day_or_next = hours.dt.date().is_between(day, day + timedelta(days=1))
+        places = set(_places(hours.filter(is_that_day_or_next), day))
+        moves = find_moves(places)
         if moves is None:
             raise InputError(
                 f"{file} has no rows for the repeated hour of {day}. gridstatus puts them on 00:00 of the next day. "
                 "Give that day's frame whole and apart from the other days', or give ERCOT's own file."
             )
         if not places.isdisjoint(moves):
-            place = (starts.dt.convert_time_zone("UTC") - midnight).dt.total_hours()
-            shift = pl.duration(hours=pl.lit(place.replace(moves) - place))
+            row_places = _places(starts, day)
+            shift = pl.duration(hours=pl.lit(row_places.replace(moves) - row_places))
             starts = pl.select(pl.lit(starts) + shift).to_series()
             notes.add(_MOVED, [day])
     return starts
+
+
+def _places(starts: pl.Series, day: date) -> pl.Series:
+    midnight = datetime.combine(day, time.min, ZoneInfo(ZONE)).astimezone(UTC)
+    return (starts.dt.convert_time_zone("UTC") - midnight).dt.total_hours()

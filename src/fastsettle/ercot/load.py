@@ -29,7 +29,7 @@ _BLANK_HOURS = "Hours in which a zone's load is blank were left out, for every z
 
 def _read_load(sheet: Sheet) -> Parts:
     loads = pl.DataFrame({zone: sheet.numbers(*names) for zone, names in ZONES.items()})
-    if not sheet.has(*_TOTALS) and not loads.select(pl.any_horizontal(pl.all() > _HOTTEST_F).any()).item():
+    if not sheet.has(*_TOTALS) and _could_be_temperatures(loads):
         raise AnotherReportError(
             f"{sheet.raw.name} has no column of total load and no zone above {_HOTTEST_F}, so it holds temperatures."
         )
@@ -40,14 +40,21 @@ def _read_load(sheet: Sheet) -> Parts:
     return {parts.LOAD: wide.filter(~blank).unpivot(index="hour", variable_name="qse", value_name="mwh")}
 
 
+def _could_be_temperatures(zones: pl.DataFrame) -> bool:
+    is_too_hot = pl.any_horizontal(pl.all() > _HOTTEST_F)
+    return not zones.select(is_too_hot.any()).item()
+
+
 def _is_load(header: Header) -> bool:
     is_forecast = {"deliverydate", "systemtotal"} <= header  # ERCOT's own file of it, which has no mark
-    zones = sum(has_any(header, *names) for names in ZONES.values())
-    return zones > len(ZONES) // 2 and has_any(header, *STARTS, *ENDINGS) and not is_forecast
+    zone_count = sum(has_any(header, *names) for names in ZONES.values())
+    return zone_count > len(ZONES) // 2 and has_any(header, *STARTS, *ENDINGS) and not is_forecast
 
 
-_LOAD = Report("load by weather zone", _is_load, _read_load, watched=f"(?!({INDEX_COLUMN}|{'|'.join(_TOTALS)})$).*")
-REPORTS = (
-    replace(_LOAD, matches=lambda header: _is_load(header) and header >= _GRIDSTATUS_YEARLY, mend=yearly_load_moves),
-    _LOAD,
-)
+def _is_gridstatus_yearly_load(header: Header) -> bool:
+    return _is_load(header) and header >= _GRIDSTATUS_YEARLY
+
+
+_NEITHER_INDEX_NOR_TOTAL = f"(?!({INDEX_COLUMN}|{'|'.join(_TOTALS)})$).*"
+_LOAD = Report(name="load by weather zone", matches=_is_load, read=_read_load, warned_columns=_NEITHER_INDEX_NOR_TOTAL)
+REPORTS = (replace(_LOAD, matches=_is_gridstatus_yearly_load, gridstatus_moves=yearly_load_moves), _LOAD)

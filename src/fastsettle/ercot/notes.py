@@ -8,6 +8,8 @@ from fastsettle.errors import listing, warn
 
 
 class Notes:
+    """Each warning with the distinct items that it is about, such as days or files, in the order in which they came."""
+
     def __init__(self) -> None:
         self._items: dict[str, dict[object, None]] = {}
 
@@ -16,6 +18,7 @@ class Notes:
         self._items.setdefault(message, {}).update(dict.fromkeys(items))
 
     def add_days(self, message: str, rows: pl.DataFrame) -> None:
+        """Add the operating days of the rows' `hour` as the message's items."""
         self.add(message, rows["hour"].unique().dt.date().unique().sort())
 
     def warn(self) -> None:

@@ -5,24 +5,24 @@ import polars as pl
 from fastsettle.ercot import parts
 from fastsettle.ercot.columns import QSE, Mark, has_any, has_match
 from fastsettle.ercot.parts import Parts
-from fastsettle.ercot.products import WHOLE_SERVICE_SPELLINGS, service
+from fastsettle.ercot.products import WHOLE_SERVICE_SPELLINGS, service_of_product
 from fastsettle.ercot.sheet import Report, Sheet
 from fastsettle.errors import InputError
 
 _OBLIGATION = "obl(?:igation)?"  # the API shortens it
 _FINAL = f"(.+){_OBLIGATION}(?:final)?"
 _ADVISORY = f"(.+){_OBLIGATION}advisory"
-_ANY = f"({'|'.join(WHOLE_SERVICE_SPELLINGS)}){_OBLIGATION}(final|advisory)?"
+_KNOWN_OBLIGATION = f"({'|'.join(WHOLE_SERVICE_SPELLINGS)}){_OBLIGATION}(final|advisory)?"
 
 
 def _read_obligations(sheet: Sheet) -> Parts:
-    """Advisory figures settle nothing. They are kept only to tell when a final one is missing."""
-    found = []
+    """Read final and advisory figures. Advisory ones settle nothing, and only tell when a final one is missing."""
+    obligations = []
     for pattern in (_FINAL, _ADVISORY):
-        if columns := sheet.by_product(pattern, WHOLE_SERVICE_SPELLINGS):
-            rows = sheet.long(columns, "mw", qse=sheet.names(*QSE))
-            found.append(rows.select("hour", service(), "qse", "mw", final=pattern == _FINAL))
-    return {parts.OBLIGATIONS: pl.concat(found)}
+        if columns := sheet.columns_by_product(pattern, WHOLE_SERVICE_SPELLINGS):
+            rows = sheet.product_rows(columns, "mw", qse=sheet.required_texts(*QSE))
+            obligations.append(rows.select("hour", service_of_product(), "qse", "mw", final=pattern == _FINAL))
+    return {parts.OBLIGATIONS: pl.concat(obligations)}
 
 
 def final_obligations(rows: pl.DataFrame) -> pl.DataFrame:
@@ -38,9 +38,9 @@ def final_obligations(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 REPORT = Report(
-    "QSE obligations",
-    lambda header: has_any(header, *QSE) and has_match(header, _ANY),
-    _read_obligations,
+    name="QSE obligations",
+    matches=lambda header: has_any(header, *QSE) and has_match(header, _KNOWN_OBLIGATION),
+    read=_read_obligations,
     marks={Mark.OWNER, Mark.PUBLICATION},
-    amounts=f"(?!total){_FINAL}",
+    amount_columns=f"(?!total){_FINAL}",
 )

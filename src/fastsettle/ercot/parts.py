@@ -7,74 +7,92 @@ import polars as pl
 from fastsettle.errors import FAULTS_SHOWN, refusal
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReportPart:
-    """Rows whose key starts with their time. A key has one row, or with `several` a set that one file gives whole."""
+    """One kind of rows that reports hold, such as awards or prices."""
 
     name: str
-    key: tuple[str, ...]
-    values: tuple[str, ...]
-    several: bool = False
+    key: tuple[str, ...]  # starts with the column of time
+    values: tuple[str, ...]  # in which two files that have the same key must agree
+    has_row_sets: bool = False  # whether a key has a set of rows, which one file gives whole, and not a single row
     revised_by: str | None = None  # of a key's rows, those with the highest value in this column replace the others
-    owned: bool = False  # whether a key's rows must agree in their `qse`, where they have one
-    when: str = "in the hour from {:%Y-%m-%d %H:%M %Z}"
+    has_one_qse: bool = False  # whether a key's rows must agree in their `qse`, where they have one
+    time_phrase: str = "in the hour from {:%Y-%m-%d %H:%M %Z}"  # how a message gives the key's time
 
 
-_OFFER = ("product", "mw", "price", "block")
-RESOURCE_OFFERS = ReportPart("offers", ("hour", "resource"), _OFFER, several=True)
-AS_ONLY_OFFERS = ReportPart("AS-only offers", ("hour", "resource", "product"), ("mw", "price"), several=True)
-# With zeros, which show what a report covers.
-AWARDS = ReportPart("awards", ("hour", "resource", "product"), ("mw",), owned=True)
-OWNERS = ReportPart("QSEs", ("hour", "resource"), ("qse",))
-PROCESSED_OFFERS = ReportPart("QSEs of processed offers", ("hour", "resource"), ("qse",))
-SELF_ARRANGED = ReportPart("self-arranged MW", ("hour", "qse", "product"), ("mw",))
-PRICES = ReportPart("prices", ("hour", "service"), ("price",))
-PRICE_CORRECTIONS = ReportPart("price corrections", ("hour", "service"), ("price",))
-PLAN = ReportPart("plans", ("hour", "service"), ("mw",), revised_by="rank")
-OBLIGATIONS = ReportPart("obligations", ("hour", "service", "qse"), ("mw",), revised_by="final")
-LOAD = ReportPart("loads", ("hour", "qse"), ("mwh",))
+_RESOURCE_HOUR = ("hour", "resource")
+_PRODUCT_HOUR = ("hour", "product")
+_AUCTION = ("hour", "service")
 
-CLEARED_TOTALS = ReportPart("cleared totals", ("hour", "product"), ("mw",))
-SELF_ARRANGED_TOTALS = ReportPart("self-arranged totals", ("hour", "product"), ("mw",))
-TWO_DAY_CURVES = ReportPart("2-day offer curves", ("hour", "product"), ("mw", "price"), several=True)
-DAILY_CURVES = ReportPart("offer curves", ("hour", "product"), ("mw", "price"), several=True)
+RESOURCE_OFFERS = ReportPart(
+    name="offers", key=_RESOURCE_HOUR, values=("product", "mw", "price", "block"), has_row_sets=True
+)
+AS_ONLY_OFFERS = ReportPart(
+    name="AS-only offers", key=(*_RESOURCE_HOUR, "product"), values=("mw", "price"), has_row_sets=True
+)
+# Awards keep their zeros, which show what a report covers.
+AWARDS = ReportPart(name="awards", key=(*_RESOURCE_HOUR, "product"), values=("mw",), has_one_qse=True)
+OWNERS = ReportPart(name="QSEs", key=_RESOURCE_HOUR, values=("qse",))
+PROCESSED_OFFERS = ReportPart(name="QSEs of processed offers", key=_RESOURCE_HOUR, values=("qse",))
+SELF_ARRANGED = ReportPart(name="self-arranged MW", key=("hour", "qse", "product"), values=("mw",))
+PRICES = ReportPart(name="prices", key=_AUCTION, values=("price",))
+PRICE_CORRECTIONS = ReportPart(name="price corrections", key=_AUCTION, values=("price",))
+PLAN = ReportPart(name="plans", key=_AUCTION, values=("mw",), revised_by="rank")
+OBLIGATIONS = ReportPart(name="obligations", key=(*_AUCTION, "qse"), values=("mw",), revised_by="final")
+LOAD = ReportPart(name="loads", key=("hour", "qse"), values=("mwh",))
+
+CLEARED_TOTALS = ReportPart(name="cleared totals", key=_PRODUCT_HOUR, values=("mw",))
+SELF_ARRANGED_TOTALS = ReportPart(name="self-arranged totals", key=_PRODUCT_HOUR, values=("mw",))
+TWO_DAY_CURVES = ReportPart(name="2-day offer curves", key=_PRODUCT_HOUR, values=("mw", "price"), has_row_sets=True)
+DAILY_CURVES = ReportPart(name="offer curves", key=_PRODUCT_HOUR, values=("mw", "price"), has_row_sets=True)
 
 ERS_RESULTS = ReportPart(
-    "ERS results", ("start", "service_type", "time_period"), ("end", "hours", "mw", "price"), when="in the term from {}"
+    name="ERS results",
+    key=("start", "service_type", "time_period"),
+    values=("end", "hours", "mw", "price"),
+    time_phrase="in the term from {}",
 )
 
-_GENERATOR = ("status", "hsl_mw", "lsl_mw", "energy_mw", "energy_price", "min_gen_price")
-GENERATORS = ReportPart("generators", ("hour", "resource"), _GENERATOR)
-ENERGY_CURVES = ReportPart("energy_curves", ("hour", "resource"), ("mw", "price"), several=True)
-LOAD_RESOURCES = ReportPart("load_resources", ("hour", "resource"), ("max_mw", "low_mw"))
+# The resource data of a replay. Each becomes a table under its own name.
+GENERATORS = ReportPart(
+    name="generators",
+    key=_RESOURCE_HOUR,
+    values=("status", "hsl_mw", "lsl_mw", "energy_mw", "energy_price", "min_gen_price"),
+)
+ENERGY_CURVES = ReportPart(name="energy_curves", key=_RESOURCE_HOUR, values=("mw", "price"), has_row_sets=True)
+LOAD_RESOURCES = ReportPart(name="load_resources", key=_RESOURCE_HOUR, values=("max_mw", "low_mw"))
 DETAILS = (GENERATORS, ENERGY_CURVES, LOAD_RESOURCES)
 
 Parts = dict[ReportPart, pl.DataFrame]
 
 
 def merged(part: ReportPart, rows: pl.DataFrame, files: list[str]) -> pl.DataFrame:
-    """Each key once, from the first file that has it. `rows.file` indexes `files`; files that disagree are refused."""
+    """Keep each key once, from the first file that has it, and refuse files that disagree.
+
+    The column `file` of `rows` is an index into `files`.
+    """
     if part.revised_by:
         rows = latest(rows, part.key, part.revised_by)
-    if not part.several:
-        first = _one_of_each(part, rows, part.values, files)
-        if part.owned and first.height < rows.height:
-            _one_of_each(part, rows.drop_nulls("qse"), ("qse",), files)
+    if not part.has_row_sets:
+        first = _first_of_each_key(part, rows, part.values, files)
+        if part.has_one_qse and first.height < rows.height:
+            _first_of_each_key(part, rows.drop_nulls("qse"), ("qse",), files)
         return first.drop("file")
     # A sum of hashes stands for the set of rows, whatever their order.
     sets = rows.group_by(*part.key, "file", maintain_order=True).agg(digest=pl.struct(part.values).hash().sum())
-    first = _one_of_each(part, sets, ("digest",), files)
+    first = _first_of_each_key(part, sets, ("digest",), files)
     if first.height < sets.height:
         rows = rows.join(first, on=[*part.key, "file"], how="semi", maintain_order="left")
     return rows.drop("file")
 
 
 def latest(rows: pl.DataFrame, key: tuple[str, ...], column: str) -> pl.DataFrame:
-    """Without the rows that one with a higher value replaced. A row with no value neither replaces nor is replaced."""
+    """Drop the rows that one with a higher `column` replaced. A row with no value neither replaces nor is replaced."""
     return rows.filter((pl.col(column) == pl.col(column).max().over(key)).fill_null(True))
 
 
-def _one_of_each(part: ReportPart, rows: pl.DataFrame, values: tuple[str, ...], files: list[str]) -> pl.DataFrame:
+def _first_of_each_key(part: ReportPart, rows: pl.DataFrame, values: tuple[str, ...], files: list[str]) -> pl.DataFrame:
+    """Keep each key's first row, and refuse a key whose rows differ in `values`."""
     first = rows.unique(part.key, keep="first", maintain_order=True)
     if first.height == rows.height:
         return first
@@ -88,13 +106,18 @@ def _one_of_each(part: ReportPart, rows: pl.DataFrame, values: tuple[str, ...], 
 
 
 def _conflict(part: ReportPart, versions: pl.DataFrame, values: tuple[str, ...], files: list[str]) -> str:
+    """Describe the first two versions of one key."""
     one, other = versions.head(2).to_dicts()
-    names = "".join(f"{one[column]} " for column in part.key[1:])
-    places = [
-        ("one set" if row is one else "another") if part.several else ", ".join(str(row[name]) for name in values)
-        for row in (one, other)
-    ]
+    time_column, *name_columns = part.key
+    names = "".join(f"{one[column]} " for column in name_columns)
+    when = part.time_phrase.format(one[time_column])
+    if part.has_row_sets:
+        one_says = "one set"
+        other_says = "another"
+    else:
+        one_says = ", ".join(str(one[column]) for column in values)
+        other_says = ", ".join(str(other[column]) for column in values)
     return (
-        f"The {part.name} differ for {names}{part.when.format(one[part.key[0]])}: "
-        f"{places[0]} in {files[one['file']]}, and {places[1]} in {files[other['file']]}. Keep one of them."
+        f"The {part.name} differ for {names}{when}: "
+        f"{one_says} in {files[one['file']]}, and {other_says} in {files[other['file']]}. Keep one of them."
     )

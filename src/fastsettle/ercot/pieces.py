@@ -15,6 +15,8 @@ from fastsettle.tables.readers.raw import Raw, raw_of, read_raw, scan_raw
 
 PIECE_ROWS = 100_000  # about three days of the longest report
 
+_ROW_NUMBER = " row"  # the space keeps it apart from the file's own columns
+
 
 def pieces(member: Member, known: Collection[str], types: Mapping[str, pl.DataType]) -> Iterator[Raw]:
     """The file's rows, in pieces that split no day and keep their row numbers."""
@@ -29,29 +31,38 @@ def pieces(member: Member, known: Collection[str], types: Mapping[str, pl.DataTy
     if height <= PIECE_ROWS or column is None:
         yield read_raw(member, known)
         return
-    for times, first, last in _runs(_times(member, stored, column)):
+    for piece_times in _times_by_piece(_distinct_times(member, stored, column)):
+        first_row, last_row = piece_times.select(pl.min("first_row"), pl.max("last_row")).row(0)
+        is_in_piece = pl.col(column).is_in(piece_times["time"].implode(), nulls_equal=True)
         with reading(member.name):
-            span = stored.slice(first, last - first + 1).with_row_index(" row", first + 1)
-            rows = span.filter(pl.col(column).is_in(times.implode(), nulls_equal=True)).collect(engine="streaming")
-        raw = raw_of(rows.drop(" row"), member.name, known)
-        kept = rows[" row"] if isinstance(raw.rows, int) else rows[" row"].gather(raw.rows - 1)
-        yield replace(raw, rows=kept)
+            span = stored.slice(first_row, last_row - first_row + 1).with_row_index(_ROW_NUMBER, first_row + 1)
+            rows = span.filter(is_in_piece).collect(engine="streaming")
+        raw = raw_of(rows.drop(_ROW_NUMBER), member.name, known)
+        row_numbers = rows[_ROW_NUMBER]
+        if not isinstance(raw.rows, int):  # some rows were left out
+            row_numbers = row_numbers.gather(raw.rows - 1)
+        yield replace(raw, rows=row_numbers)
 
 
-def _times(member: Member, stored: pl.LazyFrame, column: str) -> pl.DataFrame:
-    """Each distinct `time` of the column, with its `day`, its `count` of rows, and the `first` and `last` of them."""
-    row = pl.col("row")
+def _distinct_times(member: Member, stored: pl.LazyFrame, column: str) -> pl.DataFrame:
+    """Each distinct `time` of the column, with its `day`, its `count` of rows, its `first_row` and its `last_row`."""
     with reading(member.name):
-        numbered = stored.select(time=column).with_row_index("row").group_by("time")
-        times = numbered.agg(count=pl.len(), first=row.min(), last=row.max()).sort("first").collect(engine="streaming")
-    raw = Raw(times.select(pl.col("time").alias(column)), member.name, times["first"] + 1)
+        times = (
+            stored.select(time=column)
+            .with_row_index("row")
+            .group_by("time")
+            .agg(count=pl.len(), first_row=pl.min("row"), last_row=pl.max("row"))
+            .sort("first_row")
+            .collect(engine="streaming")
+        )
+    raw = Raw(times.select(pl.col("time").alias(column)), member.name, rows=times["first_row"] + 1)
     days = instants(raw, column).dt.date() if header_key(column) in STARTS else dates(raw, column)
     return times.with_columns(day=days)
 
 
-def _runs(times: pl.DataFrame) -> Iterator[tuple[pl.Series, int, int]]:
+def _times_by_piece(times: pl.DataFrame) -> list[pl.DataFrame]:
+    """Split the distinct times into runs of whole days, each with about PIECE_ROWS rows of the file."""
     days = times.group_by("day").agg(pl.sum("count")).sort("day")
-    runs = days.select("day", run=(pl.col("count").cum_sum() - pl.col("count")) // PIECE_ROWS)
-    for run in times.join(runs, on="day", nulls_equal=True).sort("run").partition_by("run"):
-        first, last = run.select(pl.min("first"), pl.max("last")).row(0)
-        yield run["time"], first, last
+    rows_before = pl.col("count").cum_sum() - pl.col("count")
+    piece_of_day = days.select("day", piece=rows_before // PIECE_ROWS)
+    return times.join(piece_of_day, on="day", nulls_equal=True).sort("piece").partition_by("piece")

@@ -5,11 +5,11 @@ import polars as pl
 from fastsettle.ercot import parts
 from fastsettle.ercot.columns import CORRECTED, INDEX_COLUMN, PUBLISHED, SERVICE, Header, Mark, has_any, is_hourly
 from fastsettle.ercot.parts import Parts
-from fastsettle.ercot.products import PRODUCT_SPELLINGS, WHOLE_SERVICE_SPELLINGS, service
+from fastsettle.ercot.products import PRODUCT_SPELLINGS, WHOLE_SERVICE_SPELLINGS, service_of_product
 from fastsettle.ercot.sheet import Report, Sheet
 from fastsettle.ercot.times import AnotherReportError
 from fastsettle.tables.faults import refuse
-from fastsettle.tables.schema import HOUR_TYPE, squash
+from fastsettle.tables.schema import squash
 
 ANY_OTHER_COLUMN = f"(?!({INDEX_COLUMN}|market|{'|'.join(PUBLISHED)})$).*"
 
@@ -19,18 +19,21 @@ _BLANK_HOURS = "Hours with no price at all were left out on: {}."
 
 
 def price_rows(rows: pl.DataFrame) -> pl.DataFrame:
-    """From `hour`, `product` and `price`, which many rows of a report may repeat."""
+    """Each auction's price, from rows of `hour`, `product` and `price`, which a report may repeat many times."""
     distinct = rows.select("hour", "product", "price").drop_nulls().unique(maintain_order=True)
-    return distinct.select("hour", service(), "price")
+    return distinct.select("hour", service_of_product(), "price")
 
 
-def by_column(sheet: Sheet, value: str, **keys: pl.Series) -> pl.DataFrame:
-    """`hour`, the keys, `product` and `value`, from a column for each service."""
-    return sheet.long(sheet.by_product("(.+)", WHOLE_SERVICE_SPELLINGS), value, **keys)
+def values_by_column(sheet: Sheet, value: str, **keys: pl.Series) -> pl.DataFrame:
+    """Read `hour`, the keys, `product` and `value` from a column for each service."""
+    return sheet.product_rows(sheet.columns_by_product("(.+)", WHOLE_SERVICE_SPELLINGS), value, **keys)
 
 
-def by_row(sheet: Sheet, value: str, column: str, **keys: pl.Series) -> pl.DataFrame:
-    """The same from a row for each service. An unknown service's offers and awards are refused, so its row is idle."""
+def values_by_row(sheet: Sheet, value: str, column: str, **keys: pl.Series) -> pl.DataFrame:
+    """Read `hour`, the keys, `product` and `value` from a row for each service.
+
+    The row of an unknown service is left out. That changes no amount, since its offers and awards are refused.
+    """
     products = sheet.products(*SERVICE, spellings=WHOLE_SERVICE_SPELLINGS, needed=False)
     rows = pl.DataFrame({"hour": sheet.hours, **keys, "product": products, value: sheet.numbers(column)})
     return rows.drop_nulls(["product", value])
@@ -41,7 +44,7 @@ def has_a_column_for_each_service(header: Header) -> bool:
     return is_hourly(header) and len(named) > 1 and named <= WHOLE_SERVICE_SPELLINGS.keys()
 
 
-def _prices(sheet: Sheet, rows: pl.DataFrame) -> Parts:
+def _checked_prices(sheet: Sheet, rows: pl.DataFrame) -> Parts:
     if sheet.has("market"):
         _check_market(sheet)
     sheet.notes.add_days(_BLANK_HOURS, sheet.hours.to_frame("hour").join(rows, on="hour", how="anti"))
@@ -49,6 +52,7 @@ def _prices(sheet: Sheet, rows: pl.DataFrame) -> Parts:
 
 
 def _check_market(sheet: Sheet) -> None:
+    """Pass over a file that has only another market's prices, and refuse one that mixes them with the day-ahead's."""
     markets = sheet.texts("market")
     others = [market for market in markets.drop_nulls().unique() if not squash(market).startswith(_DAY_AHEAD)]
     is_other = markets.is_in(others, nulls_equal=True)
@@ -66,10 +70,10 @@ def _read_corrections(sheet: Sheet) -> Parts:
             "product": sheet.products(*SERVICE, spellings=WHOLE_SERVICE_SPELLINGS),
             "price": price,
             "original": sheet.numbers("mcpcoriginal"),
-            "corrected_at": sheet.or_nulls(sheet.times, HOUR_TYPE, *CORRECTED),
+            "corrected_at": sheet.optional_times(*CORRECTED),
         }
     )
-    return {parts.PRICE_CORRECTIONS: rows.with_columns(service()).drop("product")}
+    return {parts.PRICE_CORRECTIONS: rows.with_columns(service_of_product()).drop("product")}
 
 
 def corrected(prices: pl.DataFrame | None, corrections: pl.DataFrame) -> pl.DataFrame:
@@ -81,27 +85,28 @@ def corrected(prices: pl.DataFrame | None, corrections: pl.DataFrame) -> pl.Data
     if prices is None:
         return last
     versions = pl.concat(corrections.select(*_AUCTION, price=column) for column in ("original", "price"))
-    return pl.concat([prices.join(versions, on=[*_AUCTION, "price"], how="anti", maintain_order="left"), last])
+    not_replaced = prices.join(versions, on=[*_AUCTION, "price"], how="anti", maintain_order="left")
+    return pl.concat([not_replaced, last])
 
 
 REPORTS = (
     Report(
-        "price corrections",
-        lambda header: "mcpccorrected" in header,
-        _read_corrections,
+        name="price corrections",
+        matches=lambda header: "mcpccorrected" in header,
+        read=_read_corrections,
         marks={Mark.PUBLICATION},
     ),
     Report(
-        "clearing prices",
+        name="clearing prices",
         # The total MW offered (NP4-179-CD) has the same columns, but for the name of its flag.
-        lambda header: has_a_column_for_each_service(header) and "dstflag" not in header,
-        lambda sheet: _prices(sheet, by_column(sheet, "price")),
-        watched=ANY_OTHER_COLUMN,
+        matches=lambda header: has_a_column_for_each_service(header) and "dstflag" not in header,
+        read=lambda sheet: _checked_prices(sheet, values_by_column(sheet, "price")),
+        warned_columns=ANY_OTHER_COLUMN,
     ),
     Report(
-        "clearing prices",
-        lambda header: is_hourly(header) and "mcpc" in header and has_any(header, *SERVICE),
-        lambda sheet: _prices(sheet, by_row(sheet, "price", "mcpc")),
+        name="clearing prices",
+        matches=lambda header: is_hourly(header) and "mcpc" in header and has_any(header, *SERVICE),
+        read=lambda sheet: _checked_prices(sheet, values_by_row(sheet, "price", "mcpc")),
         marks={Mark.PUBLICATION},
     ),
 )

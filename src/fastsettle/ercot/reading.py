@@ -11,7 +11,7 @@ from fastsettle.ercot import ers_results, load, parts, unread
 from fastsettle.ercot.assembly import assemble
 from fastsettle.ercot.disclosure import RESOURCE_DATA
 from fastsettle.ercot.notes import Notes
-from fastsettle.ercot.pages import Pages
+from fastsettle.ercot.pages import PageJoiner
 from fastsettle.ercot.pieces import pieces
 from fastsettle.ercot.prices import corrected
 from fastsettle.ercot.replies import Reply, is_json, is_reply, replies_in, reply_of
@@ -27,7 +27,7 @@ from fastsettle.tables.readers.raw import Raw, peek, raw_of
 _FILES = pl.Schema({"file": pl.String, "report": pl.String})
 _PASSED_OVER = "Passed over, since it holds no ERCOT report that fastsettle reads: {}."
 _ERS_LEFT_OUT = "A case is of one market, so the ERS results were passed over. Import them apart from the rest: {}."
-_FIT_FOR_ERS = {None, ers_results.REPORT.name, *(report.name for report in load.REPORTS)}
+_REPORTS_OF_AN_ERS_CASE = {None, ers_results.REPORT.name, *(report.name for report in load.REPORTS)}
 
 
 class ErcotTables(dict[str, pl.DataFrame]):
@@ -59,7 +59,7 @@ def read_disclosure(*sources: object) -> ErcotTables:
 
 
 def _read(reading: "Reading", sources: tuple[object, ...]) -> ErcotTables:
-    for name, source in named(sources):
+    for name, source in named_sources(sources):
         reading.add(name, source)
     (batch,) = reading.batches()
     tables = ErcotTables(batch.tables)
@@ -67,46 +67,53 @@ def _read(reading: "Reading", sources: tuple[object, ...]) -> ErcotTables:
     return tables
 
 
-def named(sources: object, name: str = "frame") -> Iterator[tuple[str, object]]:
+def named_sources(sources: object, name: str = "frame") -> Iterator[tuple[str, object]]:
     """Each path, frame or reply among the sources, with what messages call it."""
     if isinstance(sources, Mapping) and not is_reply(sources):
         for key, source in sources.items():
-            yield from named(source, f"{name} {key}")
+            yield from named_sources(source, f"{name} {key}")
     elif isinstance(sources, list | tuple | Iterator):
-        for place, source in enumerate(sources, 1):
-            yield from named(source, f"{name} {place}")
+        for number, source in enumerate(sources, 1):
+            yield from named_sources(source, f"{name} {number}")
+    elif isinstance(sources, str | PathLike):
+        yield str(sources), sources
     else:
-        yield (str(sources) if isinstance(sources, str | PathLike) else name), sources
+        yield name, sources
 
 
 class Reading:
-    """`add` each source, then take the `batches`. With `scratch`, an empty folder, memory holds only a few days."""
+    """One import of many sources: `add` each of them, and then take the `batches`.
+
+    With `scratch`, an empty folder, memory holds only a few days. With `details`, a replay's resource data is read too.
+    """
 
     def __init__(self, *, details: bool = False, scratch: Path | None = None) -> None:
-        self._details = details
+        self._with_details = details
         self._spool = ReportSpool(scratch)
         self._notes = Notes()
-        self._pages = Pages()
+        self._pages = PageJoiner()
         self._ers_results: list[pl.DataFrame] = []
         self._xml_files: dict[str, str] = {}  # for each report that came as XML, the first such file
         self._lookalikes: list[str] = []  # why files with one of our headers were passed over
-        self._names: list[str] = []
-        self._reports: list[str | None] = []
+        self._file_names: list[str] = []
+        self._report_names: list[str | None] = []  # for each file; None where it was passed over
 
     @property
     def files(self) -> pl.DataFrame:
-        is_ers = self.is_ers
-        reports = [None if report == ers_results.REPORT.name and not is_ers else report for report in self._reports]
-        return pl.DataFrame([self._names, reports], _FILES, orient="col")
+        """Each `file` and its `report`, which is null where the file was passed over."""
+        reports = self._report_names
+        if not self.is_ers:
+            reports = [None if report == ers_results.REPORT.name else report for report in reports]
+        return pl.DataFrame({"file": self._file_names, "report": reports}, _FILES)
 
     @property
     def is_ers(self) -> bool:
         """Whether the tables are those of an ERS case, and not of an ancillary one."""
-        return bool(self._ers_results) and _FIT_FOR_ERS.issuperset(self._reports)
+        return bool(self._ers_results) and _REPORTS_OF_AN_ERS_CASE.issuperset(self._report_names)
 
     def add(self, name: str, source: object) -> None:
-        """Other files beside a report are passed over quietly; a source with no report at all gets a warning."""
-        first = len(self._reports)
+        """Read one source. Other files beside a report are passed over quietly; a source with none gets a warning."""
+        files_before = len(self._report_names)
         if isinstance(source, str | PathLike):
             for member in members(source):
                 self._add_member(member)
@@ -115,7 +122,8 @@ class Reading:
         else:
             raw = raw_of(source, name, KNOWN_COLUMNS)
             self._add_file(name, raw.frame.columns, [raw])
-        self._notes.add(_PASSED_OVER, [] if any(self._reports[first:]) else [name])
+        has_report = any(self._report_names[files_before:])
+        self._notes.add(_PASSED_OVER, [] if has_report else [name])
 
     def batches(self, progress: Callable[[int, int], None] | None = None) -> Iterator[ReportBatch]:
         """The tables, a run of operating days at a time. The warnings follow the last run."""
@@ -125,40 +133,48 @@ class Reading:
             tables = self._tables(self._spool.take(days))
             if done == 1:
                 tables = self._ers_tables() | tables
-            yield ReportBatch(str(days[0]) if len(runs) > 1 else None, tables)
+            name = str(days[0]) if len(runs) > 1 else None
+            yield ReportBatch(name, tables)
             if progress:
                 progress(done, len(runs))
         self._notes.warn()
 
     def _check_whole(self) -> None:
+        """Refuse input that lacks a page, has a report only as XML, or has no report at all."""
         self._pages.check_whole()
         for report, name in self._xml_files.items():
-            if report not in self._reports:
+            if report not in self._report_names:
                 raise InputError(f"{name} holds {report} as XML, which is not read. Download the report as CSV.")
-        if not any(self._reports):
-            given = f"Passed over: {listing(self._names)}." if self._names else "No file was given."
+        if not any(self._report_names):
+            given = f"Passed over: {listing(self._file_names)}." if self._file_names else "No file was given."
             wanted = "ancillary offers, awards, prices, plans, obligations or load, or of ERS results"
             raise InputError(" ".join([f"Found no ERCOT report of {wanted}.", given, *self._lookalikes[:1]]))
 
     def _tables(self, rows: parts.Parts) -> dict[str, pl.DataFrame]:
         if parts.PRICE_CORRECTIONS in rows:
             rows[parts.PRICES] = corrected(rows.get(parts.PRICES), rows.pop(parts.PRICE_CORRECTIONS))
-        found = {part: parts.merged(part, rows.pop(part), self._names) for part in list(rows)}
-        details = {
-            part.name: found[part].sort(part.key, maintain_order=True) for part in parts.DETAILS if part in found
-        }
-        return assemble(found, self._notes) | details
+        # Popping each part frees its unmerged rows before the next is merged.
+        merged = {part: parts.merged(part, rows.pop(part), self._file_names) for part in list(rows)}
+        tables = assemble(merged, self._notes)
+        for part in parts.DETAILS:
+            if part in merged:
+                tables[part.name] = merged[part].sort(part.key, maintain_order=True)
+        return tables
 
     def _ers_tables(self) -> dict[str, pl.DataFrame]:
         if self.is_ers:
-            return ers_results.ers_tables(parts.merged(parts.ERS_RESULTS, pl.concat(self._ers_results), self._names))
-        files = zip(self._names, self._reports, strict=True)
+            results = parts.merged(parts.ERS_RESULTS, pl.concat(self._ers_results), self._file_names)
+            return ers_results.ers_tables(results)
+        files = zip(self._file_names, self._report_names, strict=True)
         self._notes.add(_ERS_LEFT_OUT, (name for name, report in files if report == ers_results.REPORT.name))
         return {}
 
     def _add_member(self, member: Member) -> None:
         if is_json(member):
-            for reply in replies_in(member) or [Reply(member.name, [], [])]:
+            replies = replies_in(member)
+            if not replies:  # an empty one lists the file as passed over
+                replies = [Reply(name=member.name, header=[], rows=[])]
+            for reply in replies:
                 self._add_reply(reply)
             return
         if member.format == "other":
@@ -174,22 +190,27 @@ class Reading:
     def _whole_answer(self, reply: Reply) -> Iterator[Raw]:
         """The reply's rows; or, of one in pages, nothing until the last page to come brings them all."""
         frame = reply.frame()
-        answer = (reply.name, frame) if reply.page is None else self._pages.add(reply.name, reply.page, frame)
+        if reply.page is None:
+            yield raw_of(frame, reply.name, KNOWN_COLUMNS)
+            return
+        answer = self._pages.add(reply.name, reply.page, frame)
         if answer is not None:
             name, rows = answer
             yield raw_of(rows, name, KNOWN_COLUMNS)
 
     def _add_file(self, name: str, header: list[str], raws: Iterable[Raw]) -> None:
-        """`raws` is read only if the header is a report's."""
+        """List a file, and read its pieces, `raws`, only if the header is a report's."""
         report = recognise(header)
+        report_name = None
         if report is None:
             unread.check_has_header(header, name)
-        is_used = report is not None and self._add_pieces(raws, report)
-        self._names.append(name)
-        self._reports.append(report.name if report and is_used else None)
+        elif self._try_adding_pieces(raws, report):
+            report_name = report.name
+        self._file_names.append(name)
+        self._report_names.append(report_name)
 
-    def _add_pieces(self, raws: Iterable[Raw], report: Report) -> bool:
-        """Whether the rows were the report's, as their header is."""
+    def _try_adding_pieces(self, raws: Iterable[Raw], report: Report) -> bool:
+        """Add a file's rows, or return False if they show it to be another report with the same header."""
         for number, raw in enumerate(raws):
             try:
                 self._add_rows(Sheet(raw, report, self._notes), report)
@@ -201,12 +222,12 @@ class Reading:
         return True
 
     def _add_rows(self, sheet: Sheet, report: Report) -> None:
-        found = report.read(sheet)
-        if self._details and report is RESOURCE_DATA:
-            found |= read_details(sheet)
+        sheet_parts = report.read(sheet)
+        if self._with_details and report is RESOURCE_DATA:
+            sheet_parts |= read_details(sheet)
         sheet.check_unread()
-        for part, rows in found.items():
-            numbered = rows.with_columns(file=pl.lit(len(self._names), pl.UInt32))
+        for part, rows in sheet_parts.items():
+            numbered = rows.with_columns(file=pl.lit(len(self._file_names), pl.UInt32))
             if part is parts.ERS_RESULTS:  # a few rows a term, which belong to no operating day
                 self._ers_results.append(numbered)
             else:

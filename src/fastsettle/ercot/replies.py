@@ -18,10 +18,13 @@ from fastsettle.tables.readers.members import Member
 
 _SUFFIXES = {".json", ".jsonl", ".ndjson"}
 _SAMPLE_BYTES = 2**14
+_OPENING_BYTES = 64
 _OPENING = re.compile(r'\s*(\[\s*)?\{\s*"')
 _KEY = re.compile(r'"([^"]+)"\s*:')
 _TABLE_KEYS = {"fields", "data", "meta", "termstart", *TIME_COLUMNS}  # a file with none is not worth parsing
-_SPACE = re.compile(r"\s*")
+_NOT_SPACE = re.compile(r"\S")
+# A column gets the first of these types that can hold all of its values.
+_COLUMN_TYPES = ((pl.String, {str}), (pl.Boolean, {bool}), (pl.Int64, {int}), (pl.Float64, {int, float}))
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,8 @@ class ReplyPage:
 
 @dataclass(frozen=True)
 class Reply:
+    """One table of a JSON reply. Each row is a list of values in the header's order, or an object."""
+
     name: str
     header: list[str]
     rows: Sequence[Any]
@@ -43,11 +48,14 @@ class Reply:
 
     def frame(self) -> pl.DataFrame:
         if len(set(self.header)) < len(self.header):
-            twin = next(name for name in self.header if self.header.count(name) > 1)
-            raise InputError(f"{self.name} has two fields named {twin!r}. Keep one.")
+            repeated = next(name for name in self.header if self.header.count(name) > 1)
+            raise InputError(f"{self.name} has two fields named {repeated!r}. Keep one.")
         rows = [self._cells(row, number) for number, row in enumerate(self.rows, 1)]
         with reading(self.name):
-            return pl.DataFrame([_column(name, [row[at] for row in rows]) for at, name in enumerate(self.header)])
+            columns = []
+            for index, name in enumerate(self.header):
+                columns.append(_column(name, [row[index] for row in rows]))
+            return pl.DataFrame(columns)
 
     def _cells(self, row: Any, number: int) -> Sequence[Any]:
         if isinstance(row, Mapping):
@@ -68,7 +76,7 @@ def is_reply(data: object) -> bool:
 
 def is_json(member: Member) -> bool:
     if member.format == "csv":  # which is what any text is taken for, when packed with gzip or saved as .txt
-        return bool(_OPENING.match(decode_start(member.content(64))))
+        return bool(_OPENING.match(decode_start(member.content(_OPENING_BYTES))))
     return member.format == "other" and PurePosixPath(member.parts[-1]).suffix.lower() in _SUFFIXES
 
 
@@ -79,64 +87,80 @@ def replies_in(member: Member) -> list[Reply]:
         return []
     with reading(member.name):
         documents = list(_documents(decode(member.content(), member.name)))
-    items = [item for document in documents for item in (document if isinstance(document, list) else [document])]
+    items = []
+    for document in documents:
+        items.extend(document if isinstance(document, list) else [document])
     objects = [item for item in items if isinstance(item, Mapping)]
-    wrapped = [item for item in objects if isinstance(item.get("data"), list)]
-    if not wrapped:
-        return [Reply(member.name, _keys(objects), items)]
-    if len(wrapped) == 1:
-        return [reply_of(wrapped[0], member.name)]
-    return [reply_of(item, f"{member.name}, reply {number}") for number, item in enumerate(wrapped, 1)]
+    replies = [item for item in objects if isinstance(item.get("data"), list)]
+    if not replies:
+        return [Reply(name=member.name, header=_all_keys(objects), rows=items)]
+    if len(replies) == 1:
+        return [reply_of(replies[0], member.name)]
+    return [reply_of(reply, f"{member.name}, reply {number}") for number, reply in enumerate(replies, 1)]
 
 
 def reply_of(data: Mapping[str, Any], name: str) -> Reply:
     with reading(name):
         rows = data["data"]
-        if fields := data.get("fields") or data.get("columns"):
+        fields = data.get("fields") or data.get("columns")
+        if fields:
             header = [field["name"] if isinstance(field, Mapping) else field for field in fields]
         elif rows and isinstance(rows[0], list):  # the hosted service's array of arrays
-            header, rows = rows[0], rows[1:]
+            header, *rows = rows
         else:
-            header = _keys([row for row in rows if isinstance(row, Mapping)])
+            header = _all_keys([row for row in rows if isinstance(row, Mapping)])
         header = list(map(str, header))
-        return Reply(name, header, rows, _api_page(data, header, len(rows)) or _hosted_page(data, header))
+        page = _api_page(data, header, len(rows)) or _hosted_page(data, header)
+        return Reply(name=name, header=header, rows=rows, page=page)
 
 
 def _api_page(data: Mapping[str, Any], header: list[str], row_count: int) -> ReplyPage | None:
+    """Which page a reply of ERCOT's API is, or None if it holds the whole answer."""
     meta = data.get("_meta") or {}
-    total_rows, pages = meta.get("totalRecords"), int(meta.get("totalPages") or 1)
-    # Those who join the pages themselves keep the first page's `_meta`.
-    if (row_count >= int(total_rows)) if total_rows else (pages == 1):
+    page_count = int(meta.get("totalPages") or 1)
+    total_rows = int(meta["totalRecords"]) if meta.get("totalRecords") else None
+    # Those who join the pages themselves keep the first page's `_meta`, so the count of rows decides where it can.
+    is_whole = page_count == 1 if total_rows is None else row_count >= total_rows
+    if is_whole:
         return None
-    parameters = (meta.get("query") or {}).get("parameters") or {}
+    query = meta.get("query") or {}
+    parameters = query.get("parameters") or {}
     filters = sorted((name, str(value)) for name, value in parameters.items() if name != "page")
-    request = repr((header, total_rows, pages, filters))
-    return ReplyPage(request, int(meta.get("currentPage") or 1), pages, int(total_rows) if total_rows else None)
+    return ReplyPage(
+        request=repr((header, total_rows, page_count, filters)),
+        number=int(meta.get("currentPage") or 1),
+        last_number=page_count,
+        total_rows=total_rows,
+    )
 
 
 def _hosted_page(data: Mapping[str, Any], header: list[str]) -> ReplyPage | None:
+    """Which page a reply of the hosted service is, or None if it holds the whole answer."""
     meta = data.get("meta") or {}
-    number, has_next = int(meta.get("page") or 1), bool(meta.get("hasNextPage"))
+    number = int(meta.get("page") or 1)
+    has_next = bool(meta.get("hasNextPage"))
     if number == 1 and not has_next:
         return None
-    return ReplyPage(repr(header), number, None if has_next else number)
+    return ReplyPage(request=repr(header), number=number, last_number=None if has_next else number)
 
 
 def _documents(text: str) -> Iterator[Any]:
-    decoder, position = json.JSONDecoder(), 0
-    while (space := _SPACE.match(text, position)) and space.end() < len(text):
-        document, position = decoder.raw_decode(text, space.end())
+    """Parse JSON values that follow one another, as in a file with one on each line."""
+    decoder = json.JSONDecoder()
+    position = 0
+    while next_value := _NOT_SPACE.search(text, position):
+        document, position = decoder.raw_decode(text, next_value.start())
         yield document
 
 
-def _keys(objects: Sequence[Mapping[str, Any]]) -> list[str]:
+def _all_keys(objects: Sequence[Mapping[str, Any]]) -> list[str]:
     return list(dict.fromkeys(key for row in objects for key in row))
 
 
 def _column(name: str, values: list[Any]) -> pl.Series:
     """Numbers or flags where all the values are. Anything else is text, and is read as a CSV file's cells are."""
     kinds = set(map(type, values)) - {type(None)}
-    for dtype, allowed in ((pl.String, {str}), (pl.Boolean, {bool}), (pl.Int64, {int}), (pl.Float64, {int, float})):
+    for dtype, allowed in _COLUMN_TYPES:
         if kinds <= allowed:
             return pl.Series(name, values, dtype)
     return pl.Series(name, [None if value is None else str(value) for value in values], pl.String)

@@ -10,12 +10,14 @@ from fastsettle.ercot.parts import Parts
 from fastsettle.ercot.sheet import Sheet
 
 _CURVE = "qsesubmittedcurve"
+# From the name of our column to ERCOT's.
 _TEXTS = {"resource_type": "resourcetype", "status": "resourcestatus", "settlement_point": "settlementpointname"}
 _NUMBERS = {
     "hsl_mw": "hsl",
     "lsl_mw": "lsl",
     "energy_mw": "awardedquantity",
     "energy_price": "energysettlementpointprice",
+    # A replay does not use the three start-up costs. They are read for make-whole payments, which depend on them.
     "start_hot": "startuphot",
     "start_inter": "startupinter",
     "start_cold": "startupcold",
@@ -25,14 +27,17 @@ _LOW_POWER = ("lowpowerconsumptionforloadresource", "lowpowerconsumption")
 
 
 def read_details(sheet: Sheet) -> Parts:
-    resource = sheet.names(*RESOURCE)
+    """Read the limits of Load Resources, or the limits, status and energy offers of generators."""
+    resource = sheet.required_texts(*RESOURCE)
     keys = {"hour": sheet.hours, "resource": resource}
     if sheet.has(*MAX_POWER, "loadresourcename"):
-        max_mw, low_mw = (sheet.or_nulls(sheet.numbers, pl.Float64, *names) for names in (MAX_POWER, _LOW_POWER))
+        max_mw = sheet.optional_numbers(*MAX_POWER)
+        low_mw = sheet.optional_numbers(*_LOW_POWER)
         return {parts.LOAD_RESOURCES: pl.DataFrame({**keys, "max_mw": max_mw, "low_mw": low_mw})}
-    numbers = {ours: sheet.or_nulls(sheet.numbers, pl.Float64, theirs) for ours, theirs in _NUMBERS.items()}
-    texts = {ours: sheet.or_nulls(sheet.texts, pl.String, theirs) for ours, theirs in _TEXTS.items()}
-    found = {parts.GENERATORS: pl.DataFrame({**keys, "qse": qses(sheet), **texts, **numbers})}
+    numbers = {ours: sheet.optional_numbers(theirs) for ours, theirs in _NUMBERS.items()}
+    texts = {ours: sheet.optional_texts(theirs) for ours, theirs in _TEXTS.items()}
+    details = {parts.GENERATORS: pl.DataFrame({**keys, "qse": qses(sheet), **texts, **numbers})}
     if sheet.has(_CURVE, f"{_CURVE}mw1"):
-        found[parts.ENERGY_CURVES] = points(sheet, _CURVE, _CURVE, resource=resource).unique(maintain_order=True)
-    return found
+        curves = points(sheet, prefix=_CURVE, packed=_CURVE, resource=resource)
+        details[parts.ENERGY_CURVES] = curves.unique(maintain_order=True)
+    return details

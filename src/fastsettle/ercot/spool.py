@@ -1,4 +1,4 @@
-"""Where parts wait until every file is read, since a day's files may come in any order."""
+"""Holds the reports' rows until every file is read, since a day's files may come in any order."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -30,14 +30,18 @@ class ReportSpool:
 
     def add(self, part: ReportPart, rows: pl.DataFrame) -> None:
         by_hour = rows.group_by("hour").len()
-        days = dict(by_hour.group_by(pl.col("hour").dt.date()).agg(pl.col("len").sum()).iter_rows())
-        self._rows_by_day.update(days)
-        held = rows.lazy()
-        if self._folder is not None:
-            path = self._folder / f"{sum(map(len, self._pieces.values()))}.parquet"
-            rows.write_parquet(path, compression="lz4")
-            held = pl.scan_parquet(path, glob=False)
-        self._pieces[part].append(_Piece(held, set(days)))
+        by_day = by_hour.group_by(pl.col("hour").dt.date()).agg(pl.col("len").sum())
+        rows_by_day = dict(by_day.iter_rows())
+        self._rows_by_day.update(rows_by_day)
+        self._pieces[part].append(_Piece(self._stored(rows), days=set(rows_by_day)))
+
+    def _stored(self, rows: pl.DataFrame) -> pl.LazyFrame:
+        if self._folder is None:
+            return rows.lazy()
+        piece_count = sum(len(pieces) for pieces in self._pieces.values())
+        path = self._folder / f"{piece_count}.parquet"
+        rows.write_parquet(path, compression="lz4")
+        return pl.scan_parquet(path, glob=False)
 
     def batches(self) -> list[list[date]]:
         """Runs of operating days, in order: at least one, though it may be empty."""
@@ -57,13 +61,16 @@ class ReportSpool:
 
     @staticmethod
     def _rows(pieces: list[_Piece], days: set[date]) -> Iterator[pl.DataFrame]:
-        yield pl.DataFrame(schema=pieces[0].rows.collect_schema())
-        for rows, its_days in pieces:
-            if not its_days.isdisjoint(days):
-                yield (rows if its_days <= days else rows.filter(_within(min(days), max(days)))).collect()
+        yield pl.DataFrame(schema=pieces[0].rows.collect_schema())  # so that a part with no rows has its columns
+        for piece in pieces:
+            if piece.days.isdisjoint(days):
+                continue
+            rows = piece.rows if piece.days <= days else piece.rows.filter(_within(min(days), max(days)))
+            yield rows.collect()
 
 
 def _within(first: date, last: date) -> pl.Expr:
     # Bounds on the hour itself let Parquet skip the other days.
-    start, end = datetime.combine(first, time.min, ZoneInfo(ZONE)), datetime.combine(last, time.max, ZoneInfo(ZONE))
+    start = datetime.combine(first, time.min, ZoneInfo(ZONE))
+    end = datetime.combine(last, time.max, ZoneInfo(ZONE))
     return pl.col("hour").is_between(start, end)

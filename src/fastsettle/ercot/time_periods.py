@@ -10,7 +10,8 @@ from fastsettle.tables.schema import squash
 from fastsettle.tables.table import Table
 
 # A set of hours is a bit mask: bit h is hour ending h + 1 of a business day, and bit 24 + h that of any other day.
-BUSINESS, OTHER = 1, 1 << 24
+BUSINESS = 1
+OTHER = 1 << 24
 EVERY_HOUR = (1 << 48) - 1
 REST = 1 << 48  # stands for every hour that no other Time Period takes
 
@@ -18,7 +19,9 @@ Scheme = Mapping[str, int]  # from `standard_name` to a set of hours
 
 
 def _span(days: int, first_hour_ending: int, last_hour_ending: int) -> int:
-    return days * ((1 << last_hour_ending) - (1 << (first_hour_ending - 1)))
+    """The mask of a run of hours, on the `days` BUSINESS, OTHER or both."""
+    hours_of_one_day = (1 << last_hour_ending) - (1 << (first_hour_ending - 1))
+    return days * hours_of_one_day
 
 
 EARLY: Scheme = {
@@ -48,20 +51,24 @@ def standard_name(time_period: str) -> str:
     return name.replace("nonbusinesshours", "nbh").replace("businesshours", "bh")
 
 
-def hours_of(name: str, own: Scheme, term: Collection[str]) -> int:
-    """The hours of a known Time Period, in a term that has the Time Periods `term` and defines `own` itself."""
-    hours = own[name] if name in own else BUILT_IN[name]
+def hours_of(name: str, case_scheme: Scheme, term: Collection[str]) -> int:
+    """The hours of a known Time Period, in a term with the Time Periods `term`, of which the case defines some."""
+    hours = case_scheme[name] if name in case_scheme else BUILT_IN[name]
     if not hours & REST:
         return hours
-    if name in own:
-        others = {other: BUILT_IN[other] for other in term if other in BUILT_IN}
+    built_in: Scheme
+    if name in case_scheme:
+        built_in = {other: BUILT_IN[other] for other in term if other in BUILT_IN}
+    elif name in EARLY:
+        built_in = EARLY
     else:
-        others = dict(EARLY if name in EARLY else TODAY)
-    return EVERY_HOUR & (hours | ~reduce(or_, {**others, **own}.values()))
+        built_in = TODAY
+    hours_taken = reduce(or_, {**built_in, **case_scheme}.values())
+    return EVERY_HOUR & (hours | ~hours_taken)
 
 
-def own_schemes(table: Table) -> dict[str | None, Scheme]:
-    """A `time_periods` table by Contract Period, with the rows that hold for every one under None."""
+def case_schemes(table: Table) -> dict[str | None, Scheme]:
+    """Read a `time_periods` table by Contract Period, with the rows that hold for every one under None."""
     schemes: dict[str | None, dict[str, int]] = {None: {}}
     faults = []
     for index, row in enumerate(table.frame.iter_rows(named=True)):
@@ -70,7 +77,8 @@ def own_schemes(table: Table) -> dict[str | None, Scheme]:
         except InputError as fault:
             faults.append(f"{table.locate(index)}: {fault}")
             continue
-        scheme, name = schemes.setdefault(row.get("contract_period"), {}), standard_name(row["time_period"])
+        scheme = schemes.setdefault(row.get("contract_period"), {})
+        name = standard_name(row["time_period"])
         scheme[name] = scheme.get(name, 0) | hours
     if faults:
         raise refusal(faults)
@@ -80,18 +88,25 @@ def own_schemes(table: Table) -> dict[str | None, Scheme]:
 def _row_hours(row: Mapping[str, Any]) -> int:
     if row["time_period"] is None:
         raise InputError("`time_period` is empty.")
-    days = _DAYS.get(squash(row["days"] or "").removesuffix("days").removesuffix("day"))
+    days_text = row["days"] or ""
+    days = _DAYS.get(squash(days_text).removesuffix("days").removesuffix("day"))
     if days is None:
-        raise InputError(f"`days` is {row['days'] or ''!r}, and must be business, other, all or rest.")
-    first, last = row.get("first_hour_ending"), row.get("last_hour_ending")
+        raise InputError(f"`days` is {days_text!r}, and must be business, other, all or rest.")
     if days == REST:
-        if (first, last) not in ((None, None), (1, 24)):
+        hours_ending = (row.get("first_hour_ending"), row.get("last_hour_ending"))
+        if hours_ending not in ((None, None), (1, 24)):
             raise InputError("`rest` takes every hour left, so leave `first_hour_ending` and `last_hour_ending` empty.")
         return REST
-    for column, value in (("first_hour_ending", first), ("last_hour_ending", last)):
-        if value not in range(1, 25):
-            shown = "empty" if value is None else f"{value:g}"
-            raise InputError(f"`{column}` is {shown}, and must be a whole number from 1 to 24.")
-    if row["first_hour_ending"] > row["last_hour_ending"]:
-        raise InputError(f"Hours ending {first:g} to {last:g} run backwards. Across midnight, use two rows.")
-    return _span(days, int(row["first_hour_ending"]), int(row["last_hour_ending"]))
+    first = _hour_ending(row, "first_hour_ending")
+    last = _hour_ending(row, "last_hour_ending")
+    if first > last:
+        raise InputError(f"Hours ending {first} to {last} run backwards. Across midnight, use two rows.")
+    return _span(days, first, last)
+
+
+def _hour_ending(row: Mapping[str, Any], column: str) -> int:
+    value = row.get(column)
+    if value not in range(1, 25):
+        shown = "empty" if value is None else f"{value:g}"
+        raise InputError(f"`{column}` is {shown}, and must be a whole number from 1 to 24.")
+    return int(row[column])

@@ -16,6 +16,10 @@ from fastsettle.tables.readers.raw import Raw
 from fastsettle.tables.schema import HOUR_TYPE, ZONE, squash
 
 _HOUR_S = 3600
+_SHORTEST_HOUR_S = _HOUR_S - 60  # some write the end of an hour as 15:59
+_LONGEST_HOUR_S = 2 * _HOUR_S  # on a bare clock, an hour seems 0 or 2 hours long when the clocks change
+_NOVEMBER = 11
+_SUNDAY = 7  # as Polars numbers the days of the week
 _IDENTITY = (*columns.RESOURCE, *columns.QSE, *columns.SERVICE, "offerid", *columns.PUBLISHED, *columns.CORRECTED)
 _CENTRAL = ("americachicago", "uscentral", "central", "centraltime", "cpt", "ct")
 _CENTRAL_BY_OFFSET = {"cst": 0, "cdt": 1}  # hours of daylight saving
@@ -32,36 +36,45 @@ class AnotherReportError(InputError):
 
 def is_fall_back(day: pl.Expr) -> pl.Expr:
     """Whether the clocks go back on a day: the first Sunday of November."""
-    return (day.dt.month() == 11) & (day.dt.day() <= 7) & (day.dt.weekday() == 7)
+    return (day.dt.month() == _NOVEMBER) & (day.dt.day() <= 7) & (day.dt.weekday() == _SUNDAY)
 
 
 def row_hours(raw: Raw, names: Mapping[str, str], notes: Notes) -> pl.Series:
-    """From gridstatus's start, or from ERCOT's hour ending with or without a column of dates.
+    """Read the start of each row's hour: from gridstatus's start, or ERCOT's hour ending with or without its date.
 
     `names` gives the file's own name for each `header_key`.
     """
 
-    def first(*keys: str) -> str | None:
+    def first_of(*keys: str) -> str | None:
         return next((names[key] for key in keys if key in names), None)
 
     identity = [names[key] for key in _IDENTITY if key in names]  # what tells the rows of one hour apart
-    flag, day, start = first(*columns.REPEAT_FLAGS), first(*columns.DATES), first(*columns.STARTS)
-    column = start or first(*columns.ENDINGS, columns.DELIVERY_HOUR)
-    if column is None:
+    flag_column = first_of(*columns.REPEAT_FLAGS)
+    day_column = first_of(*columns.DATES)
+    start_column = first_of(*columns.STARTS)
+    time_column = start_column or first_of(*columns.ENDINGS, columns.DELIVERY_HOUR)
+    if time_column is None:
         raise InputError(f"{raw.name}: the report lacks its column 'hourending' (in any case and spacing).")
-    if start:
-        # The end that is written as the start is: both in UTC, or both on the local clock.
-        if end := first(columns.ENDS[columns.STARTS.index(header_key(start))]):
-            _check_whole_hours(raw, start, end)
-        starts = instants(raw, start) if _is_utc(start) else hours(raw, start, flag, identity=identity)
-        refuse(raw, start, starts.dt.epoch("s") % _HOUR_S != 0, "but the day-ahead market has only whole hours")
-    elif day:
-        starts = hours_ending(_with_hour_25_marked(raw, day, column, notes), day, column, flag, identity=identity)
+    if start_column:
+        end_column = first_of(columns.END_OF_START[header_key(start_column)])
+        if end_column:
+            _check_whole_hours(raw, start_column, end_column)
+        starts = _interval_starts(raw, start_column, flag_column, identity)
+    elif day_column:
+        marked = _with_hour_25_marked(raw, day_column, time_column, notes)
+        starts = hours_ending(marked, day_column, time_column, flag_column, identity=identity)
     else:
-        starts = hours_ending(raw, None, column, flag, by_order=True)
-    refuse(raw, column, starts.is_null(), "but every row needs its date and hour")
-    if (zone := first(*columns.TIME_ZONES)) and not _is_utc(column):
-        _check_central(raw, zone, column, starts)
+        starts = hours_ending(raw, None, time_column, flag_column, by_order=True)
+    refuse(raw, time_column, starts.is_null(), "but every row needs its date and hour")
+    zone_column = first_of(*columns.TIME_ZONES)
+    if zone_column and not _is_utc(time_column):
+        _check_central(raw, zone_column, time_column, starts)
+    return starts
+
+
+def _interval_starts(raw: Raw, column: str, flag_column: str | None, identity: list[str]) -> pl.Series:
+    starts = instants(raw, column) if _is_utc(column) else hours(raw, column, flag_column, identity=identity)
+    refuse(raw, column, starts.dt.epoch("s") % _HOUR_S != 0, "but the day-ahead market has only whole hours")
     return starts
 
 
@@ -74,11 +87,10 @@ def instants(raw: Raw, column: str) -> pl.Series:
         return wrong_type(raw, column, _A_TIME).cast(HOUR_TYPE)
     zone = "UTC" if _is_utc(column) else ZONE
     by_clock = wall_clock().dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
-    values = cells.unique()
-    times = moments(values, raw).select(pl.coalesce(instant(), by_clock.dt.convert_time_zone(ZONE))).to_series()
-    rows = cells.to_frame("cell").join(
-        pl.DataFrame({"cell": values, "time": times}), "cell", "left", maintain_order="left"
-    )
+    distinct = cells.unique()
+    time = pl.coalesce(instant(), by_clock.dt.convert_time_zone(ZONE))
+    time_of_cell = pl.DataFrame({"cell": distinct, "time": moments(distinct, raw).select(time).to_series()})
+    rows = cells.to_frame("cell").join(time_of_cell, on="cell", how="left", maintain_order="left")
     return refuse_unread(raw, column, rows["time"], _A_TIME)
 
 
@@ -91,23 +103,25 @@ def _is_zoned(cells: pl.Series) -> bool:
 
 
 def _check_whole_hours(raw: Raw, start: str, end: str) -> None:
-    """gridstatus gives the real-time market's 15-minute prices the very columns of the day-ahead's."""
+    """Refuse rows that are not an hour long. If all are shorter, the file is another report.
+
+    gridstatus gives the real-time market's 15-minute prices the very columns of the day-ahead's.
+    """
     spans = raw.frame.select(start, end)
     if not all(map(can_hold_times, spans.dtypes)):
         return
     if not all(map(_is_zoned, spans)):
         spans = spans.unique()
-    length_s = _seconds(spans[end], raw) - _seconds(spans[start], raw)
-    # On a bare clock, an hour seems 0 or 2 hours long when the clocks change. Some write its end as 15:59.
-    short = length_s.is_between(1, _HOUR_S - 61)
-    wrong = short | (length_s > 2 * _HOUR_S)
-    if wrong.any():
-        error = AnotherReportError if short.all() else InputError
-        since, until = spans.filter(wrong).row(0)
+    length_s = _epoch_seconds(spans[end], raw) - _epoch_seconds(spans[start], raw)
+    is_short = (length_s > 0) & (length_s < _SHORTEST_HOUR_S)
+    is_wrong = is_short | (length_s > _LONGEST_HOUR_S)
+    if is_wrong.any():
+        error = AnotherReportError if is_short.all() else InputError
+        since, until = spans.filter(is_wrong).row(0)
         raise error(f"{raw.name}: a row runs from {since} to {until}, but the day-ahead market has only whole hours.")
 
 
-def _seconds(times: pl.Series, raw: Raw) -> pl.Series:
+def _epoch_seconds(times: pl.Series, raw: Raw) -> pl.Series:
     if isinstance(times.dtype, pl.Datetime):
         return times.dt.epoch("s")
     return moments(times, raw).select(wall_clock().dt.epoch("s") - pl.col("offset_s").fill_null(0)).to_series()
@@ -126,12 +140,15 @@ def _check_central(raw: Raw, zone_column: str, time_column: str, starts: pl.Seri
 
 
 def _with_hour_25_marked(raw: Raw, day_column: str, column: str, notes: Notes) -> Raw:
-    """So that one warning speaks for all of a day's files. An hour 25 on any other day is left to be refused."""
+    """Rewrite hour 25 of the day that the clocks go back as the repeated hour ending 2.
+
+    Doing it here lets one warning speak for all of a day's files. An hour 25 on any other day is left to be refused.
+    """
     endings = raw.frame[column].cast(pl.String, strict=False)
-    extra = endings.str.contains(r"^\s*25\b").fill_null(False)
-    if not extra.any():
+    is_hour_25 = endings.str.contains(r"^\s*25\b").fill_null(False)
+    if not is_hour_25.any():
         return raw
     days = dates(raw, day_column)
-    extra &= pl.select(is_fall_back(pl.lit(days))).to_series().fill_null(False)
-    notes.add(_HOUR_25, days.filter(extra).unique().sort())
-    return replace(raw, frame=raw.frame.with_columns(endings.set(extra, "2 DST")))
+    is_hour_25 &= pl.select(is_fall_back(pl.lit(days))).to_series().fill_null(False)
+    notes.add(_HOUR_25, days.filter(is_hour_25).unique().sort())
+    return replace(raw, frame=raw.frame.with_columns(endings.set(is_hour_25, "2 DST")))

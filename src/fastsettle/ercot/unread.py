@@ -21,9 +21,10 @@ def check_not_packed(member: Member) -> None:
 
 
 def check_has_header(header: list[str], name: str) -> None:
-    """A report that was split, or that runs on in another sheet, starts with a date and an hour."""
-    dated = [bool(_DATE.fullmatch(cell)) for cell in header]
-    if len(header) > 2 and dated[0] and sum(dated) <= _MOST_TIMES and any(map(NUMBER.fullmatch, header)):
+    """Refuse a first row with a date and an hour, as in a report that was split or runs on in another sheet."""
+    is_date = [bool(_DATE.fullmatch(cell)) for cell in header]
+    has_number = any(NUMBER.fullmatch(cell) for cell in header)
+    if len(header) > 2 and is_date[0] and sum(is_date) <= _MOST_TIMES and has_number:
         raise InputError(
             f"{name} starts with a row of data, so its report cannot be told. Give it its header, or move it away."
         )
