@@ -15,8 +15,10 @@ DEMAND_CURVES_SINCE = date(2025, 12, 5)  # the first operating day of real-time 
 
 _AUCTION = ("hour", "service")
 _DAY = pl.col("hour").dt.date().alias("day")
-_MW = pl.col("mw").sum().round(3)
-_FILES = {
+_TOTAL_MW = pl.col("mw").sum().round(3)
+_OFFLINE_PRODUCTS = ["OFFEC", "OFFLINE NONSPIN"]
+# The four files of a disclosed day: those of data by the table that they give, and those of offers by `resource_kind`.
+_FILE_TITLES = {
     "generators": "Generation Resource Data",
     "generation": "Generation Resource AS Offers",
     "load_resources": "Load Resource Data",
@@ -34,69 +36,97 @@ def replay_case(*paths: object) -> Case:
 
 
 def case_from(disclosure: Mapping[str, pl.DataFrame]) -> Case:
+    """Build the case from the tables that `read_disclosure` gives."""
     days = _whole_days(disclosure)
-    if days[-1] >= DEMAND_CURVES_SINCE:
-        warn(
-            f"Since {DEMAND_CURVES_SINCE}, ERCOT clears against demand curves and batteries bid to charge. A replay "
-            "models neither, so prices may differ. Give it the ESR and AS-only files too, or their MW go missing."
-        )
-    if unused := [name for name in ("load", "obligations") if name in disclosure]:
-        warn(f"A replay clears prices and charges nobody, so it has no use for: {listing(unused)}.")
+    _warn_of_what_is_left_out(disclosure, last_day=days[-1])
     tables = {name: table.filter(_DAY.is_in(days)) for name, table in disclosure.items()}
-    offers, awards = (tables[name].filter(pl.col("resource_kind") != "total") for name in ("offers", "awards"))
-    totals = awards.group_by(*_AUCTION, "product", "laar").agg(_MW)
-    offers = _with_time_blocks(offers).with_columns(offline=pl.col("product").is_in(["OFFEC", "OFFLINE NONSPIN"]))
-    arranged, prices = tables.get("self_arranged"), tables.get("prices")
-    plan = _plan(offers, totals, arranged)
+    is_disclosed = pl.col("resource_kind") != "total"
+    offers = _with_time_blocks(tables["offers"].filter(is_disclosed))
+    offers = offers.with_columns(offline=pl.col("product").is_in(_OFFLINE_PRODUCTS))
+    # The awards are summed at once, so that nothing below can see one resource's.
+    totals = tables["awards"].filter(is_disclosed).group_by(*_AUCTION, "product", "laar").agg(_TOTAL_MW)
+    self_arranged = tables.get("self_arranged")
+    plan = _plan(offers, totals, self_arranged)
+    ffr_limits = _binding_totals(offers, totals, pl.col("product") == "RRSFFR").with_columns(product=pl.lit("RRSFFR"))
+    published_prices = None
+    if "prices" in tables:
+        published_prices = tables["prices"].join(plan, on=_AUCTION, how="semi", maintain_order="left")
     return Case(
         DamRules(),
         offers=offers,
         plan=plan,
-        product_limits=_capped(offers, totals, pl.col("product") == "RRSFFR").with_columns(product=pl.lit("RRSFFR")),
-        self_arranged=arranged,
-        published_prices=None if prices is None else prices.join(plan, on=_AUCTION, how="semi", maintain_order="left"),
+        product_limits=ffr_limits,
+        self_arranged=self_arranged,
+        published_prices=published_prices,
         risk=None,
         **resource_tables(offers, tables),
     )
 
 
+def _warn_of_what_is_left_out(disclosure: Mapping[str, pl.DataFrame], last_day: date) -> None:
+    if last_day >= DEMAND_CURVES_SINCE:
+        warn(
+            f"Since {DEMAND_CURVES_SINCE}, ERCOT clears against demand curves and batteries bid to charge. A replay "
+            "models neither, so prices may differ. Give it the ESR and AS-only files too, or their MW go missing."
+        )
+    unused = [name for name in ("load", "obligations") if name in disclosure]
+    if unused:
+        warn(f"A replay clears prices and charges nobody, so it has no use for: {listing(unused)}.")
+
+
 def _whole_days(tables: Mapping[str, pl.DataFrame]) -> list[date]:
     """The disclosed days. A day that lacks one of its four files would clear the wrong needs from the wrong offers."""
-    found = {name: set(tables[name].select(_DAY.unique())["day"]) if name in tables else set() for name in _FILES}
-    for kind in ("generation", "load"):
-        offers = tables["offers"].filter(resource_kind=kind) if "offers" in tables else None
-        found[kind] = set() if offers is None else set(offers.select(_DAY.unique())["day"])
-    days = sorted(set().union(*found.values()))
+    days_of_file: dict[str, set[date]] = {name: set() for name in _FILE_TITLES}
+    for name in ("generators", "load_resources"):
+        if name in tables:
+            days_of_file[name] = _days_of(tables[name])
+    if "offers" in tables:
+        for kind in ("generation", "load"):
+            days_of_file[kind] = _days_of(tables["offers"].filter(resource_kind=kind))
+    days = sorted(set().union(*days_of_file.values()))
     if not days:
-        raise InputError(f"A replay needs these files of the 60-Day DAM Disclosure: {listing(list(_FILES.values()))}.")
-    missing = [f"{_FILES[name]} for {day}" for day in days for name in _FILES if day not in found[name]]
+        titles = listing(list(_FILE_TITLES.values()))
+        raise InputError(f"A replay needs these files of the 60-Day DAM Disclosure: {titles}.")
+    missing = []
+    for day in days:
+        missing += [f"{title} for {day}" for name, title in _FILE_TITLES.items() if day not in days_of_file[name]]
     if missing:
         raise InputError(f"A replay needs four files of the 60-Day DAM Disclosure. Missing: {listing(missing)}.")
     return days
 
 
-def _plan(offers: pl.DataFrame, totals: pl.DataFrame, arranged: pl.DataFrame | None) -> pl.DataFrame:
-    """Each need is what ERCOT bought."""
-    parts = [totals, offers.with_columns(mw=0.0), *([] if arranged is None else [arranged])]
-    plan = pl.concat([part.select(*_AUCTION, "mw") for part in parts]).group_by(_AUCTION).agg(_MW)
-    limits = _capped(offers, totals, pl.col("laar")).rename({"mw": "laar_limit_mw"})
-    return plan.join(limits, on=_AUCTION, how="left").sort(_AUCTION)
+def _days_of(table: pl.DataFrame) -> set[date]:
+    return set(table.select(_DAY.unique())["day"])
 
 
-def _capped(offers: pl.DataFrame, totals: pl.DataFrame, kind: pl.Expr) -> pl.DataFrame:
+def _plan(offers: pl.DataFrame, totals: pl.DataFrame, self_arranged: pl.DataFrame | None) -> pl.DataFrame:
+    """Each auction's plan is what ERCOT bought plus what was self-arranged, so that its need is what ERCOT bought."""
+    quantities = [totals, offers.with_columns(mw=0.0)]  # an auction with offers and no awards gets a plan of 0 MW
+    if self_arranged is not None:
+        quantities.append(self_arranged)
+    plan = pl.concat([rows.select(*_AUCTION, "mw") for rows in quantities]).group_by(_AUCTION).agg(_TOTAL_MW)
+    laar_limits = _binding_totals(offers, totals, pl.col("laar")).rename({"mw": "laar_limit_mw"})
+    return plan.join(laar_limits, on=_AUCTION, how="left").sort(_AUCTION)
+
+
+def _binding_totals(offers: pl.DataFrame, totals: pl.DataFrame, is_of_kind: pl.Expr) -> pl.DataFrame:
     """The total awarded of one kind of offer, in the auctions that did not take all that it offered."""
-    offered = offers.filter(kind).group_by(_AUCTION).agg(offered_mw=_MW)
-    both = offered.join(totals.filter(kind).group_by(_AUCTION).agg(_MW), on=_AUCTION, how="left").fill_null(0.0)
+    offered = offers.filter(is_of_kind).group_by(_AUCTION).agg(offered_mw=_TOTAL_MW)
+    awarded = totals.filter(is_of_kind).group_by(_AUCTION).agg(_TOTAL_MW)
+    both = offered.join(awarded, on=_AUCTION, how="left").fill_null(0.0)
     return both.filter(pl.col("mw") < pl.col("offered_mw")).drop("offered_mw").sort(_AUCTION)
 
 
 def _with_time_blocks(offers: pl.DataFrame) -> pl.DataFrame:
-    """A multi-hour offer spans the consecutive hours of a day in which its terms stay the same."""
+    """Name each multi-hour offer's `time_block`: the consecutive hours of a day in which its terms stay the same."""
     terms: list[str | pl.Expr] = [_DAY, "qse", "resource", "product", "block", "mw", "price", "multi_hour"]
-    offers = offers.with_columns(twin=pl.int_range(pl.len()).over("hour", *terms))
-    begins = (pl.col("hour").diff() != pl.duration(hours=1)).fill_null(True)
-    first = pl.when(begins).then("hour").forward_fill().over(*terms, "twin", order_by="hour")
-    name = pl.format("{} {} MW at {} from {}", "product", "mw", "price", first.dt.strftime("%H:%M%z"))
-    name = name + pl.when("block").then(pl.lit(", fixed")).otherwise(pl.lit(""))
-    name = name + pl.when(pl.col("twin") > 0).then(pl.format(" ({})", pl.col("twin") + 1)).otherwise(pl.lit(""))
-    return offers.with_columns(time_block=pl.when("multi_hour").then(name)).drop("twin", "multi_hour")
+    # A resource may make the same offer twice in an hour, and each is a block of its own.
+    offers = offers.with_columns(repeat=pl.int_range(pl.len()).over("hour", *terms))
+    repeat = pl.col("repeat")
+    begins_block = (pl.col("hour").diff() != pl.duration(hours=1)).fill_null(True)
+    first_hour = pl.when(begins_block).then("hour").forward_fill().over(*terms, "repeat", order_by="hour")
+    description = pl.format("{} {} MW at {} from {}", "product", "mw", "price", first_hour.dt.strftime("%H:%M%z"))
+    if_fixed = pl.when("block").then(pl.lit(", fixed")).otherwise(pl.lit(""))
+    if_repeated = pl.when(repeat > 0).then(pl.format(" ({})", repeat + 1)).otherwise(pl.lit(""))
+    time_block = pl.when("multi_hour").then(description + if_fixed + if_repeated)
+    return offers.with_columns(time_block=time_block).drop("repeat", "multi_hour")

@@ -6,7 +6,7 @@ from fastsettle.ercot.services import SERVICES
 
 
 def compared(auctions: pl.DataFrame) -> pl.DataFrame:
-    """hour, service, price, published_price, and `matches`, which is null where ERCOT published none."""
+    """Each auction's `price` beside its `published_price`, with `matches`, which is null where none was published."""
     published = pl.col("published_price") if "published_price" in auctions.columns else pl.lit(None, pl.Float64)
     return auctions.filter(pl.col("service").is_in(SERVICES)).select(
         "hour",
