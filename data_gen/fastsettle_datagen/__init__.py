@@ -24,9 +24,13 @@ def generate(market: str, spec: Spec) -> Tables:
     """The market's tables, whole."""
     pieces = list(MARKETS[market](spec))
     # One table at a time, so that only one is ever held twice.
-    return {name: pl.concat([piece.pop(name) for piece in pieces], rechunk=True) for name in list(pieces[0])}
+    tables = {}
+    for name in list(pieces[0]):
+        tables[name] = pl.concat([piece.pop(name) for piece in pieces], rechunk=True)
+    return tables
 
 
 def first_day(piece: Tables) -> date:
+    """The day on which a month or a budget year of tables begins."""
     day: date = piece["periods"]["start"][0] if "periods" in piece else piece["plan"]["hour"][0].date()
     return day

@@ -10,6 +10,10 @@ import polars as pl
 from fastsettle_datagen.participants import Qses, normalised, repeated, tiled
 from fastsettle_datagen.spec import Codes, Floats, Spec
 
+MOST_DAYS_A_MONTH = 31
+SPELL_DAYS = 3  # how long hot or cold weather lasts
+FRIDAY = 5  # as Polars numbers the days of the week
+WEEKEND_LEVEL = 0.96  # of a weekday's load
 MEAN_LOAD_MW = 53_000
 SEASON = np.array([0.98, 0.94, 0.85, 0.88, 1.0, 1.14, 1.18, 1.22, 1.08, 0.96, 0.87, 0.9])  # by month, over the mean
 SUMMER = np.array([0, 0, 0.2, 0.5, 0.8, 1, 1, 1, 0.9, 0.6, 0.2, 0])  # by month: how far a day has the summer shape
@@ -18,7 +22,8 @@ SUMMER = np.array([0, 0, 0.2, 0.5, 0.8, 1, 1, 1, 0.9, 0.6, 0.2, 0])  # by month:
 class Month(NamedTuple):
     """The hours of one calendar month, or of a part of it."""
 
-    key: tuple[int, int]  # year and month
+    year: int
+    number: int  # from 1
     hours: pl.Series
     day: Codes  # of the month, from 0
     clock: Codes  # the hour of the day, from 0
@@ -27,24 +32,34 @@ class Month(NamedTuple):
 
 def months(first: date, stop: date, spec: Spec) -> Iterator[Month]:
     while first < stop:
-        following = (first.replace(day=1) + timedelta(31)).replace(day=1)
+        following = (first.replace(day=1) + timedelta(MOST_DAYS_A_MONTH)).replace(day=1)
         yield _month(first, min(following, stop), spec)
         first = following
 
 
 def _month(first: date, stop: date, spec: Spec) -> Month:
-    ends = datetime.combine(first, time()), datetime.combine(stop, time())
-    hours = pl.datetime_range(*ends, "1h", closed="left", time_zone="America/Chicago", eager=True).alias("hour")
-    day, clock = (part.to_numpy().astype(np.int64) for part in (hours.dt.day() - 1, hours.dt.hour()))
-    shocks = spec.random("weather", first.year, first.month).normal(0, 0.055, 33)
-    weather = np.convolve(shocks, np.full(3, 3**-0.5), "valid")  # a hot or cold spell lasts for days
-    weekend = np.where(hours.dt.weekday().to_numpy() > 5, 0.96, 1)
+    hours = pl.datetime_range(
+        datetime.combine(first, time()),
+        datetime.combine(stop, time()),
+        "1h",
+        closed="left",
+        time_zone="America/Chicago",
+        eager=True,
+    ).alias("hour")
+    day = hours.dt.day().to_numpy().astype(np.int64) - 1
+    clock = hours.dt.hour().to_numpy().astype(np.int64)
+    shocks = spec.random("weather", first.year, first.month).normal(0, 0.055, MOST_DAYS_A_MONTH + SPELL_DAYS - 1)
+    weather = np.convolve(shocks, np.full(SPELL_DAYS, SPELL_DAYS**-0.5), "valid")  # keeps the shocks' variance
+    weekend = np.where(hours.dt.weekday().to_numpy() > FRIDAY, WEEKEND_LEVEL, 1)
     level = typical_level(first.month, clock) * (1 + weather[day]) * weekend
-    return Month((first.year, first.month), hours, day, clock, level)
+    return Month(year=first.year, number=first.month, hours=hours, day=day, clock=clock, level=level)
 
 
 def typical_level(month: int, clock: Codes) -> Floats:
-    """Summer has one peak, late in the afternoon; winter has one in the morning and one in the evening."""
+    """System load over its mean, at these hours of the day in a month.
+
+    Summer has one peak, late in the afternoon; winter has one in the morning and one in the evening.
+    """
     summer = 0.2 * np.cos((clock - 16.5) * np.pi / 12)
     winter = 0.05 * np.cos((clock - 7.5) * np.pi / 6) + 0.03 * np.cos((clock - 14) * np.pi / 12)
     level: Floats = SEASON[month - 1] * (1 + SUMMER[month - 1] * summer + (1 - SUMMER[month - 1]) * winter)
@@ -54,10 +69,12 @@ def typical_level(month: int, clock: Codes) -> Floats:
 def load_mw(level: Floats, qses: Qses, random: np.random.Generator) -> Floats:
     """Each QSE's load at each level of the system's."""
     noise = random.uniform(0.97, 1.03, (len(level), len(qses.names)))
-    return MEAN_LOAD_MW * level[:, None] * normalised(qses.load_share * level[:, None] ** qses.peakiness * noise)
+    shares = normalised(qses.load_share * level[:, None] ** qses.peakiness * noise)
+    return MEAN_LOAD_MW * level[:, None] * shares
 
 
 def hourly_load(month: Month, qses: Qses, spec: Spec) -> pl.DataFrame:
-    mwh = load_mw(month.level, qses, spec.random("load", *month.key))
-    hours, names = repeated(month.hours, spec.qses), tiled(qses.names, len(month.hours))
+    mwh = load_mw(month.level, qses, spec.random("load", month.year, month.number))
+    hours = repeated(month.hours, spec.qses)
+    names = tiled(qses.names, len(month.hours))
     return pl.DataFrame([hours, names, pl.Series("mwh", mwh.round(3).ravel())])

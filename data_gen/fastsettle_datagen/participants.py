@@ -1,6 +1,6 @@
 """The QSEs, their resources, and their habits in pricing."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ import polars as pl
 from fastsettle_datagen.spec import Codes, Flags, Floats, Spec
 
 ZONES = ("COAST", "EAST", "FWEST", "NORTH", "NCENT", "SOUTH", "SCENT", "WEST")
+LEAST_OFFER_MW = 0.1
+STEP_CENTS_CHANCES = {1.0: 0.5, 25.0: 0.2, 100.0: 0.22, 500.0: 0.08}  # that a bidder rounds its prices to this step
 
 
 class Qses(NamedTuple):
@@ -27,9 +29,15 @@ def make_qses(spec: Spec) -> Qses:
     supply_share = random.permutation(shares)
     peakiness = random.uniform(0.3, 1.5, spec.qses)
     providers = _providers(load_share, spec)
-    provided = spec.self_provision * normalised(load_share[providers] * random.lognormal(0, 0.4, len(providers)))
-    names = spec.names("qse", [f"QSE_{number:03}" for number in range(1, spec.qses + 1)])
-    return Qses(names, load_share, supply_share, peakiness, providers, provided)
+    provider_weights = load_share[providers] * random.lognormal(0, 0.4, len(providers))
+    return Qses(
+        names=spec.names("qse", [f"QSE_{number:03}" for number in range(1, spec.qses + 1)]),
+        load_share=load_share,
+        supply_share=supply_share,
+        peakiness=peakiness,
+        providers=providers,
+        provided_share=spec.self_provision * normalised(provider_weights),
+    )
 
 
 def _providers(load_share: Floats, spec: Spec) -> Codes:
@@ -37,11 +45,12 @@ def _providers(load_share: Floats, spec: Spec) -> Codes:
     if not spec.self_provision:
         return np.empty(0, np.int64)
     small = np.flatnonzero(load_share <= spec.self_provision / 3)
-    chosen = small[np.cumsum(load_share[small]) <= spec.self_provision]
-    return chosen if len(chosen) else np.array([load_share.argmin()])
+    providers = small[np.cumsum(load_share[small]) <= spec.self_provision]
+    return providers if len(providers) else np.array([load_share.argmin()])
 
 
 def owners(qses: Qses, spec: Spec) -> Codes:
+    """The index of each resource's QSE."""
     return spec.random("owners").choice(spec.qses, spec.resources, p=qses.supply_share)
 
 
@@ -51,9 +60,14 @@ def resource_names(kinds: Iterable[str], spec: Spec) -> pl.Series:
     return spec.names("resource", [f"{zone}_{kind}_{number:04}" for number, (zone, kind) in numbered])
 
 
-def some(share: float, count: int, random: np.random.Generator) -> Flags:
+def random_flags(share: float, count: int, random: np.random.Generator) -> Flags:
     """Flags, of which exactly this share are set."""
     return random.permutation(count) < round(share * count)
+
+
+def chosen(chances: Mapping[float, float], shape: int | tuple[int, ...], random: np.random.Generator) -> Floats:
+    """Draw values, each with its chance."""
+    return random.choice(list(chances), shape, p=list(chances.values()))
 
 
 def normalised(weights: Floats) -> Floats:
@@ -63,7 +77,7 @@ def normalised(weights: Floats) -> Floats:
 
 def price_steps(count: int, random: np.random.Generator) -> Floats:
     """The cents to which each bidder rounds, which makes offers clump at round prices."""
-    return random.choice([1.0, 25.0, 100.0, 500.0], count, p=[0.5, 0.2, 0.22, 0.08])
+    return chosen(STEP_CENTS_CHANCES, count, random)
 
 
 def quoted(dollars: Floats, step_cents: Floats) -> Floats:
@@ -75,8 +89,10 @@ def quoted(dollars: Floats, step_cents: Floats) -> Floats:
 
 
 def tiled(values: pl.Series, times: int) -> pl.Series:
+    """The whole series again and again: a, b, a, b."""
     return values.gather(np.tile(np.arange(len(values), dtype=np.uint32), times))
 
 
 def repeated(values: pl.Series, times: int) -> pl.Series:
+    """Each value several times in a row: a, a, b, b."""
     return values.gather(np.repeat(np.arange(len(values), dtype=np.uint32), times))

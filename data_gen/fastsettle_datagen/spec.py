@@ -2,6 +2,7 @@
 
 import math
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 from numbers import Integral, Real
@@ -16,8 +17,9 @@ Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Codes = NDArray[np.int64]
 
-_WHOLE = {"days": (1, 365_000), "qses": (1, 100_000), "resources": (1, 1_000_000), "seed": (0, 2**63 - 1)}
-_REAL = {
+_DAYS_BOUNDS = {"days": (1, 365_000)}
+_WHOLE_BOUNDS = {"qses": (1, 100_000), "resources": (1, 1_000_000), "seed": (0, 2**63 - 1)}
+_REAL_BOUNDS = {
     "years": (0.001, 1000),
     "concentration": (0, 3),
     "self_provision": (0, 0.9),
@@ -80,11 +82,10 @@ class Spec:
     ids: Literal["text", "enum"] = "text"
 
     def __post_init__(self) -> None:
-        for kind, what, bounds in ((Integral, "a whole number", _WHOLE), (Real, "a number", _REAL)):
-            for name, (low, high) in bounds.items():
-                value = getattr(self, name)
-                if not ((isinstance(value, kind) and low <= float(value) <= high) or (name, value) == ("days", None)):
-                    raise ValueError(f"{name} is {value!r}, but must be {what} from {low:,} to {high:,}.")
+        if self.days is not None:
+            self._check_bounds(_DAYS_BOUNDS, whole=True)
+        self._check_bounds(_WHOLE_BOUNDS, whole=True)
+        self._check_bounds(_REAL_BOUNDS, whole=False)
         if self.ids not in ("text", "enum"):
             raise ValueError(f"ids is {self.ids!r}, but must be 'text' or 'enum'.")
         if not isinstance(self.hourly_load, bool):
@@ -92,17 +93,28 @@ class Spec:
         if self.start is not None and not (type(self.start) is date and 1990 <= self.start.year <= 2090):
             raise ValueError(f"start is {self.start!r}, but must be a date from 1990 to 2090.")
 
+    def _check_bounds(self, bounds: Mapping[str, tuple[float, float]], *, whole: bool) -> None:
+        kind = Integral if whole else Real
+        what = "a whole number" if whole else "a number"
+        for name, (low, high) in bounds.items():
+            value = getattr(self, name)
+            if not (isinstance(value, kind) and low <= float(value) <= high):
+                raise ValueError(f"{name} is {value!r}, but must be {what} from {low:,} to {high:,}.")
+
     def stop(self, first: date) -> date:
         """The day after the last."""
         if self.days is not None:
             return first + timedelta(int(self.days))
-        whole, part = divmod(self.years, 1)
-        anniversary = date(first.year + int(whole), first.month, 1) + timedelta(first.day - 1)
-        return anniversary + timedelta(math.ceil(part * 365 - 1e-9))
+        whole_years, part_year = divmod(self.years, 1)
+        # Counted from the first of the month, so that February 29 has an anniversary too.
+        anniversary = date(first.year + int(whole_years), first.month, 1) + timedelta(first.day - 1)
+        further_days = math.ceil(part_year * 365 - 1e-9)  # a float's noise must not add a day
+        return anniversary + timedelta(further_days)
 
     def random(self, what: str, *keys: int) -> np.random.Generator:
         """A stream for each thing drawn, so that a longer case begins with the shorter one."""
         return np.random.default_rng([self.seed, zlib.crc32(what.encode()), *keys])
 
     def names(self, column: str, names: list[str]) -> pl.Series:
+        """A column of names, in the type that `ids` asks for."""
         return pl.Series(column, names, pl.Enum(sorted(set(names))) if self.ids == "enum" else pl.String)

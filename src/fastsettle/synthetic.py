@@ -14,6 +14,7 @@ from fastsettle_datagen import MARKETS, Spec, generate
 
 
 class CheckedSpec(Spec):
+    # A Spec that refuses bad values with an InputError. `fastsettle generate --help` is made from its docstring.
     __doc__ = Spec.__doc__
 
     def __post_init__(self) -> None:
