@@ -11,9 +11,9 @@ ROWS = 300_000
 
 
 @pytest.fixture(autouse=True)
-def shelf(monkeypatch):
-    monkeypatch.setattr(memory, "_SHELF", memory._Shelf())
-    return memory._SHELF
+def pool(monkeypatch):
+    monkeypatch.setattr(memory, "_POOL", memory._BlockPool())
+    return memory._POOL
 
 
 def test_freed_memory_serves_the_next_array():
@@ -35,12 +35,12 @@ def test_memory_is_not_lent_again_while_anything_uses_it(hold):
     assert held.sum() == before > 0
 
 
-def test_memory_goes_back_to_the_system_after_the_last_call(shelf, monkeypatch):
+def test_memory_goes_back_to_the_system_after_the_last_call(pool, monkeypatch):
     monkeypatch.setattr(memory, "KEPT_SECONDS", 0.2)
     kept = memory.new_array(ROWS)
     memory.new_array(ROWS)
     deadline = time.monotonic() + 30
-    while shelf.open_until and time.monotonic() < deadline:
+    while pool.open_until and time.monotonic() < deadline:
         time.sleep(0.05)
     del kept
-    assert not any(shelf.blocks.values())
+    assert not any(pool.blocks.values())

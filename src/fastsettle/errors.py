@@ -9,7 +9,7 @@ from contextvars import ContextVar
 
 FAULTS_SHOWN = 8
 
-_held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+_held_messages: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class InputError(ValueError):
@@ -24,21 +24,24 @@ class InputWarning(UserWarning):
 def held_warnings() -> Iterator[list[str]]:
     """Collects this thread's warnings instead of giving them, for work that runs away from its caller."""
     messages: list[str] = []
-    token = _held.set(messages)
+    token = _held_messages.set(messages)
     try:
         yield messages
     finally:
-        _held.reset(token)
+        _held_messages.reset(token)
 
 
 def warn(message: str) -> None:
     """Warn at the line of the user's own code that made the call."""
-    if (held := _held.get()) is not None:
-        held.append(message)
+    held_messages = _held_messages.get()
+    if held_messages is not None:
+        held_messages.append(message)
         return
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "fastsettle":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, InputWarning, stacklevel=level)
 
 
@@ -56,8 +59,10 @@ def refusal(faults: Sequence[str], total: int | None = None) -> InputError:
 def listing(items: Sequence[object], total: int | None = None) -> str:
     """The first several of `total` items, for a message."""
     shown = [str(item) for item in items[:FAULTS_SHOWN]]
-    left = (len(items) if total is None else total) - len(shown)
-    return "; ".join(shown) + (f"; and {left:,} more" if left > 0 else "")
+    total = len(items) if total is None else total
+    if total > len(shown):
+        return f"{'; '.join(shown)}; and {total - len(shown):,} more"
+    return "; ".join(shown)
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

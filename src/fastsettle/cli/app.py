@@ -47,8 +47,8 @@ def build_app() -> App:
         version=__version__,
         default_parameter=Parameter(negative=()),
     )
-    for position, (name, (home, summary)) in enumerate(COMMANDS.items()):
-        app.command(f"fastsettle.cli.{home}", name=name, help=summary, sort_key=position)
+    for position, (name, command) in enumerate(COMMANDS.items()):
+        app.command(f"fastsettle.cli.{command.function}", name=name, help=command.summary, sort_key=position)
     return app
 
 
@@ -65,7 +65,7 @@ def _described(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}."
     if isinstance(error, MissingArgumentError) and error.argument is not None and error.command_chain:
-        command, name = error.command_chain[0], error.keyword or error.argument.name
-        lack = f"a value after {name}" if error.keyword else name
-        return f"{command} needs {lack}. `fastsettle {command} --help` says more."
+        command = error.command_chain[0]
+        missing = f"a value after {error.keyword}" if error.keyword else error.argument.name
+        return f"{command} needs {missing}. `fastsettle {command} --help` says more."
     return str(error)

@@ -1,8 +1,8 @@
-"""fastsettle compare"""
+"""The command `fastsettle compare`."""
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import polars as pl
 from cyclopts import Parameter
@@ -55,22 +55,22 @@ def compare(
             raise InputError("--qse and -o are for results. For simulations, use Simulation.compare in Python.")
         show_difference(load_simulation(old), load_simulation(new), whole=whole)
         return
-    before, after = _sides(old, new)
+    before, after = _old_and_new(old, new)
     if qse is not None:
         qse = known_qse(qse, sorted({*before.statement["qse"], *after.statement["qse"]}))
-    tally = _Tally(changes(before, after, qse), None if whole else MAX_AMOUNTS)
+    tally = _Tally(changes(before, after, qse), most_kept=None if whole else MAX_AMOUNTS)
     if output is not None:
         write_batches(tally, output, "changes")
         note(f"Wrote {counted(tally.rows, 'row')} to {output}")
-    for _ in tally:
-        pass
+    tally.read_to_end()
     if isinstance(before, StoredRun) and isinstance(after, StoredRun):
         say(f"From {before.title} to {after.title}:")
     show_moves(before, after, qse=qse, whole=whole)
     say()
     say(f"{counted(tally.rows, 'amount')} changed.", style="bold")
     if tally.rows:
-        show_table(_readable(pl.concat(tally.kept)), "The largest" if tally.rows > MAX_AMOUNTS and not whole else "")
+        is_cut = tally.rows > MAX_AMOUNTS and not whole
+        show_table(_readable(pl.concat(tally.kept)), "The largest" if is_cut else "")
 
 
 def show_moves(old: Result, new: Result, *, qse: str | None = None, whole: bool = False) -> None:
@@ -78,20 +78,24 @@ def show_moves(old: Result, new: Result, *, qse: str | None = None, whole: bool 
     if old.rules != new.rules:
         say(f"Before: {described(old.rules)}\nNow: {described(new.rules)}")
     moves = by_qse(old, new)
-    moves = moves if qse is None else moves.filter(qse=qse)
-    say(f"{counted(moves.height, 'statement')} changed." if moves.height else "No statement changed.", style="bold")
-    if moves.height:
-        moved = Moved.of(moves["net_change"])
-        say(f"{dollars(moved.gross)} moved: {moved.in_words()}.")
-        show_table(moves, max_rows=None if whole else MAX_QSES)
-        say("A payment is negative and a charge positive, so a QSE gains by a negative change.", style="dim")
+    if qse is not None:
+        moves = moves.filter(qse=qse)
+    if not moves.height:
+        say("No statement changed.", style="bold")
+        return
+    say(f"{counted(moves.height, 'statement')} changed.", style="bold")
+    moved = Moved.of(moves["net_change"])
+    say(f"{dollars(moved.gross)} moved: {moved.in_words()}.")
+    show_table(moves, max_rows=None if whole else MAX_QSES)
+    say("A payment is negative and a charge positive, so a QSE gains by a negative change.", style="dim")
 
 
 class _Tally(Iterator[pl.DataFrame]):
-    """Passes batches on, counting their rows and keeping the `most` largest."""
+    """Passes batches of changes on, counting their rows and keeping the `most_kept` largest."""
 
-    def __init__(self, batches: Iterator[pl.DataFrame], most: int | None) -> None:
-        self._batches, self._most = batches, most
+    def __init__(self, batches: Iterator[pl.DataFrame], most_kept: int | None) -> None:
+        self._batches = batches
+        self._most_kept = most_kept
         self.rows = 0
         self.kept: list[pl.DataFrame] = []
 
@@ -99,13 +103,18 @@ class _Tally(Iterator[pl.DataFrame]):
         batch = next(self._batches)
         self.rows += batch.height
         self.kept.append(batch)
-        if self._most is not None and self.rows > self._most:
-            largest = pl.concat(self.kept).lazy().sort(-pl.col("change").abs(), maintain_order=True).head(self._most)
-            self.kept = [largest.collect()]
+        if self._most_kept is not None and self.rows > self._most_kept:
+            largest_first = pl.concat(self.kept).lazy().sort(-pl.col("change").abs(), maintain_order=True)
+            self.kept = [largest_first.head(self._most_kept).collect()]
         return batch
 
+    def read_to_end(self) -> None:
+        for _ in self:
+            pass
 
-def _sides(old: Path, new: Path | None) -> tuple[Result, Result]:
+
+def _old_and_new(old: Path, new: Path | None) -> tuple[Result, Result]:
+    """Open both results. A run given alone is compared with its store's latest, and the latest with the one before."""
     before = open_result(old)
     if new is not None:
         return before, open_result(new)
@@ -120,16 +129,21 @@ def _sides(old: Path, new: Path | None) -> tuple[Result, Result]:
 
 
 def _readable(rows: pl.DataFrame) -> pl.DataFrame:
-    """With `price 5.00 -> 7.00` in place of each determinant's columns, and without a key that is always empty."""
+    """Put `price 5.00 -> 7.00` in place of each determinant's columns, and drop a key that is always empty."""
+    moved = [_moves_in_words(row) for row in rows.iter_rows(named=True)]
+    key = rows.columns[: rows.columns.index("amount")]
+    filled_key = [name for name in key if rows[name].count()]
+    return rows.select(*filled_key, "amount", "old", "new", "change", moved=pl.Series(moved))
 
-    def spelled(row: dict[str, object], name: str) -> str:
+
+def _moves_in_words(row: dict[str, Any]) -> str:
+    moves = []
+    for name in row["moved"].split(", "):
         if f"old_{name}" not in row:
-            return name
-        before, after = (
-            cell("lrs" if name == "factor" else name, row[f"{side}_{name}"]) or "none" for side in ("old", "new")
-        )
-        return f"{name} {before} -> {after}"
-
-    moved = ["; ".join(spelled(row, name) for name in row["moved"].split(", ")) for row in rows.iter_rows(named=True)]
-    key = [name for name in rows.columns[: rows.columns.index("amount")] if rows[name].count()]
-    return rows.select(*key, "amount", "old", "new", "change", moved=pl.Series(moved))
+            moves.append(name)
+            continue
+        shown_as = "lrs" if name == "factor" else name  # a factor gets the decimals of a share
+        before = cell(shown_as, row[f"old_{name}"]) or "none"
+        after = cell(shown_as, row[f"new_{name}"]) or "none"
+        moves.append(f"{name} {before} -> {after}")
+    return "; ".join(moves)

@@ -1,4 +1,4 @@
-"""fastsettle deadlines"""
+"""The command `fastsettle deadlines`."""
 
 from typing import Annotated
 

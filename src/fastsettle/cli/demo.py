@@ -1,4 +1,6 @@
-"""fastsettle demo"""
+"""The command `fastsettle demo`."""
+
+from decimal import Decimal
 
 import polars as pl
 
@@ -29,10 +31,10 @@ def demo() -> None:
     say()
     show_table(_prices(result), "Clearing prices, $ per MW per hour")
     say()
-    show_table(_largest(result), "Largest earners and payers, net, in $")
+    show_table(_largest_earners_and_payers(result), "Largest earners and payers, net, in $")
     say()
     say("Clearing price against pay-as-bid", style="bold")
-    say(_against(result, as_bid))
+    say(_saving_as_bid(result, as_bid))
     say()
     exposed = most_exposed(simulate(case, RISK, draws=DRAWS).qses).head(QSES_SHOWN)
     title = f"The most exposed over {DRAWS} draws of prices, outages and storms, net, in $"
@@ -48,13 +50,19 @@ def _prices(result: Result) -> pl.DataFrame:
     return grid.join(paid, on="term").sort("term")
 
 
-def _largest(result: Result) -> pl.DataFrame:
+def _largest_earners_and_payers(result: Result) -> pl.DataFrame:
     by_net = result.statement.sort("net", "qse")
     earners = by_net.head(QSES_SHOWN).select(earner="qse", earns=-pl.col("net"))
     payers = by_net.tail(QSES_SHOWN).reverse().select(pl.lit("").alias(" "), payer="qse", pays="net")
     return earners.hstack(payers)
 
 
-def _against(result: Result, as_bid: Result) -> str:
-    cleared, bid = (-each.statement.select(pl.col("payment").sum()).item() for each in (result, as_bid))
-    return f"Paid as bid, the same awards would cost {dollars(bid)}: {1 - bid / cleared:.0%} less."
+def _saving_as_bid(result: Result, as_bid: Result) -> str:
+    cost = _total_paid(result)
+    cost_as_bid = _total_paid(as_bid)
+    return f"Paid as bid, the same awards would cost {dollars(cost_as_bid)}: {1 - cost_as_bid / cost:.0%} less."
+
+
+def _total_paid(result: Result) -> Decimal:
+    total: Decimal = -result.statement.select(pl.col("payment").sum()).item()
+    return total

@@ -1,4 +1,4 @@
-"""fastsettle explain"""
+"""The command `fastsettle explain`."""
 
 from pathlib import Path
 
@@ -49,6 +49,7 @@ def explain(
     """
     if hour is not None and hour.strip().isdecimal() and len(hour.strip()) <= 2:
         raise InputError("--hour takes a date and a time. For an hour ending, give --delivery-date and --hour-ending.")
+    names_an_hour = repeated_hour or hour or hour_ending  # a flag that was not given must not ask for an hour
     explanation = audit.explain(
         open_result(result),
         qse=qse,
@@ -58,7 +59,7 @@ def explain(
         hour=hour,
         delivery_date=delivery_date,
         hour_ending=hour_ending,
-        repeated_hour=repeated_hour if repeated_hour or hour or hour_ending else None,
+        repeated_hour=repeated_hour if names_an_hour else None,
         service=service,
     )
     say(str(explanation))

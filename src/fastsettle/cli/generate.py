@@ -1,4 +1,4 @@
-"""fastsettle generate"""
+"""The command `fastsettle generate`."""
 
 from typing import Annotated, Literal
 
@@ -31,12 +31,15 @@ def generate(
         The format of the tables written.
     """
     spec = spec or CheckedSpec()
-    first, rows = None, 0
+    first = None
+    rows = 0
     with case_writer(output, synthetic_rules(market), format=format) as writer, progress("Generating") as report:
         for piece in MARKETS[market](spec):
             day = first_day(piece)
             first = first or day
-            report((day - first).days, (spec.stop(first) - first).days)
+            days_done = (day - first).days
+            days_in_all = (spec.stop(first) - first).days
+            report(days_done, days_in_all)
             for name, frame in piece.items():
                 writer.add(name, frame, piece=f"{day:%Y-%m}")
                 rows += frame.height

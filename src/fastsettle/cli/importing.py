@@ -1,4 +1,4 @@
-"""fastsettle import"""
+"""The command `fastsettle import`."""
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -13,7 +13,7 @@ from fastsettle.cli.output import say, show_table
 from fastsettle.ercot.reading import Reading
 from fastsettle.markets.ancillary.rules import AncillaryRules
 from fastsettle.markets.ers.rules import ErsRules
-from fastsettle.storage.case_writing import case_writer
+from fastsettle.storage.case_writing import CaseWriter, case_writer
 
 FILES_SHOWN = 40
 
@@ -37,7 +37,6 @@ def import_files(
     whole
         List every file, however many there are.
     """
-    contents = []
     with (
         case_writer(output, AncillaryRules(), format=format) as writer,
         TemporaryDirectory(prefix="fastsettle-") as scratch,
@@ -49,29 +48,37 @@ def import_files(
                 report(done, len(files))
         if reading.is_ers:
             writer.rules = ErsRules()
-        with progress("Writing") as report:
-            for piece, tables in reading.batches(report):
-                for name, table in tables.items():
-                    if table.height or piece is None:
-                        writer.add(name, table, piece=piece)
-                    contents.append(_contents(name, table))
+        summary = _write_tables(reading, writer)
     _show_files(reading.files, whole)
     say()
-    summary = (
-        pl.concat(contents).group_by("table", maintain_order=True).agg(pl.sum("rows"), pl.min("from"), pl.max("to"))
-    )
     show_table(summary)
     note(f"Wrote the case to {output}")
     if not reading.is_ers and "awards" in summary["table"] and "prices" not in summary["table"]:
         note("To settle these awards, import the clearing prices with them. Without, `settle` clears the offers.")
 
 
+def _write_tables(reading: Reading, writer: CaseWriter) -> pl.DataFrame:
+    """Write each batch of days, and return each table's count of rows and its first and last day."""
+    contents = []
+    with progress("Writing") as report:
+        for batch in reading.batches(report):
+            is_only_batch = batch.name is None
+            for name, table in batch.tables.items():
+                if table.height or is_only_batch:
+                    writer.add(name, table, piece=batch.name)
+                contents.append(_contents(name, table))
+    by_table = pl.concat(contents).group_by("table", maintain_order=True)
+    return by_table.agg(pl.sum("rows"), pl.min("from"), pl.max("to"))
+
+
 def _contents(name: str, table: pl.DataFrame) -> pl.DataFrame:
     first = last = pl.lit(None, pl.Date)
     if "hour" in table.columns:
-        first, last = pl.min("hour").dt.date(), pl.max("hour").dt.date()
+        first = pl.min("hour").dt.date()
+        last = pl.max("hour").dt.date()
     elif "start" in table.columns:
-        first, last = pl.min("start"), pl.max("end")
+        first = pl.min("start")
+        last = pl.max("end")
     return table.select(pl.lit(name).alias("table"), pl.len().alias("rows"), first.alias("from"), last.alias("to"))
 
 

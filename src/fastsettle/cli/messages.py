@@ -40,11 +40,11 @@ def compile_notice() -> Iterator[None]:
     from numba.core import event
 
     class Notice(event.Listener):  # type: ignore[misc]
-        given = False
+        is_shown = False
 
         def on_start(self, _: object) -> None:
-            if not self.given:
-                self.given = True
+            if not self.is_shown:
+                self.is_shown = True
                 note("Compiling the kernels for this machine. Later runs will start at once.")
 
         def on_end(self, _: object) -> None:

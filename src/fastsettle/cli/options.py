@@ -1,7 +1,6 @@
 """Options that several commands take."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import fields
 from itertools import islice
 from pathlib import Path
@@ -38,7 +37,8 @@ def open_case(path: Path, settings: Sequence[str] | None = None) -> Case:
     except InputError:
         _refuse_other_kinds(path)
         raise
-    if values.keys() - {field.name for field in fields(case.rules)}:
+    rule_names = {field.name for field in fields(case.rules)}
+    if not rule_names.issuperset(values):
         _refuse_risks(case, values)
     return case.with_rules(**values)
 
@@ -57,28 +57,34 @@ def open_result(path: Path) -> Result:
 
 
 def _refuse_other_kinds(path: Path) -> None:
-    """Names the command to use, for what is often taken for a case."""
-    from fastsettle.ercot.reports import KNOWN_COLUMNS, recognise
+    """Refuse what is often taken for a case, and name the command to use for it."""
     from fastsettle.risk.store import is_simulation
-    from fastsettle.tables.readers.members import members
-    from fastsettle.tables.readers.raw import peek
 
     if is_simulation(path):
         raise InputError(f"{path} is a simulation, not a case. `fastsettle draw` writes one of its draws as a case.")
     if (path.expanduser() / STORE_FILE).exists():
         raise InputError(f"{path} is a store of results, not a case. Give the case that it was settled from.")
-    is_ercots = False
-    with suppress(InputError):  # the case's own error says more
-        if not (path.expanduser() / CASE_FILE).exists():
-            is_ercots = any(recognise(peek(file, KNOWN_COLUMNS)) for file in islice(members(path), _FILES_TRIED))
-    if is_ercots:
+    if not (path.expanduser() / CASE_FILE).exists() and _holds_ercot_reports(path):
         raise InputError(f"{path} is not a case, but holds ERCOT's own reports. `fastsettle import` makes one of them.")
+
+
+def _holds_ercot_reports(path: Path) -> bool:
+    from fastsettle.ercot.reports import KNOWN_COLUMNS, recognise
+    from fastsettle.tables.readers.members import members
+    from fastsettle.tables.readers.raw import peek
+
+    try:
+        first_files = islice(members(path), _FILES_TRIED)
+        return any(recognise(peek(file, KNOWN_COLUMNS)) for file in first_files)
+    except InputError:  # the case's own error says more
+        return False
 
 
 def _refuse_risks(case: Case, values: dict[str, str]) -> None:
     from fastsettle.risk.parameters import Risk
 
-    for name in (field.name for field in fields(Risk)):
+    for field in fields(Risk):
+        name = field.name
         if name in values and not hasattr(case.rules, name):
             raise InputError(f"{name!r} is a risk, not a rule. Give it to `simulate` as --risk {name}={values[name]}.")
 

@@ -11,7 +11,7 @@ from rich.text import Text
 from fastsettle.cli.messages import printable_lines
 from fastsettle.support.display import cell, printable
 
-UNBOUNDED = 10_000  # columns: a row that is too wide runs on, so that no figure is ever cut
+UNBOUNDED_WIDTH = 10_000  # columns: a row that is too wide runs on, so that no figure is ever cut
 HEADER_RULE = box.Box("    \n    \n -- \n    \n    \n    \n    \n    \n", ascii=True)
 
 
@@ -23,12 +23,12 @@ def show_table(frame: pl.DataFrame, title: str = "", *, max_rows: int | None = N
     """Print a frame under its own column names, and say how many rows were left out."""
     if title:
         say(title, style="bold")
-    show(table(frame if max_rows is None else frame.head(max_rows)))
+    show(_rich_table(frame if max_rows is None else frame.head(max_rows)))
     if max_rows is not None and frame.height > max_rows:
         say(f"and {frame.height - max_rows:,} more rows", style="dim")
 
 
-def table(frame: pl.DataFrame) -> Table:
+def _rich_table(frame: pl.DataFrame) -> Table:
     grid = Table(box=HEADER_RULE, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0), border_style="dim")
     for name, dtype in frame.schema.items():
         grid.add_column(Text(printable(name)), justify="right" if dtype.is_numeric() else "left", no_wrap=True)
@@ -39,8 +39,9 @@ def table(frame: pl.DataFrame) -> Table:
 
 def show(content: RenderableType) -> None:
     # Rich only lays it out: its own writing would end the process on a broken pipe.
-    console = Console(width=UNBOUNDED, markup=False, emoji=False, highlight=False)
+    console = Console(width=UNBOUNDED_WIDTH, markup=False, emoji=False, highlight=False)
     with console.capture() as captured:
         console.print(content)
     text = "".join(f"{line.rstrip()}\n" for line in captured.get().splitlines())
-    sys.stdout.write(text.encode(console.encoding, "backslashreplace").decode(console.encoding))
+    encoded = text.encode(console.encoding, "backslashreplace")  # spells out a letter that the terminal lacks
+    sys.stdout.write(encoded.decode(console.encoding))

@@ -1,4 +1,4 @@
-"""fastsettle reconcile"""
+"""The command `fastsettle reconcile`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -55,7 +55,7 @@ def reconcile(
     """
     if result.is_file() and result.suffix.lower() in (".csv", ".xml"):
         raise InputError(f"{result} is not a result. Give the result first, and then the statement.")
-    found = audit.reconcile(
+    reconciliation = audit.reconcile(
         open_result(result),
         list(statements),
         qse=qse,
@@ -66,7 +66,7 @@ def reconcile(
         complete=complete,
     )
     if output is not None:
-        found.write(output)
+        reconciliation.write(output)
         note(f"Wrote the workbook to {output}")
-    say(summary_of(found, None if whole else ROWS_SHOWN).text())
-    return 0 if found.agrees else IN_DISPUTE
+    say(summary_of(reconciliation, None if whole else ROWS_SHOWN).text())
+    return 0 if reconciliation.agrees else IN_DISPUTE

@@ -1,4 +1,4 @@
-"""fastsettle replay"""
+"""The command `fastsettle replay`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -46,18 +46,19 @@ def replay(
     say()
     counts = match_counts(prices)
     show_table(counts)
-    matches, published = counts["matches"].sum(), counts["published"].sum()
-    share = f" ({int(matches) / int(published):.1%})" if published else ""
+    matches = int(counts["matches"].sum())
+    published = int(counts["published"].sum())
+    share = f" ({matches / published:.1%})" if published else ""
     say(f"{matches:,} of {published:,} published prices match to the cent{share}.", style="bold")
 
 
 def _side_by_side(prices: pl.DataFrame) -> pl.DataFrame:
-    cells = [
-        f"{_dollars(ours)} / {_dollars(theirs)}{' *' if matches is False else ''}"
-        for ours, theirs, matches in prices.select("price", "published_price", "matches").rows()
-    ]
+    cells = []
+    for ours, published, matches in prices.select("price", "published_price", "matches").iter_rows():
+        star = " *" if matches is False else ""  # it is None where ERCOT published no price
+        cells.append(f"{_price_text(ours)} / {_price_text(published)}{star}")
     return prices.with_columns(cell=pl.Series(cells, dtype=pl.String)).pivot("service", index="hour", values="cell")
 
 
-def _dollars(price: float | None) -> str:
+def _price_text(price: float | None) -> str:
     return "none" if price is None else f"{price:,.2f}"

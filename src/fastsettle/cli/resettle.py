@@ -1,4 +1,4 @@
-"""fastsettle resettle, and fastsettle runs"""
+"""The commands `fastsettle resettle` and `fastsettle runs`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -48,7 +48,13 @@ def resettle(
         run = add_run(opened, output, label, executor, threads, report)
     computed = sum(partition["computed"] for partition in run.record["partitions"])
     note(f"Wrote {run.title} to {output}: computed {computed:,} of {counted(len(run.partitions), 'partition')}.")
-    earlier = [folder for folder in run_folders(run.folder.parents[1]) if int(folder.name) < run.number]
+    _show_run(run, whole)
+
+
+def _show_run(run: StoredRun, whole: bool) -> None:
+    """Show what changed since the run before, or the result itself if this run is the store's first."""
+    store = run.folder.parents[1]
+    earlier = [folder for folder in run_folders(store) if int(folder.name) < run.number]
     if not earlier:
         show_result(run, whole=whole)
         return

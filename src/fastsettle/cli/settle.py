@@ -1,4 +1,4 @@
-"""fastsettle settle"""
+"""The command `fastsettle settle`."""
 
 from typing import Annotated
 

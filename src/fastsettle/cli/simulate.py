@@ -1,4 +1,4 @@
-"""fastsettle simulate, and fastsettle draw"""
+"""The commands `fastsettle simulate` and `fastsettle draw`."""
 
 from dataclasses import fields
 from pathlib import Path
@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import polars as pl
 from cyclopts import Parameter
 
+from fastsettle.case import Case
 from fastsettle.cli.messages import note, progress
 from fastsettle.cli.options import CasePath, Format, OptionalOutput, Output, Settings, Threads, open_case, rule_values
 from fastsettle.cli.output import say, show_table
@@ -21,6 +22,7 @@ from fastsettle.risk.store import load_simulation
 from fastsettle.support.display import counted
 
 MAX_PER_SCENARIO = 5
+MAX_TIGHTEST_AUCTIONS = 20
 
 
 def simulate(
@@ -60,18 +62,13 @@ def simulate(
         Print every auction and every QSE.
     """
     opened = open_case(case, settings)
-    values: dict[str, Any] = opened.risk | rule_values(risk, "--risk takes NAME=VALUE, such as price_sigma=0.2")
-    for rule in fields(opened.rules):
-        if rule.name in values:
-            option = "--seed " if rule.name == "seed" else f"--set {rule.name}="
-            raise InputError(f"{rule.name!r} is not a risk. Give it as {option}{values[rule.name]}.")
-    risks = Risk(**values)
-    wanted = _count_or_file(draws)
+    risks = _risks(opened, risk)
+    count_or_file = _count_or_file(draws)
     with connected(scheduler) as executor, progress("Simulating") as report:
         simulation = run.simulate(
             opened,
             risks,
-            draws=wanted,
+            draws=count_or_file,
             seed=seed,
             scenario=scenario or (),
             quantiles=quantile or (),
@@ -83,7 +80,7 @@ def simulate(
     if output is not None:
         note(f"Wrote {counted(len(simulation), 'draw')} to {output}")
     _show(simulation, whole)
-    if risks == Risk() and not isinstance(wanted, Path):
+    if risks == Risk() and not isinstance(count_or_file, Path):
         note("To stress the case, turn a risk on, as with --risk price_sigma=0.2. `simulate --help` lists them.")
 
 
@@ -113,6 +110,16 @@ def show_difference(old: Simulation, new: Simulation, *, whole: bool) -> None:
     show_table(shown, title, max_rows=None if whole else MAX_QSES)
 
 
+def _risks(case: Case, settings: list[str] | None) -> Risk:
+    """The case's own risks, with those that --risk gave in their place."""
+    values: dict[str, Any] = case.risk | rule_values(settings, "--risk takes NAME=VALUE, such as price_sigma=0.2")
+    for rule in fields(case.rules):
+        if rule.name in values:
+            option = "--seed " if rule.name == "seed" else f"--set {rule.name}="
+            raise InputError(f"{rule.name!r} is not a risk. Give it as {option}{values[rule.name]}.")
+    return Risk(**values)
+
+
 def _count_or_file(text: str) -> float | Path:
     try:
         count = float(text.replace(",", ""))
@@ -124,24 +131,32 @@ def _count_or_file(text: str) -> float | Path:
 
 
 def _show(simulation: Simulation, whole: bool) -> None:
-    market, auctions = get_market(simulation.market), simulation.auctions
-    say(market.title, style="bold")
+    say(get_market(simulation.market).title, style="bold")
     say("\n".join(in_words(simulation)))
     say()
-    short = [_percent("shortfall_chance", "short, %")] if auctions["shortfall_chance"].count() else []
-    title = "Prices in $ per MW per hour, and MW awarded"
-    if not whole and auctions.height > MAX_AUCTIONS:
-        auctions = auctions.sort("shortfall_chance", "p95_price", descending=True, nulls_last=True, maintain_order=True)
-        title += ": the tightest auctions"
-    shown = auctions.select(*market.key, "base_price", "p05_price", "p50_price", "p95_price", "mean_mw", *short)
-    show_table(shown, title, max_rows=None if whole or auctions.height <= MAX_AUCTIONS else MAX_QSES)
+    _show_auctions(simulation, whole)
     say()
     show_table(most_exposed(simulation.qses), "Net, in $", max_rows=None if whole else MAX_QSES)
     say("A payment is negative, so a high net is bad. es99 is the mean of the worst 1% of the draws.", style="dim")
     for (name,), rows in simulation.scenarios.group_by("scenario", maintain_order=True):
         say()
-        hit = rows.sort("change", "qse", descending=[True, False]).drop("scenario")
-        show_table(hit, f"Scenario {name} alone, in $", max_rows=None if whole else MAX_PER_SCENARIO)
+        worst_first = rows.sort("change", "qse", descending=[True, False]).drop("scenario")
+        show_table(worst_first, f"Scenario {name} alone, in $", max_rows=None if whole else MAX_PER_SCENARIO)
+
+
+def _show_auctions(simulation: Simulation, whole: bool) -> None:
+    auctions = simulation.auctions
+    title = "Prices in $ per MW per hour, and MW awarded"
+    max_rows = None
+    if not whole and auctions.height > MAX_AUCTIONS:
+        auctions = auctions.sort("shortfall_chance", "p95_price", descending=True, nulls_last=True, maintain_order=True)
+        title += ": the tightest auctions"
+        max_rows = MAX_TIGHTEST_AUCTIONS
+    key = get_market(simulation.market).key
+    columns: list[str | pl.Expr] = [*key, "base_price", "p05_price", "p50_price", "p95_price", "mean_mw"]
+    if auctions["shortfall_chance"].count():
+        columns.append(_percent("shortfall_chance", "short, %"))
+    show_table(auctions.select(columns), title, max_rows=max_rows)
 
 
 def _percent(column: str, title: str) -> pl.Expr:

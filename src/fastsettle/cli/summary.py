@@ -1,4 +1,4 @@
-"""A result in a screen or so."""
+"""Prints a result in about one screen."""
 
 import polars as pl
 
@@ -15,7 +15,8 @@ MAX_QSES = 20
 def show_result(result: Result, *, whole: bool = False) -> None:
     """The totals, the auctions and the statement; unless `whole`, only as many rows as are easy to read."""
     market = get_market(result.market)
-    auctions, statement = result.auctions, result.statement
+    auctions = result.auctions
+    statement = result.statement
     say(f"{market.title}: {counted(auctions.height, 'auction')}, {counted(statement.height, 'QSE')}", style="bold")
     say(totals_in_words(result))
     say()

@@ -12,6 +12,9 @@ if TYPE_CHECKING:
 
 ROWS_SHOWN = 10
 
+_DECIMALS_BY_UNIT = {"mw": 3, "lrs": 6}
+_DOLLAR_DECIMALS = 2
+
 
 @dataclass(frozen=True)
 class Summary:
@@ -23,7 +26,8 @@ class Summary:
 
     def text(self) -> str:
         blocks = ["\n".join(map(printable, [self.title, *self.lines]))]
-        blocks += [f"{printable(caption)}\n{_aligned(table)}".lstrip("\n") for caption, table in self.tables.items()]
+        for caption, table in self.tables.items():
+            blocks.append(f"{printable(caption)}\n{_aligned(table)}".lstrip("\n"))
         return "\n\n".join(blocks)
 
     def html(self) -> str:
@@ -45,7 +49,8 @@ def cell(column: str, value: object) -> str:
         return "yes" if value else "no"
     if isinstance(value, float):
         unit = column.lower().replace(" ", "_").rpartition("_")[2]
-        return f"{value:z,.{ {'mw': 3, 'lrs': 6}.get(unit, 2) }f}"
+        decimals = _DECIMALS_BY_UNIT.get(unit, _DOLLAR_DECIMALS)
+        return f"{value:z,.{decimals}f}"
     if isinstance(value, int | Decimal):
         return f"{value:,}"
     if isinstance(value, datetime):
@@ -54,17 +59,20 @@ def cell(column: str, value: object) -> str:
 
 
 def dollars(amount: Decimal | float) -> str:
-    return f"{'-' if amount < 0 else ''}${abs(amount):,.2f}"
+    sign = "-" if amount < 0 else ""
+    return f"{sign}${abs(amount):,.2f}"
 
 
 def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    plural = "" if number == 1 else "s"
+    return f"{number:,} {noun}{plural}"
 
 
 def _aligned(table: "pl.DataFrame") -> str:
     columns = []
     for values in table:
-        name, cells = printable(values.name), [cell(values.name, value) for value in values]
+        name = printable(values.name)
+        cells = [cell(values.name, value) for value in values]
         width = max(map(len, [name, *cells]))
         pad = str.rjust if values.dtype.is_numeric() else str.ljust
         columns.append([pad(text, width) for text in (name, "-" * width, *cells)])
@@ -75,10 +83,15 @@ def _html_table(caption: str, table: "pl.DataFrame") -> str:
     sides = ["right" if dtype.is_numeric() else "left" for dtype in table.dtypes]
 
     def row(tag: str, texts: Sequence[str]) -> str:
-        pairs = zip(sides, map(_escaped, texts), strict=True)
-        return "<tr>" + "".join(f'<{tag} style="text-align:{side}">{text}</{tag}>' for side, text in pairs) + "</tr>"
+        cells = [
+            f'<{tag} style="text-align:{side}">{_escaped(text)}</{tag}>'
+            for side, text in zip(sides, texts, strict=True)
+        ]
+        return f"<tr>{''.join(cells)}</tr>"
 
-    body = "".join(row("td", list(map(cell, table.columns, values))) for values in table.iter_rows())
+    body = ""
+    for values in table.iter_rows(named=True):
+        body += row("td", [cell(column, value) for column, value in values.items()])
     title = f"<p>{_escaped(caption)}</p>" if caption else ""
     return f"{title}<table><thead>{row('th', table.columns)}</thead><tbody>{body}</tbody></table>"
 

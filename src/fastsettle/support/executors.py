@@ -24,17 +24,20 @@ def run_jobs(jobs: Iterable[Callable[[], T]], executor: object = None, *, thread
     cancels the rest.
     """
     check_executor(executor)
-    if _forks(executor):
+    if _is_forking_pool(executor):
         warn(
             "Polars hangs in a forked process, so the work runs on threads here instead of in the given pool. "
             'Use ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")).'
         )
-        executor, threads = None, worker_count(executor)
-    sent, given = map(_Sent, jobs), set[str]()
-    for answer, messages in _here(sent, threads) if executor is None else _in_order(sent, executor):
+        threads = worker_count(executor)
+        executor = None
+    worker_jobs = map(_WorkerJob, jobs)
+    outcomes = _run_here(worker_jobs, threads) if executor is None else _run_on(worker_jobs, executor)
+    warned: set[str] = set()
+    for answer, messages in outcomes:
         for message in messages:
-            if message not in given:
-                given.add(message)
+            if message not in warned:
+                warned.add(message)
                 warn(message)
         yield answer
 
@@ -56,7 +59,9 @@ def worker_count(executor: Any) -> int:
 
 
 @dataclass(frozen=True)
-class _Sent(Generic[T]):
+class _WorkerJob(Generic[T]):
+    """A job as a worker runs it: it checks the worker's version, and returns its warnings beside its answer."""
+
     job: Callable[[], T]
     version: str = __version__
 
@@ -67,37 +72,43 @@ class _Sent(Generic[T]):
             return self.job(), messages
 
 
-def _here(jobs: Iterable[Callable[[], T]], threads: int) -> Generator[T, None, None]:
+def _run_here(jobs: Iterable[Callable[[], T]], threads: int) -> Generator[T, None, None]:
     if threads == 1:
         yield from (job() for job in jobs)
         return
     with ThreadPoolExecutor(threads) as pool:
-        yield from _in_order(jobs, pool)
+        yield from _run_on(jobs, pool)
 
 
-def _in_order(jobs: Iterable[Callable[[], T]], executor: Any) -> Generator[T, None, None]:
+def _run_on(jobs: Iterable[Callable[[], T]], executor: Any) -> Generator[T, None, None]:
+    """Yield the jobs' answers in order, with only a few jobs for each worker submitted at a time."""
     submit = partial(executor.submit, pure=False) if _is_dask(executor) else executor.submit
-    flying: deque[Any] = deque()
-    room = JOBS_PER_WORKER * worker_count(executor)
+    pending: deque[Any] = deque()
+    most_pending = JOBS_PER_WORKER * worker_count(executor)
     try:
         for job in jobs:
-            flying.append(submit(job))
-            while len(flying) >= room:
-                yield flying[0].result()
-                flying.popleft()
-                room = JOBS_PER_WORKER * worker_count(executor)  # a cluster may grow or shrink
-        while flying:
-            yield flying[0].result()
-            flying.popleft()
+            pending.append(submit(job))
+            while len(pending) >= most_pending:
+                yield pending[0].result()
+                pending.popleft()
+                most_pending = JOBS_PER_WORKER * worker_count(executor)  # a cluster may grow or shrink
+        while pending:
+            yield pending[0].result()
+            pending.popleft()
     finally:
-        wait([future for future in flying if not future.cancel() and isinstance(future, Future)])
+        running = []
+        for future in pending:
+            is_cancelled = future.cancel()
+            if not is_cancelled and isinstance(future, Future):  # Dask's futures cannot be waited for here
+                running.append(future)
+        wait(running)
 
 
 def _is_dask(executor: object) -> bool:
-    """Told without importing Dask."""
+    """Whether this is a Dask client, told without importing Dask."""
     return any(kind.__name__ == "Client" and kind.__module__ == "distributed.client" for kind in type(executor).__mro__)
 
 
-def _forks(executor: object) -> bool:
+def _is_forking_pool(executor: object) -> bool:
     context = getattr(executor, "_mp_context", None)
     return isinstance(executor, ProcessPoolExecutor) and context is not None and context.get_start_method() == "fork"

@@ -19,7 +19,7 @@ class MissingExtra(InputError, ImportError):
 
 @contextmanager
 def needs_extra(extra: str, job: str) -> Iterator[None]:
-    """Goes around the imports of an extra's libraries."""
+    """Turn a failed import within the block into a message that says how to install the extra."""
     try:
         yield
     except ImportError as error:
@@ -28,15 +28,20 @@ def needs_extra(extra: str, job: str) -> Iterator[None]:
 
 
 def _advice(extra: str) -> str:
-    """The project is not on PyPI, so the command names the place that this copy came from."""
-    arguments = _origin(extra)
+    """How to install an extra. The project is not on PyPI, so the command names the place that this copy came from."""
+    arguments = _pip_arguments(extra)
+    if arguments is None:
+        return f"from a checkout, with: {_pip_command([f'.[{extra}]'])}"
+    return f"with: {_pip_command(arguments)}"
+
+
+def _pip_command(arguments: list[str]) -> str:
     join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
-    command = join([sys.executable, "-m", "pip", "install", *(arguments or [f".[{extra}]"])])
-    return f"with: {command}" if arguments else f"from a checkout, with: {command}"
+    return join([sys.executable, "-m", "pip", "install", *arguments])
 
 
-def _origin(extra: str) -> list[str] | None:
-    """From the installer's record, which PEP 610 defines."""
+def _pip_arguments(extra: str) -> list[str] | None:
+    """What to give pip, by the installer's record of this copy's origin (PEP 610); None if that is unknown or gone."""
     from urllib.request import url2pathname
 
     with suppress(metadata.PackageNotFoundError, ValueError, LookupError):

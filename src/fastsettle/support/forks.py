@@ -17,13 +17,16 @@ from typing import ParamSpec, TypeVar
 
 from fastsettle.errors import InputError
 
-LOOK_SECONDS = 0.03
-IDLE_LOOKS = 10  # in a row, with every other thread asleep: then nothing is left to answer the query
+POLL_SECONDS = 0.03
+IDLE_POLLS = 10  # in a row, with every other thread asleep: then nothing is left to answer the query
 MOST_SECONDS = 5.0  # where the system does not show its threads, or others are busy
 
 _THREADS = Path("/proc/self/task")
 _FORKED_WITHOUT_EXEC = 0x40  # PF_FORKNOEXEC, among Linux's flags of a process
-_STATE_FIELD, _FLAGS_FIELD = 0, 6  # of a `stat` file, after the name
+# The fields of a `stat` file, counted from after the name.
+_STATE_FIELD = 0
+_FLAGS_FIELD = 6
+_SLEEPING = b"S"
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -41,11 +44,12 @@ class _Process:
         self.trial: threading.Thread | None = None
 
     def note_fork(self) -> None:
-        self.is_forked, self.trial = True, None
+        self.is_forked = True
+        self.trial = None
 
 
 def check_fork() -> None:
-    """Call this before a job first uses Polars."""
+    """Refuse to go on in a forked process in which Polars hangs. Call this before a job first uses Polars."""
     if not _PROCESS.is_forked:
         return
     if _PROCESS.trial is None:
@@ -54,7 +58,7 @@ def check_fork() -> None:
         trial = threading.Thread(target=_try_polars, name="fastsettle-fork-trial", daemon=True)
         trial.start()
         _PROCESS.trial = trial
-    if not _ends(_PROCESS.trial):
+    if not _ends_in_time(_PROCESS.trial):
         raise ForkError(
             "This process was forked after its parent had used Polars, which would hang here. Start it with spawn: "
             'multiprocessing.get_context("spawn"), which a ProcessPoolExecutor takes as mp_context.'
@@ -78,20 +82,21 @@ def _try_polars() -> None:
         pl.DataFrame({"number": [2, 3, 1]}).sort("number").lazy().sink_parquet(io.BytesIO())
 
 
-def _ends(trial: threading.Thread) -> bool:
+def _ends_in_time(trial: threading.Thread) -> bool:
     deadline = time.monotonic() + MOST_SECONDS
-    idle_looks = 0
-    while trial.is_alive() and idle_looks < IDLE_LOOKS and time.monotonic() < deadline:
-        trial.join(LOOK_SECONDS)
-        idle_looks = idle_looks + 1 if trial.is_alive() and _others_sleep() else 0
+    idle_polls = 0
+    while trial.is_alive() and idle_polls < IDLE_POLLS and time.monotonic() < deadline:
+        trial.join(POLL_SECONDS)
+        is_idle = trial.is_alive() and _other_threads_sleep()
+        idle_polls = idle_polls + 1 if is_idle else 0
     return not trial.is_alive()
 
 
-def _others_sleep() -> bool:
-    """False where that cannot be told."""
+def _other_threads_sleep() -> bool:
+    """Whether every thread but this one is asleep. It is False where the system does not tell."""
     try:
         others = [thread for thread in _THREADS.iterdir() if thread.name != str(threading.get_native_id())]
-        return all(_status(thread)[_STATE_FIELD] == b"S" for thread in others)
+        return all(_stat_fields(thread)[_STATE_FIELD] == _SLEEPING for thread in others)
     except (OSError, IndexError):
         return False
 
@@ -99,12 +104,12 @@ def _others_sleep() -> bool:
 def _was_forked_before_import() -> bool:
     """Only Linux tells, and only there does `multiprocessing` fork unasked."""
     try:
-        return bool(int(_status(_THREADS.parent)[_FLAGS_FIELD]) & _FORKED_WITHOUT_EXEC)
+        return bool(int(_stat_fields(_THREADS.parent)[_FLAGS_FIELD]) & _FORKED_WITHOUT_EXEC)
     except (OSError, IndexError, ValueError):
         return False
 
 
-def _status(task: Path) -> list[bytes]:
+def _stat_fields(task: Path) -> list[bytes]:
     return (task / "stat").read_bytes().rpartition(b")")[2].split()
 
 
