@@ -170,6 +170,26 @@ def test_processed_awards_that_lost_their_rrs_are_refused():
         read_ercot(report(*rows, day="03/02/2014"))
 
 
+def test_award_of_the_single_rrs_layout_is_read_from_the_raw_rows_and_missed_in_the_processed_ones():
+    raw = report({"QSE": "QA", "Resource Name": "G", "RRS Awarded": 2.5, "RRS MCPC": 3}, day="03/02/2014")
+    assert read_ercot(raw)["awards"].select("service", "mw").rows() == [("rrs", 2.5)]
+    todays_columns = dict.fromkeys(["RRSPFR Awarded", "RRSFFR Awarded", "RRSUFR Awarded"], np.nan)
+    with pytest.raises(InputError, match="every RRS award is empty"):
+        read_ercot(raw.drop("RRS Awarded").with_columns(**todays_columns).to_pandas())
+
+
+def test_gridstatus_plan_with_a_column_for_each_service_may_be_revised():
+    plan = pl.DataFrame(
+        {
+            "Interval Start": central("2025-01-30 00:00"),
+            "Publish Time": [central("2025-01-29 05:00"), central("2025-01-28 05:00")],
+            "REGUP": 300,
+            "RRS": [2378, 1878],
+        }
+    )
+    assert read_ercot(plan)["plan"].select("service", "mw").rows() == [("reg_up", 300), ("rrs", 2378)]
+
+
 def test_offers_beside_processed_ones_do_not_pass_for_the_whole_stack():
     processed = report({"QSE": "QB", "Resource Name": "L1", "Block Indicators": "['V']"})
     with pytest.warns(InputWarning, match="process=False|got no offers at all"):
@@ -194,6 +214,16 @@ def test_gridstatus_disclosure_has_hour_25_brought_back_from_the_next_day():
     assert read_ercot(from_midnight([0, 1, 2, 25], **awards))["awards"]["mw"].to_list() == [1, 2, 3, 25]
     with pytest.raises(InputError, match="no rows for the repeated hour of 2024-11-03"):
         read_ercot(from_midnight([1, 3, 25, 26], **awards))
+
+
+def test_gridstatus_hour_25_does_not_clash_with_the_next_days_own_frame():
+    award = {"QSE": "QA", "Resource Name": "G"}
+    fall_back_day = from_midnight([1, 3, 25], **award, RegUpAwarded=[2, 3, 25])
+    next_day = from_midnight([25], **award, RegUpAwarded=[100])
+    with pytest.warns(InputWarning, match="misplaces hours"):
+        awards = read_ercot(fall_back_day, next_day)["awards"]
+    assert awards["mw"].to_list() == [2, 25, 3, 100]
+    assert awards["hour"][-1] == central("2024-11-04 00:00")
 
 
 def test_gridstatus_two_day_report_has_hour_25_as_the_repeated_hour():
