@@ -33,6 +33,8 @@ def cache_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
+    """The cache of one kernel, whose entries go stale with any kernel module that it imports."""
+
     _cache_file: object
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -54,6 +56,8 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 
 
 class _Entries(IndexDataCacheFile):  # type: ignore[misc]
+    """A kernel's compiled versions, each in a file that is named for its source and its argument types."""
+
     def __init__(self, folder: str, module: str, name: str, stamp: str) -> None:
         self._family = f"{module.rpartition('.')[2]}.{name}"
         super().__init__(folder, self._family, stamp)
@@ -65,6 +69,7 @@ class _Entries(IndexDataCacheFile):  # type: ignore[misc]
             return None
 
     def save(self, key: object, data: object) -> None:
+        """Save one version, and delete those that were compiled from an older source."""
         for entry in Path(self._cache_path).glob(f"{self._family}.*.nbc"):
             if self._source_stamp not in entry.name:
                 entry.unlink(missing_ok=True)
@@ -79,8 +84,9 @@ class _Entries(IndexDataCacheFile):  # type: ignore[misc]
 def _stamp(file: Path) -> str:
     """A digest of a module and, in turn, of the kernel modules that it imports."""
     source = file.read_bytes()
-    imported = (_PACKAGE.joinpath(*name.decode().split(".")).with_suffix(".py") for name in _IMPORT.findall(source))
-    return _digest(source + "".join(map(_stamp, imported)).encode())
+    module_names = [name.decode() for name in _IMPORT.findall(source)]
+    imported_files = [_PACKAGE.joinpath(*name.split(".")).with_suffix(".py") for name in module_names]
+    return _digest(source + "".join(map(_stamp, imported_files)).encode())
 
 
 def _digest(content: bytes) -> str:

@@ -6,19 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fastsettle_kernels.jit import kernel
-from fastsettle_kernels.types import EMPTY, F64, I32, I64, Flags
+from fastsettle_kernels.types import EMPTY, F64, FLOAT_NOISE, I32, I64, Flags
 
 MICROSECONDS_PER_HOUR = 3_600_000_000
-FLOAT_NOISE = 4.5e-16  # how far a decimal can move, relatively, by being stored as a float and scaled
+_NEGLIGIBLE_UNITS = 1e-6  # a value this near to a whole unit does not count as having finer digits
 
 
 @kernel
 def to_whole_units(
     values: F64, filled: Flags, scale: float, low: float, high: float, units: NDArray[Any]
 ) -> tuple[int, int]:
-    """Rounds half away from zero.
+    """Fill `units` with values * scale, rounded half away from zero.
 
-    Counts the cells that become EMPTY (null or out of range), and those with finer digits.
+    Returns how many cells became EMPTY (null or out of range), and how many had finer digits than a unit.
     """
     outside = finer = 0
     for row in range(len(values)):
@@ -26,17 +26,17 @@ def to_whole_units(
         size = abs(values[row]) * scale if inside else 0.0
         whole = np.floor(size * (1 + FLOAT_NOISE) + 0.5)
         outside += not inside
-        finer += abs(size - whole) > 1e-6 + size * FLOAT_NOISE
+        finer += abs(size - whole) > _NEGLIGIBLE_UNITS + size * FLOAT_NOISE
         units[row] = np.copysign(whole, values[row]) if inside else EMPTY
     return outside, finer
 
 
 @kernel
 def to_hours(microseconds: I64, hours: I32) -> int:
-    """Hours since 1970. Returns how many times are not on the hour."""
-    off = 0
+    """Fill `hours` with the hours since 1970. Returns how many times are not on the hour."""
+    off_the_hour = 0
     for row in range(len(microseconds)):
         hour = np.int64(np.rint(microseconds[row] * (1 / MICROSECONDS_PER_HOUR)))  # unlike division, this vectorises
-        off += hour * MICROSECONDS_PER_HOUR != microseconds[row]
+        off_the_hour += hour * MICROSECONDS_PER_HOUR != microseconds[row]
         hours[row] = hour
-    return off
+    return off_the_hour

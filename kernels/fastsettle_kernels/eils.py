@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastsettle_kernels.deliveries import Awards, add_kw, add_products, awards_in
+from fastsettle_kernels.deliveries import COMPETITIVE_SLOT, SELF_PROVIDED_SLOT, Awards, add_kw, add_products, awards_in
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.jit import helper, inlined, kernel
 from fastsettle_kernels.money import MAX_MILLICENTS, SETTLED, TOO_LARGE, cents_of, first_known, snapped, sum_of
@@ -13,7 +13,7 @@ from fastsettle_kernels.types import F64, I64, U8, Flags
 
 
 class EilsPayments(NamedTuple):
-    """All but the first two are filled in. An account's two slots are competitive, and then self-provided."""
+    """The payments of all periods. `pay_period` fills in all but `first_account` and `hours`."""
 
     first_account: I64  # by period, and one more, where the last period ends
     hours: I64  # by period
@@ -24,7 +24,7 @@ class EilsPayments(NamedTuple):
 
 
 class EilsCharges(NamedTuple):
-    """The last five are filled in, but the market's totals where they are given."""
+    """The charges of all periods. `charge_period` fills in those of the accounts, and the totals unless `given`."""
 
     total_load: F64  # by period; NaN without load, and then nothing is charged
     balanced: Flags  # by period
@@ -58,36 +58,42 @@ def reported_price(highest_cents: Any, given_cents: Any) -> Any:
 @helper
 def pay_period(period: int, awards: Awards, payments: EilsPayments, products: I64) -> int:
     """QSE_EIL = -sum(price * mw * factors * hours). `products` is scratch, with two slots for each account."""
-    first, stop = payments.first_account[period], payments.first_account[period + 1]
+    first = payments.first_account[period]
+    stop = payments.first_account[period + 1]
     delivered_kw = payments.delivered_kw[2 * first : 2 * stop]
     add_kw(awards, payments.awarded_kw[2 * first : 2 * stop], delivered_kw)
 
     has_own_hours = len(awards.hours) > 0
     common_hours = 1 if has_own_hours else int(payments.hours[period])
     products = products[: 2 * (stop - first)]
-    if add_products(awards, True, has_own_hours, products) * max(common_hours, 1) > MAX_MILLICENTS:
+    millicents = add_products(awards, by_price=True, by_hours=has_own_hours, sums=products)
+    if millicents * max(common_hours, 1) > MAX_MILLICENTS:
         return TOO_LARGE
-    payment_cents, self_delivered_kw = payments.payment_cents[first:stop], payments.self_delivered_kw[first:stop]
+    payment_cents = payments.payment_cents[first:stop]
+    self_delivered_kw = payments.self_delivered_kw[first:stop]
     for account in range(stop - first):
-        payment_cents[account] = -cents_of(products, 2 * account, common_hours)
-        self_delivered_kw[account] = snapped(sum_of(delivered_kw, 2 * account + 1))
+        payment_cents[account] = -cents_of(products, 2 * account + COMPETITIVE_SLOT, common_hours)
+        self_delivered_kw[account] = snapped(sum_of(delivered_kw, 2 * account + SELF_PROVIDED_SLOT))
     return SETTLED
 
 
 @helper
 def charge_period(period: int, payments: EilsPayments, charges: EilsCharges, scratch: SharingScratch) -> int:
     """EILO = max(0, LRS * (contracted MW + sum(SP)) - SP), and LAEIL = -sum(QSE_EIL) * EILO / sum(EILO)."""
-    first, stop = payments.first_account[period], payments.first_account[period + 1]
+    first = payments.first_account[period]
+    stop = payments.first_account[period + 1]
     if not charges.given[period]:
-        total_cents, total_kw = 0, 0.0
+        total_cents = 0
+        total_kw = 0.0
         for account in range(first, stop):
             total_cents += int(payments.payment_cents[account])
-            total_kw += payments.awarded_kw[2 * account] + payments.self_delivered_kw[account]
+            total_kw += payments.awarded_kw[2 * account + COMPETITIVE_SLOT] + payments.self_delivered_kw[account]
         charges.total_payment_cents[period] = total_cents
         charges.total_kw[period] = total_kw
         charges.net_kw[period] = np.nan
 
-    charge_cents, obligation_kw = charges.charge_cents[first:stop], charges.obligation_kw[first:stop]
+    charge_cents = charges.charge_cents[first:stop]
+    obligation_kw = charges.obligation_kw[first:stop]
     if np.isnan(charges.total_load[period]):
         charge_cents[:] = 0
         obligation_kw[:] = np.nan
@@ -103,7 +109,7 @@ def charge_period(period: int, payments: EilsPayments, charges: EilsCharges, scr
         load=charges.load[first:stop],
         total_load=charges.total_load[period],
         base_kw=charges.total_kw[period],
-        own_kw=payments.self_delivered_kw[first:stop],
+        self_supplied_kw=payments.self_delivered_kw[first:stop],
         never_negative=True,
         net_kw=charges.net_kw[period],
     )
@@ -116,8 +122,8 @@ def pay_periods(
     first: int, stop: int, spans: Spans, awards: Awards, payments: EilsPayments, products: I64, outcomes: U8
 ) -> None:
     for period in range(first, stop):
-        own = awards_in(awards, slice(spans.starts[period], spans.stops[period]))
-        outcomes[period] = pay_period(period, own, payments, products)
+        period_awards = awards_in(awards, slice(spans.starts[period], spans.stops[period]))
+        outcomes[period] = pay_period(period, period_awards, payments, products)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Brings together the rows that share a key. A key is a pair of codes."""
+"""Brings together the rows that share a key. A key is a pair of codes, a major and a minor one."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,10 @@ from fastsettle_kernels.hashing import home_slot
 from fastsettle_kernels.jit import inlined, kernel
 from fastsettle_kernels.types import F64, I32, I64, NO_CODE, U8, Flags
 
-_BLOCK = 64
+TOO_MANY_RUNS = -1
+
+# So many rows or bytes are compared at once, to skip those that lie within one run.
+_BLOCK_ROWS = 64
 _BYTES_AT_ONCE = 512
 
 
@@ -30,10 +33,11 @@ class PairTable(NamedTuple):
 
 @kernel
 def find_runs(major: I32, minor: I32, starts: I64) -> int:
-    """Where each run of equal keys starts. Returns their count, or -1 if `starts` cannot hold them."""
+    """Find where each run of equal keys starts. Returns their count, or TOO_MANY_RUNS if `starts` cannot hold them."""
     count = 0
-    for first in range(0, len(major), _BLOCK):
-        majors, minors = major[first : first + _BLOCK], minor[first : first + _BLOCK]
+    for first in range(0, len(major), _BLOCK_ROWS):
+        majors = major[first : first + _BLOCK_ROWS]
+        minors = minor[first : first + _BLOCK_ROWS]
         before = max(first - 1, 0)
         changes = np.int32(first == 0)
         for row in range(len(majors)):  # vectorised, to skip the blocks that lie within one run
@@ -43,7 +47,7 @@ def find_runs(major: I32, minor: I32, starts: I64) -> int:
         for row in range(first, first + len(majors)):
             if row == 0 or major[row] != major[row - 1] or minor[row] != minor[row - 1]:
                 if count == len(starts):
-                    return -1
+                    return TOO_MANY_RUNS
                 starts[count] = row
                 count += 1
     return count
@@ -51,8 +55,10 @@ def find_runs(major: I32, minor: I32, starts: I64) -> int:
 
 @kernel
 def find_changes(data: U8, width: int, starts: I64) -> int:
-    """As `find_runs`, for rows of `width` bytes."""
-    starts[0], count, byte = 0, 1, width
+    """Do as `find_runs` does, for keys that are rows of `width` bytes."""
+    starts[0] = 0
+    count = 1
+    byte = width
     while byte < len(data):
         if not _differ(data[byte : byte + _BYTES_AT_ONCE], data[byte - width :]):
             byte += _BYTES_AT_ONCE
@@ -60,9 +66,10 @@ def find_changes(data: U8, width: int, starts: I64) -> int:
         while data[np.uint64(byte)] == data[np.uint64(byte - width)]:
             byte += 1
         if count == len(starts):
-            return -1
+            return TOO_MANY_RUNS
         starts[count] = byte // width
-        count, byte = count + 1, (byte // width + 1) * width
+        count += 1
+        byte = (byte // width + 1) * width  # the start of the next row
     return count
 
 
@@ -76,11 +83,12 @@ def _differ(data: U8, other: U8) -> bool:
 
 @kernel
 def fill_spans(bounds: I64, values: NDArray[Any], filled: NDArray[Any]) -> None:
-    """`np.repeat`, into a given array."""
+    """Repeat each value from its bound to the next, as `np.repeat` would, but into a given array."""
     for span in range(len(values)):
-        own, value = filled[bounds[span] : bounds[span + 1]], values[span]
-        for row in range(len(own)):
-            own[row] = value
+        stretch = filled[bounds[span] : bounds[span + 1]]
+        value = values[span]
+        for row in range(len(stretch)):
+            stretch[row] = value
 
 
 @kernel
@@ -88,10 +96,10 @@ def repeats_within(spans: Spans, first: int, stop: int, codes: I32, last_group: 
     """Whether a code comes twice in one group. `last_group` has an entry for NO_CODE and then one for each code."""
     for group in range(first, stop):
         for code in codes[spans.starts[group] : spans.stops[group]]:
-            at = np.uint64(int(code) + 1)
-            if last_group[at] == group:
+            entry = np.uint64(int(code) + 1)
+            if last_group[entry] == group:
                 return True
-            last_group[at] = group
+            last_group[entry] = group
     return False
 
 
@@ -102,6 +110,7 @@ def _key(major: int, minor: int) -> int:
 
 @inlined
 def _slot(table: PairTable, key: int) -> np.uint64:
+    """The slot of a hash table that holds a key, or else the free slot where it belongs."""
     mask = len(table.rows) - 1
     slot = home_slot(np.uint64(np.int64(key)), mask)
     while table.keys[np.uint64(slot)] != key and table.rows[np.uint64(slot)] != NO_CODE:
@@ -111,10 +120,12 @@ def _slot(table: PairTable, key: int) -> np.uint64:
 
 @inlined
 def _cell(table: PairTable, major: int, minor: int) -> np.uint64:
+    """The slot of a grid for a pair. Any pair outside the grid's range gets the last one."""
     low_major, low_minor, majors, minors = table.grid
-    line, place = int(major) - low_major, int(minor) - low_minor
-    inside = (line >= 0) & (line < majors) & (place >= 0) & (place < minors)
-    return np.uint64(line * minors + place if inside else majors * minors)
+    line = int(major) - low_major
+    column = int(minor) - low_minor
+    inside = (line >= 0) & (line < majors) & (column >= 0) & (column < minors)
+    return np.uint64(line * minors + column if inside else majors * minors)
 
 
 @kernel
@@ -132,6 +143,7 @@ def enter_pairs(major: I32, minor: I32, table: PairTable, first_rows: I32) -> No
 
 @kernel
 def find_pairs(major: I32, minor: I32, table: PairTable, rows: I32) -> None:
+    """Give each pair the first row that was entered with it, or NO_CODE."""
     if len(table.keys):
         for row in range(len(major)):
             rows[row] = table.rows[_slot(table, _key(major[row], minor[row]))]
@@ -165,8 +177,11 @@ def fill_cells(values: F64, rows: I32, columns: I32, table: F64, present: Flags)
     """Sets `table[row, column]` and `present` there, for each value that has a row."""
     for entry in range(len(values)):
         if rows[entry] != NO_CODE:
-            row, column = np.uint32(rows[entry]), np.uint32(columns[entry])
-            table[row, column], present[row, column] = values[entry], True
+            row = np.uint32(rows[entry])
+            column = np.uint32(columns[entry])
+            value = values[entry]
+            table[row, column] = value
+            present[row, column] = True
 
 
 @kernel
@@ -187,15 +202,17 @@ def rank_codes(spans: Spans, first: int, stop: int, codes: I32, present: Flags, 
             ranks[code] = count
             count += int(present[group, code])
         rows = slice(spans.starts[group], spans.stops[group])
-        own_codes, own_ranked = codes[rows], ranked[rows]
-        for row in range(len(own_codes)):
-            own_ranked[row] = ranks[np.uint32(own_codes[row])]
+        group_codes = codes[rows]
+        group_ranked = ranked[rows]
+        for row in range(len(group_codes)):
+            group_ranked[row] = ranks[np.uint32(group_codes[row])]
 
 
 @kernel
 def sum_spans(spans: Spans, first: int, stop: int, values: I32, sums: I64) -> None:
     for group in range(first, stop):
-        own, total = values[spans.starts[group] : spans.stops[group]], 0
-        for row in range(len(own)):
-            total += int(own[row])
+        group_values = values[spans.starts[group] : spans.stops[group]]
+        total = 0
+        for row in range(len(group_values)):
+            total += int(group_values[row])
         sums[group] = total

@@ -1,4 +1,4 @@
-"""Scrambles bits."""
+"""Hash functions, for tables of keys and for seeded draws."""
 
 from typing import Any
 
@@ -7,7 +7,9 @@ import numpy as np
 from fastsettle_kernels.jit import inlined, kernel
 from fastsettle_kernels.types import I64, U8, U64
 
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio: multiplying by it spreads nearby keys apart
+_FNV_OFFSET_BASIS = np.uint64(0xCBF29CE484222325)
+_FNV_PRIME = np.uint64(0x100000001B3)
 
 
 @inlined
@@ -30,7 +32,8 @@ def hash_texts(joined: U8, ends: I64, hashes: U64) -> None:
     """FNV-1a of each text's bytes, mixed. Seeded draws depend on it, so it must never change."""
     start = 0
     for text in range(len(ends)):
-        bits = np.uint64(0xCBF29CE484222325)
+        bits = _FNV_OFFSET_BASIS
         for byte in joined[start : ends[text]]:
-            bits = (bits ^ np.uint64(byte)) * np.uint64(0x100000001B3)
-        hashes[text], start = mixed(bits), ends[text]
+            bits = (bits ^ np.uint64(byte)) * _FNV_PRIME
+        start = ends[text]
+        hashes[text] = mixed(bits)

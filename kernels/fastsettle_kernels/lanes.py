@@ -36,21 +36,26 @@ def first_lane(lanes: int) -> int:
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _compare(_: Any, prices: Any, kws: Any, first: Any, low: Any, high: Any) -> Any:
+    """`lanes_between`, written as LLVM's vector instructions."""
     vector = ir.VectorType(ir.IntType(32), LANES)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def load(at: int) -> Any:
-            start = context.make_array(signature.args[at])(context, builder, arguments[at]).data
-            return builder.load(builder.bitcast(builder.gep(start, [arguments[2]]), vector.as_pointer()), align=4)
+        prices_type, kws_type = signature.args[:2]
+        prices, kws, first, low, high = arguments
 
-        def spread(at: int) -> Any:
-            one = builder.insert_element(vector(None), arguments[at], ir.IntType(32)(0))
-            return builder.shuffle_vector(one, one, vector(None))
+        def load(array: Any, array_type: Any) -> Any:
+            start = context.make_array(array_type)(context, builder, array).data
+            return builder.load(builder.bitcast(builder.gep(start, [first]), vector.as_pointer()), align=4)
 
-        within = builder.and_(
-            builder.icmp_signed(">=", load(0), spread(3)), builder.icmp_signed("<=", load(0), spread(4))
-        )
-        chosen = builder.and_(within, builder.icmp_signed(">", load(1), vector(None)))
+        def in_every_lane(value: Any) -> Any:
+            in_first_lane = builder.insert_element(vector(None), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(in_first_lane, in_first_lane, vector(None))
+
+        from_low = builder.icmp_signed(">=", load(prices, prices_type), in_every_lane(low))
+        up_to_high = builder.icmp_signed("<=", load(prices, prices_type), in_every_lane(high))
+        in_range = builder.and_(from_low, up_to_high)
+        has_kw = builder.icmp_signed(">", load(kws, kws_type), vector(None))
+        chosen = builder.and_(in_range, has_kw)
         return builder.zext(builder.bitcast(chosen, ir.IntType(LANES)), ir.IntType(64))
 
     fits = all(array.dtype == numba.int32 and array.layout == "C" for array in (prices, kws))
@@ -59,6 +64,8 @@ def _compare(_: Any, prices: Any, kws: Any, first: Any, low: Any, high: Any) -> 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _trailing_zeros(_: Any, lanes: Any) -> Any:
+    """`first_lane`, as one instruction."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(0))
 

@@ -1,21 +1,27 @@
-"""Exact arithmetic on money. A cent times a kW is a millicent, since prices are per MW."""
+"""Exact arithmetic on money. A cent times a kW is a millicent, since prices are per MW.
+
+An exact sum is a row of two integers, its WHOLE part and its FRACTION. Unlike a float sum, it does not depend on the
+order of its terms.
+"""
 
 from typing import Any
 
 import numpy as np
 
 from fastsettle_kernels.jit import helper, inlined, kernel
-from fastsettle_kernels.types import EMPTY, F64, I32, I64
+from fastsettle_kernels.types import EMPTY, F64, FLOAT_NOISE, I32, I64
 
 MILLI = 1000
-MAX_CENTS = 10**14
+MAX_CENTS = 10**14  # $1,000,000,000,000, the most that is settled
 MAX_MILLICENTS = MAX_CENTS * MILLI
 TOLERANCE = 1e-14  # a float this near to a half cent, relatively, is that half
-MAX_DIVISOR = 2**61
+MAX_TOLERANCE_CENTS = 0.25  # however large the amount
+MAX_DIVISOR = 2**61  # up to here, the remainders of `scaled` fit in 64 bits
 
-# What settling an auction can come to.
+# The outcomes of settling an auction.
 SETTLED, NOBODY_TO_CHARGE, UNPRICED, TOO_LARGE = range(4)
 
+WHOLE, FRACTION = range(2)  # the columns of an exact sum
 _FRACTION_BITS = 60
 
 
@@ -31,7 +37,7 @@ def rounded_cents(cents: Any) -> Any:
     """Round half away from zero an amount that floats have touched, or an array of them. NaN stays."""
     size = np.abs(cents)
     whole = np.floor(size)
-    is_half_or_more = size - whole >= 0.5 - np.minimum(TOLERANCE * size, 0.25)
+    is_half_or_more = size - whole >= 0.5 - np.minimum(TOLERANCE * size, MAX_TOLERANCE_CENTS)
     return np.copysign(whole + is_half_or_more, cents)
 
 
@@ -60,6 +66,7 @@ def scaled(value: int, part: int, whole: int) -> tuple[int, int]:
 
 @inlined
 def is_whole(value: float) -> bool:
+    """Whether a float is a whole number, and small enough to be exact."""
     return bool((value == np.floor(value)) & (abs(value) < 2.0**53))
 
 
@@ -67,41 +74,42 @@ def is_whole(value: float) -> bool:
 def snapped(value: float) -> float:
     """The whole number that a scaled decimal stands for, if it is one but for float noise."""
     whole = np.rint(value)
-    return float(whole) if abs(value - whole) <= 4.5e-16 * abs(whole) else value
+    return float(whole) if abs(value - whole) <= FLOAT_NOISE * abs(whole) else value
 
 
 @kernel
 def scale_up(values: F64, scale: float, units: F64) -> None:
-    """Decimals in finer units, so that those with few digits become whole and are shared out exactly."""
+    """Put decimals in finer units, so that those with few digits become whole and are shared out exactly."""
     for row in range(len(values)):
         units[row] = snapped(values[row] * scale)
 
 
 @inlined
 def add_exactly(sums: I64, slot: np.uint64, value: float) -> None:
-    """Adds to a sum held as (whole, fraction). Unlike a float sum, it does not depend on the order of the rows."""
+    """Add a value to an exact sum."""
     whole = int(value)
-    fraction = int(sums[slot, 1]) + int((value - whole) * 2.0**_FRACTION_BITS)
-    sums[slot, 0] += whole + (fraction >> _FRACTION_BITS)
-    sums[slot, 1] = fraction & (2**_FRACTION_BITS - 1)
+    fraction = int(sums[slot, FRACTION]) + int((value - whole) * 2.0**_FRACTION_BITS)
+    sums[slot, WHOLE] += whole + (fraction >> _FRACTION_BITS)
+    sums[slot, FRACTION] = fraction & (2**_FRACTION_BITS - 1)
 
 
 @inlined
 def sum_of(sums: I64, slot: int) -> float:
-    return float(sums[slot, 0]) + float(sums[slot, 1]) * 2.0**-_FRACTION_BITS
+    """An exact sum as a float."""
+    return float(sums[slot, WHOLE]) + float(sums[slot, FRACTION]) * 2.0**-_FRACTION_BITS
 
 
 @inlined
 def cents_of(sums: I64, slot: int, multiplier: int) -> int:
-    """A sum times a multiplier, from millicents to the nearest cent: in integers where the sum is whole."""
-    if sums[slot, 1] == 0:
-        return whole_cents(int(sums[slot, 0]) * multiplier)
+    """An exact sum of millicents times a multiplier, to the nearest cent. A whole sum never touches a float."""
+    if sums[slot, FRACTION] == 0:
+        return whole_cents(int(sums[slot, WHOLE]) * multiplier)
     return nearest_cent(sum_of(sums, slot) * multiplier / MILLI)
 
 
 @helper
 def total_of(values: F64) -> float:
-    """Summed in order, so that a zero more or less changes no bit."""
+    """The sum of the values, added in order, so that a zero more or less changes no bit."""
     total = 0.0
     for value in values:
         total += value
@@ -110,29 +118,32 @@ def total_of(values: F64) -> float:
 
 @kernel
 def add_rows(values: F64, totals: F64) -> None:
+    """Fill `totals` with the sum of each row of a table."""
     for row in range(len(totals)):
         totals[row] = total_of(values[row])
 
 
 @kernel
 def slot_values(sums: I64, first_slot: int, scale: float, values: F64) -> None:
-    """Every second sum, over a scale."""
+    """Fill `values` with one of each account's two exact sums, divided by `scale`."""
     for row in range(len(values)):
         values[row] = sum_of(sums, 2 * row + first_slot) / scale
 
 
 @kernel
 def widen(cents: I64, words: I64) -> None:
-    """As 128-bit integers, low word first."""
+    """Write cents as the 128-bit integers of a decimal column, low word first."""
     for row in range(len(cents)):
-        words[2 * row], words[2 * row + 1] = cents[row], cents[row] >> 63
+        amount_cents = cents[row]
+        words[2 * row] = amount_cents
+        words[2 * row + 1] = amount_cents >> 63  # the sign, in every bit
 
 
 @kernel
 def add_by_code(codes: I32, cents: I64, totals: I64) -> float:
-    """Returns the sum of the sizes, which tells whether a total may have wrapped."""
+    """Add each amount to its code's total. Returns about sum(abs(cents)), which tells whether one may have wrapped."""
     size = 0
     for row in range(len(codes)):
         totals[np.uint32(codes[row])] += cents[row]
-        size += abs(int(cents[row])) >> 16
+        size += abs(int(cents[row])) >> 16  # in coarser units, so that this sum does not wrap itself
     return size * 2.0**16

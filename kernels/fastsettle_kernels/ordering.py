@@ -6,12 +6,13 @@ from fastsettle_kernels.jit import helper, inlined
 from fastsettle_kernels.types import I64
 
 WIDTH = 4  # the low half of the last column says what the row stands for, and makes the rows distinct
+_LEAST_WIDE_GAP = 12  # after a gap under this, the sort goes straight to a gap of 1
 
 Key = tuple[int, int, int, int]
 
 
 def new_keys(rows: int) -> I64:
-    """Room for the worst case. The pages that are never touched cost nothing."""
+    """Allocate keys for the worst case. The pages that are never touched cost nothing."""
     return np.empty((rows, WIDTH), np.int64)
 
 
@@ -23,6 +24,7 @@ def packed(high: int, low: int) -> int:
 
 @inlined
 def item_at(keys: I64, row: int) -> int:
+    """What a row of keys stands for, such as an offer's row or a QSE."""
     return int(keys[row, WIDTH - 1]) & (2**32 - 1)
 
 
@@ -50,9 +52,10 @@ def sort_keys(keys: I64, count: int) -> None:
     """Shell's sort, with Gonnet's gaps: it needs no memory, and is an insertion sort for a handful of rows."""
     gap = count
     while gap > 1:
-        gap = 1 if gap < 12 else (5 * gap - 1) // 11
+        gap = 1 if gap < _LEAST_WIDE_GAP else (5 * gap - 1) // 11
         for row in range(gap, count):
-            key, place = _get(keys, row), row
+            key = _get(keys, row)
+            place = row
             while place >= gap and _before(key, _get(keys, place - gap)):
                 put(keys, place, _get(keys, place - gap))
                 place -= gap
@@ -62,10 +65,13 @@ def sort_keys(keys: I64, count: int) -> None:
 @helper
 def select_keys(keys: I64, count: int, wanted: int) -> None:
     """Quickselect: moves the `wanted` lowest rows to the front, with the highest of them last."""
-    low, high, state = 0, count - 1, count
+    low = 0
+    high = count - 1
+    random_state = count
     while low < high and wanted > 0:
-        state = (state * 1103515245 + 12345) % 2**31  # a varying pivot keeps ordered input from taking quadratic time
-        chosen = low + (state >> 8) % (high - low + 1)
+        # A varying pivot keeps ordered input from taking quadratic time. The constants are those of C's sample `rand`.
+        random_state = (random_state * 1103515245 + 12345) % 2**31
+        chosen = low + (random_state >> 8) % (high - low + 1)
         pivot = _get(keys, chosen)
         put(keys, chosen, _get(keys, high))
         split = low

@@ -1,4 +1,8 @@
-"""Shares a cost among QSEs, to the cent."""
+"""Shares a cost among QSEs, to the cent.
+
+Whole weights are shared in integers, and others in floats. Each share is then rounded to the nearest cent or, on a
+balanced bill, rounded down, with a cent more for the largest remainders until the shares add up to the cost.
+"""
 
 from typing import Any, NamedTuple
 
@@ -9,6 +13,7 @@ from fastsettle_kernels.jit import helper, inlined
 from fastsettle_kernels.money import (
     MAX_CENTS,
     MAX_DIVISOR,
+    MAX_TOLERANCE_CENTS,
     NOBODY_TO_CHARGE,
     SETTLED,
     TOLERANCE,
@@ -22,7 +27,7 @@ from fastsettle_kernels.money import (
 from fastsettle_kernels.ordering import item_at, new_keys, put, select_keys
 from fastsettle_kernels.types import F64, I64
 
-_ONE = 2**52  # a whole cent, among the remainders of shares that are not exact
+_UNITS_PER_CENT = 2**52  # the remainders of shares that were worked out in floats are counted in these
 
 
 class Bill(NamedTuple):
@@ -36,7 +41,7 @@ class Bill(NamedTuple):
 
 
 class SharingScratch(NamedTuple):
-    """Each as long as the most accounts of an auction."""
+    """Scratch for a bill. Each array is as long as the most accounts of an auction."""
 
     remainders: I64
     keys: I64
@@ -47,12 +52,12 @@ def new_sharing_scratch(most_accounts: int) -> SharingScratch:
 
 
 class Obligations(NamedTuple):
-    """Each QSE's quantity is `load / total_load * base_kw - own_kw`."""
+    """What a cost is shared by: each QSE's quantity is `load / total_load * base_kw - self_supplied_kw`."""
 
     load: F64
     total_load: float
     base_kw: float
-    own_kw: F64
+    self_supplied_kw: F64  # self-provided in EILS, and self-arranged in the ancillary services
     never_negative: bool
     net_kw: float  # the sum of the quantities, where some QSEs are left out; else NaN
 
@@ -62,46 +67,56 @@ def share_by_weight(bill: Bill, weights: F64, total_weight: float) -> int:
     """charge = cost * weight / total_weight. A balanced bill has to add up, so it goes by the weights' own sum."""
     if bill.balanced:
         total_weight = total_of(weights)
-    whole, fits = is_whole(total_weight), True
+    all_whole = is_whole(total_weight)
+    fits = True
     for weight in weights:
-        whole &= is_whole(weight)
+        all_whole &= is_whole(weight)
         fits &= abs(bill.cost_cents * weight) <= MAX_CENTS * abs(total_weight)
     if bill.cost_cents == 0 or total_weight == 0 or not fits:
         bill.charge_cents[:] = 0
-        return SETTLED if bill.cost_cents == 0 else NOBODY_TO_CHARGE if total_weight == 0 else TOO_LARGE
-    if whole:
+        if bill.cost_cents == 0:
+            return SETTLED
+        return NOBODY_TO_CHARGE if total_weight == 0 else TOO_LARGE
+    if all_whole:
         for qse in range(len(weights)):
             bill.remainders[qse] = int(weights[qse])
         _share_exactly(bill, int(total_weight))
     else:
-        _share_nearly(bill, weights, total_weight)
+        _share_in_floats(bill, weights, total_weight)
     return SETTLED
 
 
 @helper
 def share_by_obligation(bill: Bill, basis: Obligations, quantity_kw: F64) -> tuple[int, float]:
     """charge = cost * quantity / sum(quantity). Fills `quantity_kw`, and returns the outcome and that sum."""
-    load, total_load, base_kw, own_kw, never_negative, net_kw = basis
-    own_total = 0.0
-    for kw in own_kw:
-        own_total += abs(kw)
-    if own_total == 0 and (np.isnan(net_kw) or net_kw == base_kw) and base_kw > 0:  # the quantities go as the loads
-        load_sum = total_of(load) if np.isnan(net_kw) else total_load
+    load = basis.load
+    total_load = basis.total_load
+    base_kw = basis.base_kw
+    self_supplied_kw = basis.self_supplied_kw
+    net_kw = basis.net_kw
+    has_every_qse = np.isnan(net_kw)
+    all_self_supplied_kw = 0.0
+    for kw in self_supplied_kw:
+        all_self_supplied_kw += abs(kw)
+    if all_self_supplied_kw == 0 and (has_every_qse or net_kw == base_kw) and base_kw > 0:
+        # The quantities are in proportion to the loads.
+        load_sum = total_of(load) if has_every_qse else total_load
         for qse in range(len(load)):
             quantity_kw[qse] = load[qse] * base_kw / total_load
         return share_by_weight(bill, load, load_sum), base_kw * (load_sum / total_load)
 
-    # Quantities times the total load are whole wherever their parts are.
-    whole = is_whole(total_load) and is_whole(base_kw) and (np.isnan(net_kw) or is_whole(net_kw))
-    whole &= 2 * (base_kw + own_total) * total_load < MAX_DIVISOR and not abs(net_kw) > base_kw + own_total
+    # From here on a quantity is kept times the total load, which makes it whole wherever its parts are.
+    all_whole = is_whole(total_load) and is_whole(base_kw) and (has_every_qse or is_whole(net_kw))
+    most_kw = base_kw + all_self_supplied_kw
+    all_whole &= 2 * most_kw * total_load < MAX_DIVISOR and not abs(net_kw) > most_kw  # and they fit in 64 bits
     for qse in range(len(load)):
-        whole &= is_whole(load[qse]) & is_whole(own_kw[qse])
-    if whole:
+        all_whole &= is_whole(load[qse]) & is_whole(self_supplied_kw[qse])
+    if all_whole:
         outcome, net = _share_whole_quantities(bill, basis, quantity_kw)
     else:
         for qse in range(len(load)):
-            quantity_kw[qse] = _floored(load[qse] * base_kw - own_kw[qse] * total_load, never_negative)
-        net = total_of(quantity_kw) if np.isnan(net_kw) else snapped(net_kw * total_load)
+            quantity_kw[qse] = _floored(load[qse] * base_kw - self_supplied_kw[qse] * total_load, basis.never_negative)
+        net = total_of(quantity_kw) if has_every_qse else snapped(net_kw * total_load)
         outcome = share_by_weight(bill, quantity_kw, net)
     for qse in range(len(load)):
         quantity_kw[qse] /= total_load
@@ -110,16 +125,23 @@ def share_by_obligation(bill: Bill, basis: Obligations, quantity_kw: F64) -> tup
 
 @inlined
 def _floored(quantity: Any, never_negative: bool) -> Any:
+    """max(0, quantity) if `never_negative`, and else the quantity."""
     return quantity * (quantity > 0 or not never_negative)
 
 
 @helper
 def _share_whole_quantities(bill: Bill, basis: Obligations, quantities: F64) -> tuple[int, float]:
-    total_load, base_kw, net, largest = int(basis.total_load), int(basis.base_kw), 0, 0
+    """Share in integers. Fills `quantities`, each times the total load, and returns the outcome and their sum."""
+    total_load = int(basis.total_load)
+    base_kw = int(basis.base_kw)
+    net = 0
+    largest = 0
     for qse in range(len(quantities)):
-        quantity = _floored(int(basis.load[qse]) * base_kw - int(basis.own_kw[qse]) * total_load, basis.never_negative)
+        unfloored = int(basis.load[qse]) * base_kw - int(basis.self_supplied_kw[qse]) * total_load
+        quantity = _floored(unfloored, basis.never_negative)
         quantities[qse] = bill.remainders[qse] = quantity
-        net, largest = net + quantity, max(largest, abs(quantity))
+        net += quantity
+        largest = max(largest, abs(quantity))
     if not np.isnan(basis.net_kw):
         net = int(basis.net_kw) * total_load
     if net == 0 or abs(float(bill.cost_cents)) * largest > float(MAX_CENTS) * abs(net):
@@ -130,47 +152,56 @@ def _share_whole_quantities(bill: Bill, basis: Obligations, quantities: F64) -> 
 
 @helper
 def _share_exactly(bill: Bill, total_weight: int) -> None:
-    """The weights come in `bill.remainders`."""
-    cost, divisor = int(bill.cost_cents), abs(total_weight)
-    charges, remainders, flipped = bill.charge_cents, bill.remainders, (cost < 0) != (total_weight < 0)
-    for qse in range(len(charges)):
+    """Share by whole weights, which come in `bill.remainders` and are replaced there by the remainders."""
+    cost_cents = int(bill.cost_cents)
+    divisor = abs(total_weight)
+    charge_cents = bill.charge_cents
+    remainders = bill.remainders
+    flips_sign = (cost_cents < 0) != (total_weight < 0)
+    for qse in range(len(charge_cents)):
         weight = int(remainders[qse])
-        cents, remainder = scaled(abs(cost), abs(weight), divisor)
-        negative = (weight < 0) != flipped
-        further = (negative & (remainder > 0)) if bill.balanced else 2 * remainder >= divisor
-        charges[qse] = -(cents + int(further)) if negative else cents + int(further)
+        cents, remainder = scaled(abs(cost_cents), abs(weight), divisor)
+        negative = (weight < 0) != flips_sign
+        # A balanced bill rounds down, which is away from zero for a negative charge. Others round to the nearest.
+        away_from_zero = (negative & (remainder > 0)) if bill.balanced else 2 * remainder >= divisor
+        charge_cents[qse] = -(cents + int(away_from_zero)) if negative else cents + int(away_from_zero)
         remainders[qse] = divisor - remainder if negative & (remainder > 0) else remainder
     if bill.balanced:
-        _balance(bill, 0)
+        _balance(bill, tolerance=0)
 
 
 @helper
-def _share_nearly(bill: Bill, weights: NDArray[Any], total_weight: float) -> None:
-    largest = 0.0
+def _share_in_floats(bill: Bill, weights: NDArray[Any], total_weight: float) -> None:
+    """Share by weights that are not whole. Remainders that differ only by float noise count as equal."""
+    largest_cents = 0.0
     for qse in range(len(weights)):
         cents = bill.cost_cents * weights[qse] / total_weight
         bill.charge_cents[qse] = int(np.floor(cents)) if bill.balanced else nearest_cent(cents)
-        bill.remainders[qse] = int((cents - np.floor(cents)) * _ONE)
-        largest = max(largest, abs(cents))
+        bill.remainders[qse] = int((cents - np.floor(cents)) * _UNITS_PER_CENT)
+        largest_cents = max(largest_cents, abs(cents))
     if bill.balanced:
-        _balance(bill, int(min(TOLERANCE * largest, 0.25) * _ONE))
+        _balance(bill, tolerance=int(min(TOLERANCE * largest_cents, MAX_TOLERANCE_CENTS) * _UNITS_PER_CENT))
 
 
 @helper
 def _balance(bill: Bill, tolerance: int) -> None:
     """Gives a cent more to the largest remainders until the charges add up. Equal remainders go by name."""
-    charges, remainders, keys, missing = bill.charge_cents, bill.remainders, bill.keys, int(bill.cost_cents)
-    for qse in range(len(charges)):
-        missing -= int(charges[qse])
+    charge_cents = bill.charge_cents
+    remainders = bill.remainders
+    keys = bill.keys
+    missing_cents = int(bill.cost_cents)
+    for qse in range(len(charge_cents)):
+        missing_cents -= int(charge_cents[qse])
         put(keys, qse, (-int(remainders[qse]), 0, 0, qse))
-    if missing <= 0:
+    if missing_cents <= 0:
         return
-    select_keys(keys, len(charges), min(missing, len(charges)))
-    edge = int(remainders[item_at(keys, min(missing, len(charges)) - 1)])
-    for qse in range(len(charges)):
-        charges[qse] += int(remainders[qse] > edge + tolerance)
-        missing -= int(remainders[qse] > edge + tolerance)
-    for qse in range(len(charges)):
-        if missing > 0 and abs(remainders[qse] - edge) <= tolerance:
-            charges[qse] += 1
-            missing -= 1
+    rounded_up = min(missing_cents, len(charge_cents))
+    select_keys(keys, len(charge_cents), rounded_up)
+    last_remainder = int(remainders[item_at(keys, rounded_up - 1)])  # the smallest that gets a cent
+    for qse in range(len(charge_cents)):
+        charge_cents[qse] += int(remainders[qse] > last_remainder + tolerance)
+        missing_cents -= int(remainders[qse] > last_remainder + tolerance)
+    for qse in range(len(charge_cents)):
+        if missing_cents > 0 and abs(remainders[qse] - last_remainder) <= tolerance:
+            charge_cents[qse] += 1
+            missing_cents -= 1

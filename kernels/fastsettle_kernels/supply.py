@@ -6,22 +6,25 @@ from fastsettle_kernels.jit import helper, inlined
 from fastsettle_kernels.lanes import LANES, first_lane, lanes_between
 from fastsettle_kernels.types import EMPTY, I32, Flags
 
-TOP_PRICE = 2**31 - 1
-_CHEAP_CENTS = 64
+MAX_INT32 = 2**31 - 1
+TOP_PRICE = MAX_INT32  # above any offer
+_CHEAP_CENTS = 64  # added to the low end of a range of prices, so that one from $0 has a ratio too
 
 
 @helper
 def any_set(flags: Flags) -> bool:
-    found = False
+    any_so_far = False
     for row in range(len(flags)):
-        found |= flags[row]
-    return found
+        any_so_far |= flags[row]
+    return any_so_far
 
 
 @helper
 def extent(price_cents: I32, kw: I32) -> tuple[int, int, int]:
     """The total kW, and the lowest and highest price (EMPTY for an empty stack)."""
-    total_kw, lowest, highest = 0, np.int32(TOP_PRICE), np.int32(EMPTY)
+    total_kw = 0
+    lowest = np.int32(TOP_PRICE)
+    highest = np.int32(EMPTY)
     for row in range(len(kw)):
         price = price_cents[row]
         total_kw += int(kw[row])
@@ -31,22 +34,22 @@ def extent(price_cents: I32, kw: I32) -> tuple[int, int, int]:
 
 
 @inlined
-def kw_up_to(price_cents: I32, kw: I32, level: int, total_kw: int) -> int:
-    """The kW offered at or under a price."""
-    top = np.int32(level)
-    if total_kw < 2**31:  # 32-bit sums take twice the offers per instruction
-        narrow = np.int32(0)
+def kw_up_to(price_cents: I32, kw: I32, level_cents: int, total_kw: int) -> int:
+    """The kW offered at or under a price. `total_kw` is that of the whole stack."""
+    top_cents = np.int32(level_cents)
+    if total_kw <= MAX_INT32:  # 32-bit sums take twice the offers per instruction
+        narrow_kw = np.int32(0)
         for row in range(len(kw)):
-            narrow = np.int32(narrow + kw[row] * (price_cents[row] <= top))
-        return int(narrow)
-    wide = 0
+            narrow_kw = np.int32(narrow_kw + kw[row] * (price_cents[row] <= top_cents))
+        return int(narrow_kw)
+    wide_kw = 0
     for row in range(len(kw)):
-        wide += int(kw[row]) * int(price_cents[row] <= top)
-    return wide
+        wide_kw += int(kw[row]) * int(price_cents[row] <= top_cents)
+    return wide_kw
 
 
 @inlined
-def between(low: int, high: int) -> int:
+def middle_price(low: int, high: int) -> int:
     """A price from `low` to under `high`. A few offers lie far above the rest, so a wide range is halved by ratio."""
     if low < 0 or high < 4 * (low + _CHEAP_CENTS):
         return -1 if low < 0 <= high else (low + high) >> 1
@@ -60,7 +63,7 @@ def price_reaching(price_cents: I32, kw: I32, need_kw: int) -> int:
     if total_kw < need_kw:
         return TOP_PRICE
     while low < high:
-        middle = between(low, high)
+        middle = middle_price(low, high)
         if kw_up_to(price_cents, kw, middle, total_kw) >= need_kw:
             high = middle
         else:
@@ -71,14 +74,15 @@ def price_reaching(price_cents: I32, kw: I32, need_kw: int) -> int:
 @helper
 def rows_between(price_cents: I32, kw: I32, low: int, high: int, rows: I32) -> int:
     """Lists the offers priced from `low` to `high`, and returns their count."""
-    count, whole = 0, len(kw) - len(kw) % LANES
-    for first in range(0, whole, LANES):
+    count = 0
+    in_full_lanes = len(kw) - len(kw) % LANES
+    for first in range(0, in_full_lanes, LANES):
         lanes = lanes_between(price_cents, kw, first, low, high)
         while lanes:
             rows[count] = first + first_lane(lanes)
             count += 1
-            lanes &= lanes - 1
-    for row in range(whole, len(kw)):
+            lanes &= lanes - 1  # clears the lowest bit
+    for row in range(in_full_lanes, len(kw)):
         rows[count] = row
         count += int((kw[row] > 0) & (price_cents[row] >= low) & (price_cents[row] <= high))
     return count

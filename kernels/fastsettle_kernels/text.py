@@ -16,21 +16,25 @@ from fastsettle_kernels.hashing import GOLDEN
 from fastsettle_kernels.jit import helper, inlined, kernel
 from fastsettle_kernels.types import I32, I64, NO_CODE, U64, Flags
 
-INLINE_BYTES = 12
-KEY_BYTES = 20
+INLINE_BYTES = 12  # a view holds a text of up to this length itself
+KEY_BYTES = 20  # and a key holds one of up to this length
 _LOW_HALF = np.uint64(0xFFFFFFFF)
-_ODD = np.uint64(0xBF58476D1CE4E5B9)
+_ODD = np.uint64(0xBF58476D1CE4E5B9)  # a multiplier of SplitMix64
 
-Key = tuple[np.uint64, np.uint64, np.uint64]
+TextKey = tuple[np.uint64, np.uint64, np.uint64]
 
 
 class Views(NamedTuple):
+    """A column of text, as Arrow holds it."""
+
     words: U64  # two for each row
     buffers: I64  # the address of each buffer of long texts
     filled: Flags  # which rows are not null; empty if all
 
 
 class Dictionary(NamedTuple):
+    """The distinct texts seen so far. A text's code is its place in the order in which they were first seen."""
+
     slots: I32  # a hash table of codes; its size is a power of two
     keys: U64  # by code, three words: see `_key`
     addresses: I64  # where a long text lies
@@ -38,6 +42,7 @@ class Dictionary(NamedTuple):
 
 
 def _word_at(address: int) -> np.uint64:
+    """The eight bytes at an address. Compiled code uses `_load` in its place."""
     return np.uint64(ctypes.c_uint64.from_address(int(address)).value)
 
 
@@ -54,23 +59,27 @@ overload(_word_at, jit_options={"forceinline": True})(lambda address: lambda add
 
 
 @inlined
-def _key(views: Views, row: int) -> tuple[Key, int]:
+def _key(views: Views, row: int) -> tuple[TextKey, int]:
     """Three words that tell all texts of up to KEY_BYTES apart, and the address of a longer one or else 0."""
-    head, tail = views.words[np.uint64(2 * row)], views.words[np.uint64(2 * row + 1)]
+    head = views.words[np.uint64(2 * row)]
+    tail = views.words[np.uint64(2 * row + 1)]
     length = int(np.int64(head & _LOW_HALF))
     if length <= INLINE_BYTES:
         return (head, tail, np.uint64(0)), 0
     address = int(views.buffers[tail & _LOW_HALF]) + int(np.int64(tail >> np.uint64(32)))
-    middle, last, offset = _word_at(address + 4), _word_at(address + length - 8), INLINE_BYTES
+    middle = _word_at(address + 4)
+    last = _word_at(address + length - 8)
+    offset = INLINE_BYTES
     while offset < length - 8:
         middle *= GOLDEN
-        middle, offset = middle ^ (middle >> np.uint64(29)) ^ _word_at(address + offset), offset + 8
+        middle = middle ^ (middle >> np.uint64(29)) ^ _word_at(address + offset)
+        offset += 8
     return (head, middle, last), address if length > KEY_BYTES else 0
 
 
 @inlined
 def _same_middle(one: int, other: int, head: np.uint64) -> bool:
-    """For long texts with one key. If these words agree, so does the one before, since `_key` is reversible."""
+    """Whether two long texts with one key are equal. `_key` is reversible, so the word before these agrees too."""
     for offset in range(INLINE_BYTES, int(np.int64(head & _LOW_HALF)) - 8, 8):
         if _word_at(one + offset) != _word_at(other + offset):
             return False
@@ -78,26 +87,32 @@ def _same_middle(one: int, other: int, head: np.uint64) -> bool:
 
 
 @inlined
-def _home(key: Key, mask: int) -> int:
+def _home(key: TextKey, mask: int) -> int:
+    """The slot at which the search for a key starts."""
     bits = (key[0] ^ (key[2] >> np.uint64(31))) * GOLDEN + key[1] + key[2] * _ODD
     return int(np.int64(((bits ^ (bits >> np.uint64(32))) * GOLDEN) >> np.uint64(32))) & mask
 
 
 @inlined
-def _key_of(keys: U64, code: int) -> Key:
-    at = np.uint64(3 * int(code))  # unsigned, so that Numba skips its check for negative indexes
-    return keys[at], keys[at + np.uint64(1)], keys[at + np.uint64(2)]
+def _key_of(keys: U64, code: int) -> TextKey:
+    first = np.uint64(3 * int(code))  # unsigned, so that Numba skips its check for negative indexes
+    return keys[first], keys[first + np.uint64(1)], keys[first + np.uint64(2)]
 
 
 @inlined
-def _equal(one: Key, other: Key) -> bool:
+def _equal(one: TextKey, other: TextKey) -> bool:
     return bool((one[0] ^ other[0]) | (one[1] ^ other[1]) | (one[2] ^ other[2]) == 0)
 
 
 @helper
 def _code_known(views: Views, first: int, known: Dictionary, codes: I32) -> int:
-    """The usual case, in a loop that fits the registers. Returns the first row that is not in its home slot."""
-    slots, keys, mask = known.slots, known.keys, len(known.slots) - 1
+    """Code rows whose text is in its home slot, and return the first row that is not.
+
+    This is the usual case, so it has a loop of its own that fits the registers.
+    """
+    slots = known.slots
+    keys = known.keys
+    mask = len(slots) - 1
     for row in range(first, len(codes)):
         key, address = _key(views, row)
         code = slots[np.uint64(_home(key, mask))]
@@ -110,24 +125,31 @@ def _code_known(views: Views, first: int, known: Dictionary, codes: I32) -> int:
 @kernel
 def code_views(views: Views, first_row: int, known: Dictionary, count: int, codes: I32) -> tuple[int, int]:
     """Codes rows until the dictionary is full. Returns the rows done and the new count of codes."""
-    slots, keys, addresses, rows = known
-    mask, row, quick = len(slots) - 1, -1, False
+    slots = known.slots
+    keys = known.keys
+    addresses = known.addresses
+    rows = known.rows
+    mask = len(slots) - 1
+    row = -1
+    try_usual_case = False
     while True:
-        row = _code_known(views, row + 1, known, codes) if quick else row + 1
+        row = _code_known(views, row + 1, known, codes) if try_usual_case else row + 1
         if row == len(codes):
             return row, count
         if len(views.filled) and not views.filled[row]:
             codes[row] = NO_CODE
             continue
         key, address = _key(views, row)
-        slot, quick = _home(key, mask), len(views.filled) == 0 and address == 0
+        slot = _home(key, mask)
+        try_usual_case = len(views.filled) == 0 and address == 0
         while True:
             code = slots[np.uint64(slot)]
             if code == NO_CODE:
                 if count == len(rows):
                     return row, count
                 keys[3 * count], keys[3 * count + 1], keys[3 * count + 2] = key
-                addresses[count], rows[count] = address, first_row + row
+                addresses[count] = address
+                rows[count] = first_row + row
                 code = slots[slot] = count
                 count += 1
                 break
@@ -150,14 +172,14 @@ def fill_slots(known: Dictionary, count: int) -> None:
 
 @kernel
 def note_rows(codes: NDArray[Any], first_row: int, rows: I64) -> None:
-    """For codes that are already there, as in an Enum: a row that has each."""
+    """Note a row that has each code, for a column that comes with its codes, as an Enum does."""
     for row in range(len(codes)):
         rows[codes[row]] = first_row + row
 
 
 @kernel
-def look_up(codes: NDArray[Any], table: NDArray[Any], found: NDArray[Any]) -> None:
+def look_up(codes: NDArray[Any], table: NDArray[Any], entries: NDArray[Any]) -> None:
     """`table[codes]`, without NumPy's widened copy of the codes. NO_CODE finds the last entry."""
     last = np.uint32(max(len(table), 1) - 1)  # a column without rows may have no table
     for row in range(len(codes)):
-        found[row] = table[min(np.uint32(codes[row]), last)]
+        entries[row] = table[min(np.uint32(codes[row]), last)]

@@ -12,3 +12,5 @@ F64 = NDArray[np.float64]
 
 EMPTY = -(2**31)  # an empty cell or a missing price, in an array of whole units; among floats it is NaN
 NO_CODE = -1  # an empty cell of text, or a key that was not found
+
+FLOAT_NOISE = 4.5e-16  # how far a decimal can move, relatively, by being stored as a float and scaled

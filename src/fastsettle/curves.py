@@ -20,7 +20,7 @@ from fastsettle.tables.checks import check, check_all
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW, Kind
 from fastsettle.tables.table import Table
 
-_OFFERED = ("offered_mw", "offer_price")
+_OFFER_COLUMNS = ("offered_mw", "offer_price")  # of a result's `awards`, where offers were cleared
 
 
 def offer_curve(source: Case | Result, **auction: object) -> pl.DataFrame:
@@ -32,22 +32,27 @@ def offer_curve(source: Case | Result, **auction: object) -> pl.DataFrame:
     if not isinstance(source, Case | Result):
         raise InputError(f"offer_curve takes a Case or a Result, not {type(source).__name__}.")
     market = get_market(source.market)
-    if isinstance(source, Case):
-        checked = check(Table.in_memory(market.schema("offers"), source.table("offers")))
-        offers = without_namesakes(checked.frame.lazy(), market)
-    else:
-        offers = without_namesakes(source.scan("awards"), market)
-        if not all(name in offers.collect_schema() for name in _OFFERED):
-            raise InputError("This result settled given awards, so it has no offers.")
-        offers = offers.with_columns(mw="offered_mw", price="offer_price")
-    names = [name for name, column in market.key_columns.items() if column.kind is Kind.TEXT]
-    offers = offers.with_columns(pl.col(names).cast(pl.String))
+    offers = _offers_of(source, market)
+    text_keys = [name for name, column in market.key_columns.items() if column.kind is Kind.TEXT]
+    offers = offers.with_columns(pl.col(text_keys).cast(pl.String))
     if market.unstacked:
         offers = offers.filter(~pl.col(market.series.name).is_in(market.unstacked))
     curve = stacked(offers.filter(auction_filter(market, auction)), market.key)
     if auction and curve.is_empty():
-        raise InputError(f"There are no offers for {', '.join(f'{name} {value}' for name, value in auction.items())}.")
+        named = ", ".join(f"{name} {value}" for name, value in auction.items())
+        raise InputError(f"There are no offers for {named}.")
     return curve
+
+
+def _offers_of(source: Case | Result, market: AnyMarket) -> pl.LazyFrame:
+    """The offers of a case or of a result, with what was offered in the columns `mw` and `price`."""
+    if isinstance(source, Case):
+        checked = check(Table.in_memory(market.schema("offers"), source.table("offers")))
+        return without_namesakes(checked.frame.lazy(), market)
+    awards = without_namesakes(source.scan("awards"), market)
+    if not all(name in awards.collect_schema() for name in _OFFER_COLUMNS):
+        raise InputError("This result settled given awards, so it has no offers.")
+    return awards.with_columns(mw="offered_mw", price="offer_price")
 
 
 def allocate_budget(case: Case) -> pl.DataFrame:
@@ -80,18 +85,17 @@ def demand_curve(source: Case | Result, mw: Sequence[float]) -> pl.DataFrame:
     try:
         points = np.asarray(mw, np.float64).reshape(-1)
     except (TypeError, ValueError):
-        points = np.array([np.nan])
+        points = np.array([np.nan])  # refused below
     if not (points >= 0).all():
         raise InputError(f"mw is {mw!r}, but must be a list of numbers that are not negative.")
-    return periods.join(pl.DataFrame({"mw": points}), how="cross", maintain_order="left_right").select(
-        *KEY, "mw", price=DEMAND_PRICE
-    )
+    curves = periods.join(pl.DataFrame({"mw": points}), how="cross", maintain_order="left_right")
+    return curves.select(*KEY, "mw", price=DEMAND_PRICE)
 
 
 def without_namesakes(rows: pl.LazyFrame, market: AnyMarket) -> pl.LazyFrame:
     """Offers or awards, less the user's own columns that a stack would take for the market's."""
     types = rows.collect_schema()
-    namesakes = [name for name in _OFFERED if name in types and not types[name].is_numeric()]
+    namesakes = [name for name in _OFFER_COLUMNS if name in types and not types[name].is_numeric()]
     if not any("self_provided" in schema.names for schema in market.schemas):
         namesakes.append("self_provided")
     return rows.drop(namesakes, strict=False)
@@ -107,7 +111,7 @@ def stacked(offers: pl.LazyFrame, key: Sequence[str]) -> pl.DataFrame:
         .agg(kw=(pl.col("mw") * KW_PER_MW).round().cast(pl.Int64).sum())
         .sort(*key, "price")
     )
-    curve = steps.with_columns(cumulative=pl.col("kw").cum_sum().over(key)).collect()
-    return curve.select(
-        *key, "price", mw=curve["kw"].to_numpy() / KW_PER_MW, cumulative_mw=curve["cumulative"].to_numpy() / KW_PER_MW
-    )
+    curve = steps.with_columns(cumulative_kw=pl.col("kw").cum_sum().over(key)).collect()
+    mw = curve["kw"].to_numpy() / KW_PER_MW
+    cumulative_mw = curve["cumulative_kw"].to_numpy() / KW_PER_MW
+    return curve.select(*key, "price", mw=mw, cumulative_mw=cumulative_mw)

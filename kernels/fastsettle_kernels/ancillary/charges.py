@@ -25,7 +25,7 @@ class ChargeTerms(NamedTuple):
 
 
 class Charges(NamedTuple):
-    """All are filled in, but the first three where they are given."""
+    """The charges of all auctions. `charge_auction` fills in those of the accounts, and the totals unless `given`."""
 
     total_payment_cents: I64  # by auction, such as PCRRAMTTOT
     total_kw: F64  # by auction: awarded and self-arranged
@@ -39,21 +39,25 @@ def charge_auction(
     auction: int, payment_cents: int, awarded_kw: int, terms: ChargeTerms, charges: Charges, scratch: SharingScratch
 ) -> int:
     """charge = -sum(payment) * quantity / sum(quantity), given the sums over the case's own QSEs."""
-    first, stop = terms.first_account[auction], terms.first_account[auction + 1]
+    first = terms.first_account[auction]
+    stop = terms.first_account[auction + 1]
     self_arranged_kw = terms.self_arranged_kw[first:stop]
     if not terms.given[auction]:
         charges.total_payment_cents[auction] = payment_cents
         charges.total_kw[auction] = awarded_kw + total_of(self_arranged_kw)
         charges.net_kw[auction] = np.nan
 
-    charge_cents, quantity_kw = charges.charge_cents[first:stop], charges.quantity_kw[first:stop]
-    total_load, base_kw = terms.total_load[auction], charges.total_kw[auction]
+    charge_cents = charges.charge_cents[first:stop]
+    quantity_kw = charges.quantity_kw[first:stop]
+    total_load = terms.total_load[auction]
+    base_kw = charges.total_kw[auction]
     if np.isnan(total_load):
         charge_cents[:] = 0
         quantity_kw[:] = np.nan
         return SETTLED
     if terms.assigned[auction]:  # then load / total_load * base_kw is the obligation in kW
-        total_load, base_kw = WATTS_PER_KW, 1.0
+        total_load = WATTS_PER_KW
+        base_kw = 1.0
     bill = Bill(
         cost_cents=-int(charges.total_payment_cents[auction]),
         balanced=terms.balanced[auction],
@@ -65,7 +69,7 @@ def charge_auction(
         load=terms.load[first:stop],
         total_load=total_load,
         base_kw=base_kw,
-        own_kw=self_arranged_kw,
+        self_supplied_kw=self_arranged_kw,
         never_negative=False,
         net_kw=charges.net_kw[auction],
     )

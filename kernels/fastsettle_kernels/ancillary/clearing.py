@@ -10,7 +10,7 @@ from fastsettle_kernels.ancillary.offers import Offers, StackScratch, offers_in
 from fastsettle_kernels.ancillary.stack import walk_stack
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.jit import helper, kernel
-from fastsettle_kernels.supply import any_set
+from fastsettle_kernels.supply import MAX_INT32, any_set
 from fastsettle_kernels.types import EMPTY, I32, I64, U8, Flags
 
 STATUSES = ("awarded", "partial", "need-met", "block-skipped", "laar-limit", "link-sold", "link-cheaper", "zero-mw")
@@ -18,7 +18,7 @@ AWARDED, PARTIAL, NEED_MET, BLOCK_SKIPPED, LAAR_LIMIT, LINK_SOLD, LINK_CHEAPER, 
 
 
 class Plan(NamedTuple):
-    """An entry for each auction, in the order of hours and then services."""
+    """What each auction has to buy, and by which rules. Auctions are in the order of hours and then services."""
 
     first_auction: I64  # by hour, and one more
     need_kw: I64
@@ -29,7 +29,7 @@ class Plan(NamedTuple):
 
 
 class Cleared(NamedTuple):
-    """An entry for each auction."""
+    """Each auction's prices and shortfall."""
 
     price_cents: I64  # the MCPC before any fallback or substitution, or EMPTY
     laar_price_cents: I64  # EMPTY where LaaR is paid the MCPC
@@ -37,7 +37,7 @@ class Cleared(NamedTuple):
 
 
 class Won(NamedTuple):
-    """An entry for each offer."""
+    """Each offer's award and status."""
 
     awarded_kw: I32
     status: U8  # may be absent
@@ -46,101 +46,151 @@ class Won(NamedTuple):
 class ClearingScratch(NamedTuple):
     stack: StackScratch
     links: Links
-    left_kw: I32  # as long as the largest auction
+    left_kw: I32  # what its link leaves each offer to sell; as long as the largest auction
 
 
 @helper
 def clear_hour(
-    hour: int, spans: Spans, offers: Offers, plan: Plan, won: Won, cleared: Cleared, work: ClearingScratch
+    hour: int, spans: Spans, offers: Offers, plan: Plan, won: Won, cleared: Cleared, scratch: ClearingScratch
 ) -> None:
-    listed = 0
+    """Clear an hour's services in turn (Zonal Protocols 6.6.3.1). What a link sells in one is lost to the next."""
+    links = scratch.links
+    listed = 0  # how many linked offers the hour has had so far
     for auction in range(plan.first_auction[hour], plan.first_auction[hour + 1]):
         rows = slice(spans.starts[auction], spans.stops[auction])
-        own, awarded_kw = offers_in(offers, rows), won.awarded_kw[rows]
-        kw, linked = own.kw, work.links.listed[listed:]
-        if len(own.capacity):
-            kw = work.left_kw[: len(kw)]
-        linked = linked[: deduct_links(own, work.links, linked, kw) if len(own.capacity) else 0]
+        stack = offers_in(offers, rows)
+        awarded_kw = won.awarded_kw[rows]
+        kw = stack.kw
+        linked_count = 0
+        if len(stack.capacity):
+            kw = scratch.left_kw[: len(kw)]
+            linked_count = deduct_links(stack, links, links.listed[listed:], kw)
+        linked_rows = links.listed[listed : listed + linked_count]
 
-        limit_kw = int(plan.laar_limit_kw[auction])
-        need_kw, room_kw, reached = walk_stack(own, kw, int(plan.need_kw[auction]), limit_kw, awarded_kw, work.stack)
-        cleared.shortfall_kw[auction] = need_kw
-        prices = set_prices(own, kw, auction, plan, room_kw == 0 < limit_kw, awarded_kw, work.stack)
-        cleared.price_cents[auction], cleared.laar_price_cents[auction] = prices
+        laar_limit_kw = int(plan.laar_limit_kw[auction])
+        shortfall_kw, laar_room_kw, reached_cents = walk_stack(
+            stack, kw, int(plan.need_kw[auction]), laar_limit_kw, awarded_kw, scratch.stack
+        )
+        cleared.shortfall_kw[auction] = shortfall_kw
+        at_laar_limit = laar_room_kw == 0 and laar_limit_kw > 0
+        price_cents, laar_price_cents = set_prices(stack, kw, auction, plan, at_laar_limit, awarded_kw, scratch.stack)
+        cleared.price_cents[auction] = price_cents
+        cleared.laar_price_cents[auction] = laar_price_cents
         if len(won.status):
-            give_reasons(own, kw, reached, room_kw, awarded_kw, won.status[rows])
-        record_sales(own, linked, awarded_kw, work.links)
-        listed += len(linked)
-    forget_sales(work.links, listed)
+            give_reasons(stack, kw, reached_cents, laar_room_kw, awarded_kw, won.status[rows])
+        record_sales(stack, linked_rows, awarded_kw, links)
+        listed += len(linked_rows)
+    forget_sales(links, listed)
 
 
 @helper
 def set_prices(
-    offers: Offers, kw: I32, auction: int, plan: Plan, at_limit: bool, awarded_kw: I32, work: StackScratch
+    offers: Offers, kw: I32, auction: int, plan: Plan, at_laar_limit: bool, awarded_kw: I32, scratch: StackScratch
 ) -> tuple[int, int]:
     """The MCPC and LaaR's own price, after the two options that apply when LaaR is at its limit (PRR619, NPRR848)."""
-    price = highest_accepted(offers, awarded_kw, plan.blocks_set_price[auction], False)
-    if at_limit and plan.laar_pro_rata[auction]:
-        prorate_laar(offers, kw, price, awarded_kw, work)
-    if at_limit and plan.separate_prices[auction]:
-        return price, highest_accepted(offers, awarded_kw, True, True)
-    return price, EMPTY
+    price_cents = highest_accepted(offers, awarded_kw, blocks_count=plan.blocks_set_price[auction], laar_only=False)
+    if at_laar_limit and plan.laar_pro_rata[auction]:
+        prorate_laar(offers, kw, price_cents, awarded_kw, scratch)
+    if at_laar_limit and plan.separate_prices[auction]:
+        return price_cents, highest_accepted(offers, awarded_kw, blocks_count=True, laar_only=True)
+    return price_cents, EMPTY
 
 
 @helper
 def highest_accepted(offers: Offers, awarded_kw: I32, blocks_count: bool, laar_only: bool) -> int:
-    price_cents, laar, block, highest = offers.price_cents, offers.laar, offers.block, np.int32(EMPTY)
+    """The highest price among the awarded offers that count, or EMPTY if there is none."""
+    price_cents = offers.price_cents
+    is_laar = offers.laar
+    is_block = offers.block
+    highest_cents = np.int32(EMPTY)
     for row in range(len(awarded_kw)):
-        price = price_cents[row]
-        counts = (awarded_kw[row] > 0) & (blocks_count | (not block[row])) & (laar[row] | (not laar_only))
-        highest = max(highest, price if counts else np.int32(EMPTY))
-    return int(highest)
+        offer_cents = price_cents[row]
+        counts = (awarded_kw[row] > 0) & (blocks_count | (not is_block[row])) & (is_laar[row] | (not laar_only))
+        highest_cents = max(highest_cents, offer_cents if counts else np.int32(EMPTY))
+    return int(highest_cents)
 
 
 @helper
-def prorate_laar(offers: Offers, kw: I32, price_cents: int, awarded_kw: I32, work: StackScratch) -> None:
+def prorate_laar(offers: Offers, kw: I32, price_cents: int, awarded_kw: I32, scratch: StackScratch) -> None:
     """Shares what divisible LaaR won among all divisible LaaR offered at or under the MCPC."""
     count = won_kw = total_kw = 0
     for row in range(len(kw)):
-        shares = int(
-            offers.laar[row] & (not offers.block[row]) & (kw[row] > 0) & (offers.price_cents[row] <= price_cents)
-        )
-        work.rows[count] = row
-        count, won_kw, total_kw = (
-            count + shares,
-            won_kw + int(awarded_kw[row]) * shares,
-            total_kw + int(kw[row]) * shares,
-        )
+        is_divisible_laar = offers.laar[row] & (not offers.block[row])
+        takes_part = int(is_divisible_laar & (kw[row] > 0) & (offers.price_cents[row] <= price_cents))
+        scratch.rows[count] = row
+        count += takes_part
+        won_kw += int(awarded_kw[row]) * takes_part
+        total_kw += int(kw[row]) * takes_part
     if won_kw > 0:
-        share_pro_rata(offers, kw, work.rows[:count], True, won_kw, total_kw, awarded_kw, work.keys)
+        share_pro_rata(
+            offers,
+            kw,
+            scratch.rows[:count],
+            laar=True,
+            part_kw=won_kw,
+            total_kw=total_kw,
+            awarded_kw=awarded_kw,
+            keys=scratch.keys,
+        )
 
 
 @helper
-def give_reasons(offers: Offers, kw: I32, reached: int, laar_room_kw: int, awarded_kw: I32, status: U8) -> None:
-    """Each offer's status. One that lost names the rule that it lost to."""
-    top, room = np.int32(reached), np.int32(min(laar_room_kw, 2**31 - 1))
-    offered_kw, price_cents, is_laar, is_block = offers.kw, offers.price_cents, offers.laar, offers.block
-    # Each loop overrules the one before. Apart, they vectorise well, and plain offers need only the first.
-    unusual = any_set(is_laar) | any_set(is_block)
+def give_reasons(offers: Offers, kw: I32, reached_cents: int, laar_room_kw: int, awarded_kw: I32, status: U8) -> None:
+    """Give each offer its status. That of an offer that lost names the rule that it lost to.
+
+    `kw` is what its link left each offer to sell, and `reached_cents` is the last price that clearing came to.
+    """
+    top_cents = np.int32(reached_cents)
+    room_kw = np.int32(min(laar_room_kw, MAX_INT32))
+    offered_kw = offers.kw
+    price_cents = offers.price_cents
+    is_laar = offers.laar
+    is_block = offers.block
+    # The second loop overrules the first. Apart, they vectorise well, and plain offers need only the first.
+    has_special_offers = any_set(is_laar) | any_set(is_block)
     for row in range(len(kw)):
-        offered, left, awarded = offered_kw[row], kw[row], awarded_kw[row]
-        status[row] = (
-            np.uint8(AWARDED) if awarded == offered else np.uint8(PARTIAL) if awarded > 0 else np.uint8(NEED_MET)
-        )
-        unusual |= left <= 0
-    for row in range(len(kw) if unusual else 0):
-        left, block, was = kw[row], is_block[row], status[row]
-        limited = is_laar[row] & ((left > room) if block else (room < 1))
-        reason = np.uint8(LAAR_LIMIT) if limited else np.uint8(BLOCK_SKIPPED) if block else was
-        reason = was if price_cents[row] > top else reason
-        reason = np.uint8(LINK_SOLD) if left == 0 else np.uint8(LINK_CHEAPER) if left == OUTBID else reason
-        reason = reason if was == np.uint8(NEED_MET) else was
+        offer_kw = offered_kw[row]
+        left_kw = kw[row]
+        won_kw = awarded_kw[row]
+        if won_kw == offer_kw:
+            plain_status = np.uint8(AWARDED)
+        elif won_kw > 0:
+            plain_status = np.uint8(PARTIAL)
+        else:
+            plain_status = np.uint8(NEED_MET)
+        status[row] = plain_status
+        has_special_offers |= left_kw <= 0
+    for row in range(len(kw) if has_special_offers else 0):
+        left_kw = kw[row]
+        block = is_block[row]
+        plain_status = status[row]
+        over_laar_limit = is_laar[row] & ((left_kw > room_kw) if block else (room_kw < 1))
+        # Each step overrules those before it.
+        if over_laar_limit:
+            reason = np.uint8(LAAR_LIMIT)
+        elif block:
+            reason = np.uint8(BLOCK_SKIPPED)
+        else:
+            reason = plain_status
+        reason = plain_status if price_cents[row] > top_cents else reason
+        if left_kw == 0:
+            reason = np.uint8(LINK_SOLD)
+        elif left_kw == OUTBID:
+            reason = np.uint8(LINK_CHEAPER)
+        reason = reason if plain_status == np.uint8(NEED_MET) else plain_status
         status[row] = np.uint8(ZERO_MW) if offered_kw[row] == 0 else reason
 
 
 @kernel
 def clear_hours(
-    first: int, stop: int, spans: Spans, offers: Offers, plan: Plan, won: Won, cleared: Cleared, work: ClearingScratch
+    first: int,
+    stop: int,
+    spans: Spans,
+    offers: Offers,
+    plan: Plan,
+    won: Won,
+    cleared: Cleared,
+    scratch: ClearingScratch,
 ) -> None:
     for hour in range(first, stop):
-        clear_hour(hour, spans, offers, plan, won, cleared, work)
+        clear_hour(hour, spans, offers, plan, won, cleared, scratch)

@@ -13,10 +13,10 @@ OUTBID = -1  # in place of its kW, for an offer whose link has a cheaper one in 
 
 
 class Links(NamedTuple):
-    """Scratch, which each hour leaves as it found it."""
+    """Scratch for the links of an hour, which leaves `sold_kw` and `cheapest` as it found them."""
 
-    sold_kw: I32  # by capacity; zeros
-    cheapest: I32  # by capacity; NO_CODE
+    sold_kw: I32  # by capacity: what the hour's earlier services took; zeros at first
+    cheapest: I32  # by capacity: the row of its best offer in this auction; NO_CODE at first
     listed: I32  # as long as the largest hour: the capacities that were offered, and after them the auction's rows
 
 
@@ -25,12 +25,15 @@ def deduct_links(offers: Offers, links: Links, rows: I32, kw: I32) -> int:
     """Fills `kw` with what each offer has left to sell, and `rows` with the linked ones, whose count it returns."""
     for offer in range(len(kw)):
         kw[offer] = offers.kw[offer]
+    # The capacities stand in for prices here, to list the offers that have one.
     count = rows_between(offers.capacity, offers.kw, 0, TOP_PRICE, rows)
     for linked in rows[:count]:
         row = np.uint32(linked)
         capacity = np.uint32(offers.capacity[row])
-        sold_kw, rival = links.sold_kw[capacity], links.cheapest[capacity]
-        kw[row] = max(0, kw[row] - sold_kw) * (not (offers.block[row] & (sold_kw > 0)))
+        sold_kw = links.sold_kw[capacity]
+        rival = links.cheapest[capacity]
+        is_broken_block = offers.block[row] & (sold_kw > 0)
+        kw[row] = max(0, kw[row] - sold_kw) * (not is_broken_block)
         if rival == NO_CODE:
             links.cheapest[capacity] = linked if kw[row] > 0 else NO_CODE
         elif kw[row] > 0:
@@ -42,13 +45,17 @@ def deduct_links(offers: Offers, links: Links, rows: I32, kw: I32) -> int:
 
 @inlined
 def _rank(offers: Offers, kw: I32, row: int) -> tuple[int, int, int, int]:
+    """Of a link's offers in one service, the one with the lowest rank stays in the stack."""
     kind = 2 * int(offers.laar[row]) + int(offers.block[row])
     return int(offers.price_cents[row]), kind, -int(kw[row]), int(offers.qse[row])
 
 
 @helper
 def record_sales(offers: Offers, rows: I32, awarded_kw: I32, links: Links) -> None:
-    """`rows` are those of `deduct_links`. Each gives way to its capacity, for `forget_sales`."""
+    """Add the awards of the linked `rows` to their capacities' sales.
+
+    Each entry of `rows` is then replaced by its capacity, which `forget_sales` reads at the end of the hour.
+    """
     for place in range(len(rows)):
         row = np.uint32(rows[place])
         capacity = rows[place] = offers.capacity[row]
@@ -64,6 +71,7 @@ def forget_sales(links: Links, listed: int) -> None:
 
 @kernel
 def number_capacities(resource: I32, link: I32, links: int, capacity: I32) -> None:
+    """Give each pair of resource and link a number. `links` is how many links have a name."""
     for row in range(len(link)):
         number = int(link[row]) + int(resource[row]) * links
         capacity[row] = NO_CODE if link[row] == NO_CODE else number

@@ -10,10 +10,11 @@ from fastsettle_kernels.money import MAX_MILLICENTS, MILLI, SETTLED, TOO_LARGE, 
 from fastsettle_kernels.types import EMPTY, F64, I32, I64, U8, Flags
 
 MILLICENTS_PER_DOLLAR = 100 * MILLI
+NON_LAAR_SLOT, LAAR_SLOT = range(2)  # of an account's two sums of awarded kW
 
 
 class Sales(NamedTuple):
-    """An entry for each award."""
+    """The awards to pay for, with an entry for each."""
 
     account: I32  # counted from the auction's first
     laar: Flags
@@ -21,14 +22,14 @@ class Sales(NamedTuple):
 
 
 class Prices(NamedTuple):
-    """An entry for each auction."""
+    """The prices that each auction pays."""
 
     price_cents: I64
     laar_price_cents: I64  # EMPTY where LaaR is paid the MCPC
 
 
 class Payments(NamedTuple):
-    """All but the first are filled in."""
+    """The payments of all auctions. `pay_auction` fills in all but `first_account`."""
 
     first_account: I64  # by auction, and one more, where the last auction ends
     awarded_kw: I64  # two slots for each account: PCRRGEN, then PCRRLUFR
@@ -38,7 +39,7 @@ class Payments(NamedTuple):
 
 
 class Earned(NamedTuple):
-    """An entry for each award, filled in."""
+    """Each award's MW, and its unrounded share of its QSE's payment."""
 
     mw: F64
     dollars: F64
@@ -54,7 +55,8 @@ def _prices_paid(prices: Prices, auction: int) -> tuple[int, int]:
 @helper
 def pay_auction(auction: int, sales: Sales, prices: Prices, payments: Payments) -> int:
     """payment = -sum(awarded MW * price paid), rounded once for each QSE. `sales` are the auction's own."""
-    first, stop = payments.first_account[auction], payments.first_account[auction + 1]
+    first = payments.first_account[auction]
+    stop = payments.first_account[auction + 1]
     awarded_kw = payments.awarded_kw[2 * first : 2 * stop]
     payment_cents = payments.payment_cents[first:stop]
     awarded_kw[:] = 0
@@ -64,8 +66,8 @@ def pay_auction(auction: int, sales: Sales, prices: Prices, payments: Payments) 
 
     other_kw = laar_kw = 0
     for account in range(len(payment_cents)):
-        other_kw += int(awarded_kw[2 * account])
-        laar_kw += int(awarded_kw[2 * account + 1])
+        other_kw += int(awarded_kw[2 * account + NON_LAAR_SLOT])
+        laar_kw += int(awarded_kw[2 * account + LAAR_SLOT])
     price_cents, laar_price_cents = _prices_paid(prices, auction)
     if (price_cents == EMPTY and other_kw > 0) or (laar_price_cents == EMPTY and laar_kw > 0):
         return UNPRICED
@@ -74,8 +76,9 @@ def pay_auction(auction: int, sales: Sales, prices: Prices, payments: Payments) 
 
     total_cents = 0
     for account in range(len(payment_cents)):
-        millicents = int(awarded_kw[2 * account]) * price_cents + int(awarded_kw[2 * account + 1]) * laar_price_cents
-        payment_cents[account] = -whole_cents(millicents)
+        other_millicents = int(awarded_kw[2 * account + NON_LAAR_SLOT]) * price_cents
+        laar_millicents = int(awarded_kw[2 * account + LAAR_SLOT]) * laar_price_cents
+        payment_cents[account] = -whole_cents(other_millicents + laar_millicents)
         total_cents += int(payment_cents[account])
     payments.total_awarded_kw[auction] = other_kw + laar_kw
     payments.total_payment_cents[auction] = total_cents
@@ -89,11 +92,12 @@ def pay_auctions(
     """Pay some auctions, and give each of their awards its unrounded share."""
     for auction in range(first, stop):
         rows = slice(spans.starts[auction], spans.stops[auction])
-        own = Sales(sales.account[rows], sales.laar[rows], sales.kw[rows])
-        outcomes[auction] = pay_auction(auction, own, prices, payments)
+        auction_sales = Sales(account=sales.account[rows], laar=sales.laar[rows], kw=sales.kw[rows])
+        outcomes[auction] = pay_auction(auction, auction_sales, prices, payments)
         price_cents, laar_price_cents = _prices_paid(prices, auction)
+        auction_earned = Earned(mw=earned.mw[rows], dollars=earned.dollars[rows])
         # The prices become floats here, since few processors convert 64-bit integers in vectors.
-        _value_sales(own, float(price_cents), float(laar_price_cents), Earned(earned.mw[rows], earned.dollars[rows]))
+        _value_sales(auction_sales, float(price_cents), float(laar_price_cents), auction_earned)
 
 
 @inlined

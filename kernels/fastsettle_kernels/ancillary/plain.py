@@ -14,6 +14,8 @@ MAX_UNITS = 10**8  # $1,000,000 in cents, and 100,000 MW in kW
 
 
 class Stacks(NamedTuple):
+    """The offers of many auctions, one after another. `offsets` says where each auction starts, and the last ends."""
+
     offsets: I64
     price_cents: NDArray[Any]  # int32 or int64, as is `kw`
     kw: NDArray[Any]
@@ -25,34 +27,42 @@ def clear_plain(
     first: int,
     stop: int,
     stacks: Stacks,
-    room: Offers,
-    won_kw: I32,
-    work: StackScratch,
+    offers_scratch: Offers,
+    awards_scratch: I32,
+    scratch: StackScratch,
     price_cents: I64,
     awarded_kw: NDArray[Any],
 ) -> bool:
-    """Each stack is copied into `room`, which stays in the cache. False if a value is out of range."""
+    """Fill in the prices and the awards of some auctions. Returns False if a value is out of range.
+
+    Each stack is first copied into `offers_scratch`, which stays in the processor's cache.
+    """
     for auction in range(first, stop):
         rows = slice(stacks.offsets[auction], stacks.offsets[auction + 1])
         size = stacks.offsets[auction + 1] - stacks.offsets[auction]
-        offers, won, awarded = offers_in(room, slice(0, size)), won_kw[:size], awarded_kw[rows]
-        if not _narrow(stacks.price_cents[rows], stacks.kw[rows], offers):
+        offers = offers_in(offers_scratch, slice(0, size))
+        won_kw = awards_scratch[:size]
+        auction_awarded_kw = awarded_kw[rows]
+        if not _copy_as_int32(stacks.price_cents[rows], stacks.kw[rows], offers):
             return False
-        walk_stack(offers, offers.kw, int(stacks.need_kw[auction]), NO_LIMIT, won, work)
-        highest = np.int32(EMPTY)
-        for row in range(len(won)):
-            price = offers.price_cents[row]
-            awarded[row] = won[row]
-            highest = max(highest, price if won[row] > 0 else np.int32(EMPTY))
-        price_cents[auction] = highest
+        walk_stack(offers, offers.kw, int(stacks.need_kw[auction]), NO_LIMIT, won_kw, scratch)
+        highest_cents = np.int32(EMPTY)
+        for row in range(len(won_kw)):
+            offer_cents = offers.price_cents[row]
+            auction_awarded_kw[row] = won_kw[row]
+            highest_cents = max(highest_cents, offer_cents if won_kw[row] > 0 else np.int32(EMPTY))
+        price_cents[auction] = highest_cents
     return True
 
 
 @helper
-def _narrow(price_cents: NDArray[Any], kw: NDArray[Any], offers: Offers) -> bool:
-    sound = True
+def _copy_as_int32(price_cents: NDArray[Any], kw: NDArray[Any], offers: Offers) -> bool:
+    """Copy prices and kW into `offers`, and say whether all of them are in range."""
+    in_range = True
     for row in range(len(kw)):
-        price, offered = price_cents[row], kw[row]
-        sound &= (price >= -MAX_UNITS) & (price <= MAX_UNITS) & (offered >= 0) & (offered <= MAX_UNITS)
-        offers.price_cents[row], offers.kw[row] = np.int32(price), np.int32(offered)
-    return sound
+        offer_cents = price_cents[row]
+        offer_kw = kw[row]
+        in_range &= (offer_cents >= -MAX_UNITS) & (offer_cents <= MAX_UNITS) & (offer_kw >= 0) & (offer_kw <= MAX_UNITS)
+        offers.price_cents[row] = np.int32(offer_cents)
+        offers.kw[row] = np.int32(offer_kw)
+    return in_range

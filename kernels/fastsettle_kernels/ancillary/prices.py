@@ -8,7 +8,7 @@ from fastsettle_kernels.types import EMPTY, I64, NO_CODE, Flags
 
 
 class PriceRules(NamedTuple):
-    """An entry for each auction, in the order of hours and then services."""
+    """How each auction comes by its price. Auctions are in the order of hours and then services."""
 
     first_auction: I64  # by hour, and one more
     service: I64
@@ -18,23 +18,31 @@ class PriceRules(NamedTuple):
 
 
 @helper
-def price_hour(hour: int, rules: PriceRules, own_cents: I64, unsubstituted_cents: I64, price_cents: I64) -> None:
-    """Needs the `unsubstituted_cents` of the day before."""
-    first, stop = rules.first_auction[hour], rules.first_auction[hour + 1]
-    floor, raises = EMPTY, NO_CODE
-    for auction in range(stop - 1, first - 1, -1):  # backwards, since Non-Spin raises RRS, and RRS raises Reg-Up
-        price, previous, service = int(own_cents[auction]), rules.previous[auction], rules.service[auction]
-        if price == EMPTY:
-            price = int(rules.previous_cents[auction] if previous == NO_CODE else unsubstituted_cents[previous])
-        unsubstituted_cents[auction] = price
-        if rules.substitute[auction] and service == raises and price != EMPTY:
-            price = max(price, floor)
-        price_cents[auction] = price
+def price_hour(hour: int, rules: PriceRules, cleared_cents: I64, unsubstituted_cents: I64, price_cents: I64) -> None:
+    """Fill in an hour's prices, before and after substitution. The day before has to be priced already.
+
+    Substitution raises RRS to the price of Non-Spin, and then Reg-Up to that of RRS, so the services go backwards.
+    """
+    first = rules.first_auction[hour]
+    stop = rules.first_auction[hour + 1]
+    floor_cents = EMPTY
+    service_to_raise = NO_CODE
+    for auction in range(stop - 1, first - 1, -1):
+        cents = int(cleared_cents[auction])
+        previous = rules.previous[auction]
+        service = rules.service[auction]
+        if cents == EMPTY:
+            cents = int(rules.previous_cents[auction] if previous == NO_CODE else unsubstituted_cents[previous])
+        unsubstituted_cents[auction] = cents
+        if rules.substitute[auction] and service == service_to_raise and cents != EMPTY:
+            cents = max(cents, floor_cents)
+        price_cents[auction] = cents
         if service in (NON_SPIN, RRS):
-            floor, raises = price, RRS if service == NON_SPIN else REG_UP
+            floor_cents = cents
+            service_to_raise = RRS if service == NON_SPIN else REG_UP
 
 
 @kernel
-def price_hours(rules: PriceRules, own_cents: I64, unsubstituted_cents: I64, price_cents: I64) -> None:
+def price_hours(rules: PriceRules, cleared_cents: I64, unsubstituted_cents: I64, price_cents: I64) -> None:
     for hour in range(len(rules.first_auction) - 1):
-        price_hour(hour, rules, own_cents, unsubstituted_cents, price_cents)
+        price_hour(hour, rules, cleared_cents, unsubstituted_cents, price_cents)

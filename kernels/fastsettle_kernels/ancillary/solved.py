@@ -18,25 +18,38 @@ def conclude_auctions(
     plan: Plan,
     won: Won,
     cleared: Cleared,
-    work: StackScratch,
+    scratch: StackScratch,
 ) -> None:
-    """`open_kw` is what each offer's link leaves it to sell. Where `by_shadow`, the price in `cleared` stands."""
+    """Fill in the prices, shortfalls and statuses of the given auctions.
+
+    `open_kw` is what each offer's link leaves it to sell. Where `by_shadow`, the price in `cleared` stands.
+    """
     for auction in auctions:
         rows = slice(spans.starts[auction], spans.stops[auction])
-        own, kw, awarded_kw = offers_in(offers, rows), open_kw[rows], won.awarded_kw[rows]
-        need_kw, room_kw = int(plan.need_kw[auction]), int(plan.laar_limit_kw[auction])
+        stack = offers_in(offers, rows)
+        kw = open_kw[rows]
+        awarded_kw = won.awarded_kw[rows]
+        unmet_kw = int(plan.need_kw[auction])
+        laar_room_kw = int(plan.laar_limit_kw[auction])
         for row in range(len(kw)):
-            need_kw, room_kw = need_kw - int(awarded_kw[row]), room_kw - int(awarded_kw[row]) * int(own.laar[row])
+            unmet_kw -= int(awarded_kw[row])
+            laar_room_kw -= int(awarded_kw[row]) * int(stack.laar[row])
 
-        at_limit = room_kw <= 0 < plan.laar_limit_kw[auction]
-        price, laar_price = int(cleared.price_cents[auction]), EMPTY
+        at_laar_limit = laar_room_kw <= 0 and plan.laar_limit_kw[auction] > 0
+        price_cents = int(cleared.price_cents[auction])
+        laar_price_cents = EMPTY
         if not by_shadow[auction]:
-            price = highest_accepted(own, awarded_kw, plan.blocks_set_price[auction], False)
-        if at_limit and plan.laar_pro_rata[auction]:
-            prorate_laar(own, kw, price, awarded_kw, work)
-        if at_limit and plan.separate_prices[auction]:
-            laar_price = highest_accepted(own, awarded_kw, True, True)
-        cleared.price_cents[auction], cleared.laar_price_cents[auction] = price, laar_price
-        cleared.shortfall_kw[auction] = max(need_kw, 0)
-        reached = TOP_PRICE if need_kw > 0 else max(price, highest_accepted(own, awarded_kw, True, False))
-        give_reasons(own, kw, min(reached, TOP_PRICE), room_kw, awarded_kw, won.status[rows])
+            blocks_count = plan.blocks_set_price[auction]
+            price_cents = highest_accepted(stack, awarded_kw, blocks_count=blocks_count, laar_only=False)
+        if at_laar_limit and plan.laar_pro_rata[auction]:
+            prorate_laar(stack, kw, price_cents, awarded_kw, scratch)
+        if at_laar_limit and plan.separate_prices[auction]:
+            laar_price_cents = highest_accepted(stack, awarded_kw, blocks_count=True, laar_only=True)
+        cleared.price_cents[auction] = price_cents
+        cleared.laar_price_cents[auction] = laar_price_cents
+        cleared.shortfall_kw[auction] = max(unmet_kw, 0)
+
+        reached_cents = TOP_PRICE
+        if unmet_kw <= 0:
+            reached_cents = max(price_cents, highest_accepted(stack, awarded_kw, blocks_count=True, laar_only=False))
+        give_reasons(stack, kw, min(reached_cents, TOP_PRICE), laar_room_kw, awarded_kw, won.status[rows])

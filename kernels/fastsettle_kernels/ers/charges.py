@@ -12,6 +12,8 @@ from fastsettle_kernels.types import F64, I64, U8, Flags
 
 
 class ErsCharges(NamedTuple):
+    """The charges of all periods, and the load that they go by."""
+
     balanced: Flags  # by period
     load: F64  # by account
     charge_cents: I64  # by account, filled in
@@ -25,7 +27,8 @@ def charge_period(
     outcome = SETTLED
     total_load = periods.total_load[period]
     for pool in range(periods.first_pool[period], periods.first_pool[period + 1]):
-        first, stop = pools.first_account[pool], pools.first_account[pool + 1]
+        first = pools.first_account[pool]
+        stop = pools.first_account[pool + 1]
         bill = Bill(
             cost_cents=0 if np.isnan(total_load) else -int(pools.payment_cents[pool]),
             balanced=charges.balanced[period],

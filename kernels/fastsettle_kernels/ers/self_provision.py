@@ -1,4 +1,8 @@
-"""The self-provision limit, SPCUL = LRS * T (Nodal Protocols 6.6.11.1)."""
+"""The self-provision limit, SPCUL = LRS * T (Nodal Protocols 6.6.11.1).
+
+T is the competitive MW delivered, C, and all the self-provision that is paid. That depends on the limits in turn, so T
+is found in passes. A provider is short if what it delivered, D, is under its limit. C, D and T share any one unit.
+"""
 
 from typing import NamedTuple
 
@@ -10,10 +14,12 @@ from fastsettle_kernels.types import F64
 
 MOST_PASSES = {"fixed-point": 2**31, "two-pass": 2}
 ALL_THE_LOAD = 1e-12  # shares that come this near to 1 are all of it
+_MOST_SHARES = 1 + 1e-6  # shares that were rounded may add up to this much
+_NOT_COUNTED = -1
 
 
 class Providers(NamedTuple):
-    """An entry for each QSE."""
+    """Each QSE's load and self-provision."""
 
     load: F64  # 0 for a QSE that does not self-provide
     delivered: F64  # SPDELMW
@@ -21,7 +27,7 @@ class Providers(NamedTuple):
 
 @helper
 def solve_total(competitive: float, providers: Providers, total_load: float, most_passes: int) -> tuple[float, int]:
-    """T, and the passes made.
+    """Returns T, and how many passes it took.
 
     Pass 1 takes every provider at its limit. Each later one takes those that fall short of it at what they delivered:
     T = (C + sum of D over the short) / (1 - sum of LRS over the others).
@@ -31,23 +37,25 @@ def solve_total(competitive: float, providers: Providers, total_load: float, mos
 
 @helper
 def _solve(
-    competitive: float, providers: Providers, total_load: float, held: float, most_passes: int
+    competitive: float, providers: Providers, total_load: float, provider_load: float, most_passes: int
 ) -> tuple[float, int]:
     if competitive <= 0:
         return 0.0, 1
-    passes, short_before = 1, -1
-    free_load = total_load - held
-    free_load = free_load if free_load > ALL_THE_LOAD * total_load else 0.0
-    per_load = competitive / free_load if free_load > 0 else np.inf  # T / total_load
+    passes = 1
+    short_before = _NOT_COUNTED
+    other_load = total_load - provider_load
+    other_load = other_load if other_load > ALL_THE_LOAD * total_load else 0.0
+    per_load = competitive / other_load if other_load > 0 else np.inf  # T / total_load
     while passes < most_passes:
         # A provider exactly at its limit is not short, even if floats put it a hair under.
         least_per_load = per_load * (1 - TOLERANCE)
         short = _count_short(providers, least_per_load)  # vectorised, unlike the sums, which the last pass is spared
-        if short == 0 or 0 <= short_before <= short:
+        if short == 0 or (short_before != _NOT_COUNTED and short >= short_before):
             break
         short_delivered, short_load = _sum_short(providers, least_per_load)
-        per_load = (competitive + short_delivered) / (free_load + short_load)
-        passes, short_before = passes + 1, short
+        per_load = (competitive + short_delivered) / (other_load + short_load)
+        passes += 1
+        short_before = short
     return per_load * total_load, passes
 
 
@@ -58,7 +66,8 @@ def _is_short(load: float, delivered: float, per_load: float) -> bool:
 
 @helper
 def _count_short(providers: Providers, per_load: float) -> int:
-    load, delivered = providers
+    load = providers.load
+    delivered = providers.delivered
     count = 0
     for qse in range(len(load)):
         count += int(_is_short(load[qse], delivered[qse], per_load))
@@ -67,8 +76,11 @@ def _count_short(providers: Providers, per_load: float) -> int:
 
 @helper
 def _sum_short(providers: Providers, per_load: float) -> tuple[float, float]:
-    load, delivered = providers
-    short_delivered, short_load = 0.0, 0.0
+    """What the short providers delivered, and their load."""
+    load = providers.load
+    delivered = providers.delivered
+    short_delivered = 0.0
+    short_load = 0.0
     for qse in range(len(load)):
         short = _is_short(load[qse], delivered[qse], per_load)
         short_delivered += delivered[qse] * short  # a branch here could not be predicted
@@ -78,22 +90,26 @@ def _sum_short(providers: Providers, per_load: float) -> tuple[float, float]:
 
 @kernel
 def solve_limits(competitive_mw: F64, delivered_mw: F64, lrs: F64, most_passes: int, limit_mw: F64) -> bool:
-    """SPCUL for rows of providers. False if a value is out of range."""
+    """Fill in SPCUL, with a row for each period and a column for each provider. False if a value is out of range."""
     for period in range(len(competitive_mw)):
-        providers, limits = Providers(lrs[period], delivered_mw[period]), limit_mw[period]
-        held = total_of(providers.load)  # once: a float sum cannot be vectorised, so it is the slowest pass
-        total_mw, _ = _solve(competitive_mw[period], providers, 1.0, held, most_passes)
-        sound = 0 <= competitive_mw[period] < np.inf and held <= 1 + 1e-6
-        for qse in range(len(limits)):
-            share, delivered = providers.load[qse], providers.delivered[qse]
-            sound &= (share >= 0) & (delivered >= 0) & (delivered < np.inf)
-            limits[qse] = share * total_mw
-        if not sound:
+        providers = Providers(load=lrs[period], delivered=delivered_mw[period])
+        period_limit_mw = limit_mw[period]
+        provider_lrs = total_of(providers.load)  # once: a float sum cannot be vectorised, so it is the slowest pass
+        total_mw, _ = _solve(competitive_mw[period], providers, 1.0, provider_lrs, most_passes)
+        in_range = 0 <= competitive_mw[period] < np.inf and provider_lrs <= _MOST_SHARES
+        for qse in range(len(period_limit_mw)):
+            share = providers.load[qse]
+            delivered = providers.delivered[qse]
+            in_range &= (share >= 0) & (delivered >= 0) & (delivered < np.inf)
+            period_limit_mw[qse] = share * total_mw
+        if not in_range:
             return False
     return True
 
 
 class Pass(NamedTuple):
+    """One pass of `solve_total`, for an explanation."""
+
     total: float  # T
     short: list[int]  # the providers that it takes at what they delivered
 
@@ -102,12 +118,11 @@ def passes_made(competitive: float, providers: Providers, total_load: float, mos
     """Each pass of `solve_total`, found by stopping it there. For one explanation, so it is not compiled."""
     passes: list[Pass] = []
     with np.errstate(invalid="ignore"):  # no load times an unbounded T
-        for stop in range(1, solve_total(competitive, providers, total_load, most_passes)[1] + 1):
+        _, pass_count = solve_total(competitive, providers, total_load, most_passes)
+        for last_pass in range(1, pass_count + 1):
             per_load = passes[-1].total / total_load * (1 - TOLERANCE) if passes else 0.0
-            short = [
-                at
-                for at, (load, delivered) in enumerate(zip(*providers, strict=True))
-                if _is_short(load, delivered, per_load)
-            ]
-            passes.append(Pass(solve_total(competitive, providers, total_load, stop)[0], short))
+            qses = range(len(providers.load))
+            short = [qse for qse in qses if _is_short(providers.load[qse], providers.delivered[qse], per_load)]
+            total, _ = solve_total(competitive, providers, total_load, last_pass)
+            passes.append(Pass(total=total, short=short))
     return passes

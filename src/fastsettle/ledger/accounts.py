@@ -85,14 +85,15 @@ class Ledger:
             return holders
         accounts = new_array(len(holders), np.int32)
 
-        def rank(first: int, stop: int) -> None:
-            rank_codes(groups.spans, first, stop, holders, self.present, np.empty(self.most, np.int32), accounts)
+        def rank_some(first: int, stop: int) -> None:
+            scratch = np.empty(self.most, np.int32)
+            rank_codes(groups.spans, first, stop, holders, self.present, scratch, accounts)
 
-        over_items(rank, groups.sizes, groups.threads)
+        over_items(rank_some, groups.sizes, groups.threads)
         return accounts
 
     def among(self, qses: pl.Series) -> Flags:
-        """`present`, with a column for each of more QSEs. The holders have to be plain QSEs."""
+        """Widen `present` to a longer list of QSEs. The holders have to be plain QSEs."""
         if len(qses) == len(self.qses):
             return self.present
         present = np.zeros((len(self.present), len(qses)), np.bool_)
@@ -101,22 +102,25 @@ class Ledger:
 
 
 def any_along(flags: Flags, axis: int) -> Flags:
+    """`flags.any(axis)`, typed as an array."""
     return np.asarray(flags.any(axis=axis))
 
 
 def mark_holders(groups: Groups, holders: I32, present: Flags) -> None:
     """Add to `present`, which is by auction and holder, the holder of each grouped offer or award."""
+
+    def mark_some(first: int, stop: int) -> None:
+        mark_codes(groups.spans, first, stop, holders, present)
+
     if not present.all():
-        over_items(
-            lambda first, stop: mark_codes(groups.spans, first, stop, holders, present), groups.sizes, groups.threads
-        )
+        over_items(mark_some, groups.sizes, groups.threads)
 
 
-def placed(values: NDArray[Any], holds_one: Flags) -> NDArray[Any]:
-    """Values of some accounts, among zeros for the others."""
-    if len(values) == len(holds_one):
+def placed(values: NDArray[Any], has_value: Flags) -> NDArray[Any]:
+    """Put the values of the accounts that have one among zeros for the others."""
+    if len(values) == len(has_value):
         return values
-    spread = new_array(len(holds_one), values.dtype)
+    spread = new_array(len(has_value), values.dtype)
     spread[:] = 0
-    spread[holds_one] = values
+    spread[has_value] = values
     return spread

@@ -22,7 +22,8 @@ class Auctions:
     """The rows of `periods`, `plan` or `prices`, in the order of the results."""
 
     def __init__(self, table: Checked, key: tuple[str, str]) -> None:
-        self.table, self.key = table, key
+        self.table = table
+        self.key = key
         self.frame = table.frame.select(key).cast({name: pl.String for name in key if name in table.texts})
         self._index = Index([table[name] for name in key])
 
@@ -34,26 +35,29 @@ class Auctions:
         return self._index.find(self._key_of(other, threads), threads)
 
     def group(self, other: Checked, threads: int) -> Groups:
-        """Another table's rows by auction. Each has to have one."""
-        key = [other.arrays[name] for name in self.key]
-        own = [
+        """Group another table's rows by auction, and refuse those that belong to none."""
+        major, minor = (other.arrays[name] for name in self.key)
+        # The auctions are put in the other table's codes, since there are far fewer of them than of its rows.
+        auction_key = [
             self.table.texts[name].within(other.texts[name].names) if name in other.texts else self.table[name]
             for name in self.key
         ]
-        groups = group_rows(key[0], key[1], Index(own), len(self), threads)
+        groups = group_rows(major, minor, Index(auction_key), len(self), threads)
         if isinstance(groups, Groups):
             return groups
-        missing = other.frame.select(self.key)[groups].unique(maintain_order=True)
+        stray_rows = groups
+        missing = other.frame.select(self.key)[stray_rows].unique(maintain_order=True)
         raise InputError(
             f"Table {self.table.table.schema.name!r} has no row for {len(missing):,} of the auctions in "
-            f"{other.table.schema.name!r} (first at {other.table.locate(int(groups[0]))}): {listed(missing)}."
+            f"{other.table.schema.name!r} (first at {other.table.locate(int(stray_rows[0]))}): {listed(missing)}."
         )
 
     def listed(self, which: Flags) -> str:
+        """The first several of some auctions, for a message."""
         return listed(self.frame.filter(which))
 
     def refuse(self, which: Flags, cause: str, remedy: str = "") -> None:
-        """Raises an error that lists the given auctions, if there are any."""
+        """Raise an error that lists the given auctions, if there are any."""
         if which.any():
             raise InputError(f"{cause}: {self.listed(which)}. {remedy}".strip())
 
@@ -62,10 +66,12 @@ class Auctions:
             warn(f"{cause}: {self.listed(which)}. {remedy}")
 
     def refuse_unsettled(self, outcomes: U8) -> None:
+        """Refuse the auctions that a kernel could not settle."""
         for outcome, cause in _CAUSES.items():
             self.refuse(outcomes == outcome, cause)
 
     def _key_of(self, other: Checked, threads: int) -> Sequence[I32]:
+        """Another table's key columns, in the codes of this one."""
         texts = self.table.texts
         return [
             other.texts[name].within(texts[name].names, threads) if name in texts else other[name] for name in self.key
@@ -74,7 +80,7 @@ class Auctions:
 
 def listed(keys: pl.DataFrame) -> str:
     """The first several rows of some key columns, for a message."""
-    rows = keys.head(FAULTS_SHOWN).rows()
-    return listing(
-        [" ".join(part if isinstance(part, str) else shown(part) for part in row) for row in rows], len(keys)
-    )
+    shown_rows = []
+    for row in keys.head(FAULTS_SHOWN).rows():
+        shown_rows.append(" ".join(cell if isinstance(cell, str) else shown(cell) for cell in row))
+    return listing(shown_rows, len(keys))

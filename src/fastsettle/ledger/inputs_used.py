@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class InputsUsed:
-    """It tells an explanation, for one, whether a charge went by load or by assigned obligations."""
+    """Which tables and columns a case had. An explanation learns from it whether a charge went by load, for one."""
 
     columns: Mapping[str, tuple[str, ...] | None]  # by table; None where only the table was recorded
 

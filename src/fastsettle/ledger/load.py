@@ -41,57 +41,67 @@ class Loads:
     def at(self, rows: I64) -> "Loads":
         """The loads of the given rows, such as each auction's hour."""
         units = np.take(self.units, rows, axis=0, out=new_array((len(rows), self.units.shape[1])), mode="clip")
-        return Loads(units, self.present[rows], self.total[rows], self.is_share)
+        return Loads(units=units, present=self.present[rows], total=self.total[rows], is_share=self.is_share)
 
     def mwh(self, units: F64) -> F64:
+        """Units of load in MWh, or NaN where the table gave only shares."""
         return np.full(len(units), np.nan) if self.is_share else divided(units, UNITS_PER_MWH)
 
 
 def no_loads(auctions: int, qses: int) -> Loads:
-    return Loads(np.zeros((auctions, qses)), np.zeros((auctions, qses), np.bool_), np.full(auctions, np.nan))
+    """The loads of a case without the table `load`."""
+    return Loads(
+        units=np.zeros((auctions, qses)), present=np.zeros((auctions, qses), np.bool_), total=np.full(auctions, np.nan)
+    )
 
 
 def qse_names(tables: Iterable[Checked]) -> pl.Series:
     """Every QSE that the tables name, in order."""
     names = all_names(table.texts["qse"] for table in tables if "qse" in table)
-    plain = [name.lower().replace(" ", "") for name in names.to_list()]
-    if len(set(plain)) < len(names):
-        alike = names.filter(pl.Series(plain).is_duplicated())
+    folded = [name.lower().replace(" ", "") for name in names.to_list()]
+    if len(set(folded)) < len(names):
+        alike = names.filter(pl.Series(folded).is_duplicated())
         warn(f"These QSEs differ only in case or spacing, and are settled apart: {listing(alike.to_list())}.")
     return names
 
 
 def in_units(values: F64, scale: float) -> F64:
+    """values * scale, as whole numbers wherever they are whole but for float noise."""
     units = new_array(len(values))
     scale_up(read_only(np.asarray(values, np.float64)), scale, units)
     return units
 
 
 def gives_shares(load: Checked, totals: Checked | None) -> bool:
-    """Whether `lrs` counts. Beside `mwh` it does only where `totals` has no load to divide by."""
+    """Whether load goes by the column `lrs`. Beside `mwh`, it does only where `totals` has no load to divide by."""
     if "mwh" not in load and "lrs" not in load:
         raise InputError("Table 'load' needs a column 'mwh' or 'lrs'.")
-    return "mwh" not in load or ("lrs" in load and totals is not None and "load_mwh" not in totals)
+    if "mwh" not in load:
+        return True
+    return "lrs" in load and totals is not None and "load_mwh" not in totals
 
 
 def tabulate(values: F64, rows: I32, qses: I32, shape: tuple[int, int]) -> tuple[F64, Flags]:
-    """Values by row and QSE, and which were given. A value with no row is left out."""
-    table, present = new_array(shape), np.zeros(shape, np.bool_)
+    """Lay values out by row and QSE, and mark the cells that got one. A value with no row is left out."""
+    table = new_array(shape)
+    present = np.zeros(shape, np.bool_)
     table[:] = 0
     fill_cells(read_only(values), read_only(rows), read_only(qses), table, present)
     return table, present
 
 
 def load_table(load: Checked, is_share: bool, rows: I32, count: int, qses: pl.Series) -> tuple[F64, Flags]:
+    """The units of load by row and QSE, and which were given. `rows` puts each row of `load` in one of `count`."""
     units = in_units(load["lrs"], UNITS_PER_LRS) if is_share else in_units(load["mwh"], UNITS_PER_MWH)
     return tabulate(units, rows, load.texts["qse"].within(qses), (count, len(qses)))
 
 
 def loads_of(units: F64, present: Flags, is_share: bool) -> Loads:
-    """LRS is a QSE's load over all load. A negative sum counts as zero, in the total too."""
+    """Add up the load of each auction, since LRS is a QSE's load over that. A negative load counts as zero."""
     units = np.maximum(units, 0.0, out=new_array(units.shape))
     total = np.full(len(units), UNITS_PER_LRS) if is_share else _sums(units)
-    return Loads(units, present, np.where(present.any(axis=1), total, np.nan), is_share)
+    known_total = np.where(present.any(axis=1), total, np.nan)
+    return Loads(units=units, present=present, total=known_total, is_share=is_share)
 
 
 def check_market_load(loads: Loads, auctions: Auctions, qses: pl.Series) -> None:
@@ -128,7 +138,7 @@ def warn_of_single_payer(loads: Loads, qses: pl.Series, table: str) -> None:
 
 
 def with_market_total(loads: Loads, load_mwh: F64, auctions: Auctions) -> Loads:
-    """For a table that holds only some QSEs."""
+    """Put the whole market's load in place of the sum of a table that holds only some QSEs."""
     total = np.full(len(load_mwh), UNITS_PER_LRS) if loads.is_share else in_units(load_mwh, UNITS_PER_MWH)
     auctions.refuse(total == 0, "Column 'load_mwh' of 'totals' is zero, so there are no shares to charge by, in")
     auctions.refuse(_sums(loads.units) > total * (1 + LRS_SLACK), "Table 'load' has more than the market's total in")
@@ -136,9 +146,8 @@ def with_market_total(loads: Loads, load_mwh: F64, auctions: Auctions) -> Loads:
 
 
 def warn_of_gaps(present: Flags, expected: Flags, qses: pl.Series, what: str) -> None:
-    """QSEs do enter and leave the market, so a QSE with load in only some of the `expected` rows is no error."""
-    rows = present[expected]
-    patchy = any_along(present, 0) & any_along(~rows, 0)
+    """Warn of QSEs with load in only some of the `expected` rows. It is no error, since QSEs do enter and leave."""
+    patchy = any_along(present, 0) & any_along(~present[expected], 0)
     if patchy.any():
         warn(
             f"Table 'load' has rows for only some {what} of: {listing(qses.filter(patchy).to_list())}. "

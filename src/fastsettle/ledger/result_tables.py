@@ -20,17 +20,17 @@ from fastsettle_kernels.money import add_by_code
 from fastsettle_kernels.types import F64, I32, I64, Flags
 
 MAX_CASE_CENTS = 2.0**62  # half of what a 64-bit sum can hold
+DROPPED = ""  # in place of a column's new name
 
 T = TypeVar("T")
 Columns = Mapping[str, Callable[[], pl.Series]]  # each column's builder, by name
-ResultTables = Mapping[
-    str, Callable[[int], pl.DataFrame]
-]  # each table's builder, which is told how many threads to use
+# Each table's builder, by name. It is told how many threads to use.
+ResultTables = Mapping[str, Callable[[int], pl.DataFrame]]
 
 
 @dataclass(frozen=True)
 class MarketPayments:
-    """In a case of only some QSEs: what the whole market was paid in each auction."""
+    """What the whole market was paid in each auction, for a case of only some QSEs."""
 
     cents: I64
     known: Flags  # where the table `totals` has a row
@@ -41,8 +41,10 @@ class Amounts:
 
     def __init__(self, ledger: Ledger, payment_cents: I64, charge_cents: I64, *, charged: bool) -> None:
         """`charged` is false in a case without load. Its charges come as 0, and are shown as null."""
-        self._ledger, self._charged = ledger, charged
-        self._payment_cents, self._charge_cents = payment_cents, charge_cents
+        self._ledger = ledger
+        self._charged = charged
+        self._payment_cents = payment_cents
+        self._charge_cents = charge_cents
         self._qse_payment_cents = np.zeros(len(ledger.qses), np.int64)
         self._qse_charge_cents = np.zeros(len(ledger.qses), np.int64)
         size_cents = add_by_code(ledger.qse, payment_cents, self._qse_payment_cents)
@@ -51,11 +53,11 @@ class Amounts:
             raise InputError("The case's amounts add up to far more than $1,000,000,000,000, the most that is settled.")
 
     def columns(self) -> Columns:
-        """`payment`, `charge` and `net` of the table `amounts`."""
-        return _columns(self._payment_cents, self._charge_cents, self._charged)
+        """The columns `payment`, `charge` and `net` of the table `amounts`."""
+        return _money_columns(self._payment_cents, self._charge_cents, self._charged)
 
     def by_auction(self, market: MarketPayments | None) -> dict[str, pl.Series]:
-        """`payment`, `charge` and `residual` of the table `auctions`. Part of a market has no residual."""
+        """The columns `payment`, `charge` and `residual` of `auctions`. A case of only some QSEs has no residual."""
         payment_cents = self._ledger.totals(self._payment_cents)
         charge_cents = self._ledger.totals(self._charge_cents)
         charged = np.full(len(charge_cents), self._charged)
@@ -66,12 +68,12 @@ class Amounts:
         }
 
     def statement(self) -> pl.DataFrame:
-        """A row for each QSE that has an account."""
-        totals = _columns(self._qse_payment_cents, self._qse_charge_cents, self._charged)
+        """The table `statement`, with a row for each QSE that has an account."""
+        totals = _money_columns(self._qse_payment_cents, self._qse_charge_cents, self._charged)
         return frame({"qse": lambda: self._ledger.qses, **totals}).filter(self._ledger.has_account)
 
 
-def _columns(payment_cents: I64, charge_cents: I64, charged: bool) -> Columns:
+def _money_columns(payment_cents: I64, charge_cents: I64, charged: bool) -> Columns:
     return {
         "payment": lambda: money(payment_cents),
         "charge": lambda: money(charge_cents, None if charged else np.zeros(len(charge_cents), np.bool_)),
@@ -95,7 +97,7 @@ def obligation_price(payment_cents: I64, net_kw: F64) -> pl.Series:
 
 
 def by_name(builders: Mapping[str, Callable[[], T]], threads: int) -> dict[str, T]:
-    """What each builder makes."""
+    """Run the builders on several threads, and give what each made under its name."""
     return dict(zip(builders, in_threads(list(builders.values()), threads), strict=True))
 
 
@@ -112,28 +114,31 @@ def load_shares(ledger: Ledger, load: F64, total_load: F64) -> pl.Series:
 
 def load_mwh(ledger: Ledger, loads: Loads, load: F64, total_load: F64) -> pl.Series:
     """Each account's load; null in an auction whose total is not known."""
-    mwh, unknown = loads.mwh(load), np.isnan(total_load)
+    mwh = loads.mwh(load)
+    unknown = np.isnan(total_load)
     if unknown.any():
         mwh[ledger.each(unknown)] = np.nan
     return reals(mwh)
 
 
 def gathered(keys: pl.DataFrame, rows: I32) -> Columns:
-    """Some rows of each column."""
+    """Builders that take the given rows of each column."""
     return {name: partial(picked, keys[name], rows) for name in keys.columns}
 
 
 def awards_frame(
     rows: Checked, key: tuple[str, ...], made: Mapping[str, pl.Series], renamed: Mapping[str, str]
 ) -> pl.DataFrame:
-    """The key, the columns that settlement made, and then the rest of the input.
+    """The table `awards`: the key, the columns that settlement `made`, and then the rest of the input.
 
-    A column of the user's own that has the name of one of ours gets the suffix `_input`. One renamed to "" is dropped.
+    A column of the user's own that has the name of one of ours gets the suffix `_input`. One that is renamed to
+    DROPPED is left out.
     """
     columns = {name: rows.frame[name] for name in (*key, "service_type", "qse", "resource") if name in rows}
-    rest = [name for name in rows.frame.columns if name not in columns and renamed.get(name) != ""]
+    rest = [name for name in rows.frame.columns if name not in columns and renamed.get(name) != DROPPED]
+    rest.sort(key=lambda name: name not in rows)  # the schema's columns go before the user's own
     columns |= made
-    for name in sorted(rest, key=lambda name: name not in rows):
+    for name in rest:
         title = renamed.get(name, name)
         while title in columns:
             title += "_input"

@@ -15,6 +15,7 @@ def totals_by(amounts: pl.LazyFrame, *keys: pl.Expr) -> pl.LazyFrame:
 
 
 def in_words(statement: pl.DataFrame) -> str:
+    """What a statement paid and charged in all, as a sentence."""
     paid, charged = statement.select(-pl.col("payment").sum(), pl.col("charge").sum()).row(0)
     if statement.height and statement["charge"].is_null().all():
         return f"Paid {dollars(paid)}. The case has no load, so there are no charges."

@@ -26,11 +26,12 @@ class Totals:
     sources: Mapping[str, str]  # by column: where ERCOT publishes it
 
     def payment_cents(self, needed: Flags) -> I64:
+        """The market's payments: 0 where they are missing and not needed, and refused where they are needed."""
         self._refuse_missing(needed & (self.rows == NO_CODE), "payment")
         return np.append(self.table["payment"], 0)[self.rows]
 
     def values(self, column: str, needed: Flags) -> F64:
-        """NaN where the total is missing and not needed."""
+        """A column's totals: NaN where they are missing and not needed, and refused where they are needed."""
         values: F64 = np.append(self.table[column], np.nan)[self.rows]
         self._refuse_missing(needed & np.isnan(values), column)
         return values
@@ -47,8 +48,8 @@ class Totals:
 
 
 def rows_by_entry(entries: I32, count: int) -> I32:
-    """Turns each row's entry into each entry's row. Rows with no entry are left out."""
-    rows = np.full(count + 1, NO_CODE, np.int32)
+    """Turn each row's entry into each entry's row, or NO_CODE. Rows with no entry are left out."""
+    rows = np.full(count + 1, NO_CODE, np.int32)  # the one more takes the rows whose entry is NO_CODE
     rows[entries] = np.arange(len(entries))
     return rows[:-1]
 

@@ -27,13 +27,18 @@ from fastsettle_kernels.types import EMPTY
 
 
 def tables_used(names: Collection[str], rules: AncillaryRules) -> list[str]:
-    """A case with both pairs of tables settles the given awards, unless `reclear`. The other pair is not even read."""
+    """Choose the tables to read: `offers` and `plan`, or `awards` and `prices`.
+
+    A case with both pairs settles the given awards, unless `reclear`. The other pair is not even read.
+    """
     if _clears(names, rules):
-        needed, unused = ["offers", "plan"], ["awards", "prices"]
+        needed = ["offers", "plan"]
+        unused = ["awards", "prices"]
     else:
         needed = ["prices"] if "totals" in names else ["awards", "prices"]  # a QSE may only have load
         unused = ["offers", "plan", "previous_prices"]
-    if lacking := [name for name in needed if name not in names]:
+    lacking = [name for name in needed if name not in names]
+    if lacking:
         wanted = "An ancillary case needs 'offers' and 'plan', or 'awards' and 'prices'"
         if rules.reclear:
             wanted = "With reclear = true, a case needs 'offers' and 'plan'"
@@ -44,6 +49,7 @@ def tables_used(names: Collection[str], rules: AncillaryRules) -> list[str]:
 
 
 def _clears(names: Collection[str], rules: AncillaryRules) -> bool:
+    """Whether a case clears offers. One with neither pair of tables counts as doing so, and is refused later."""
     if rules.reclear:
         return True
     if "totals" in names or ("awards" in names and "prices" in names):
@@ -67,7 +73,7 @@ def clear(_: None, given: StageInput[AncillaryRules]) -> ServiceAwards:
 
 
 def offers_or_awards(tables: Tables, threads: int) -> ServiceOffers:
-    """`tables` has the one pair that `tables_used` chose."""
+    """Group the offers or the awards by auction. `tables` has the one pair that `tables_used` chose."""
     if "offers" in tables:
         return service_offers(tables["offers"], tables["plan"], tables, threads)
     awards = tables["awards"] if "awards" in tables else check_empty(AWARDS)
@@ -84,8 +90,8 @@ def pricing_options(timeline: Timeline[AncillaryRules]) -> PricingOptions:
 
 
 def _clear_stacks(offered: ServiceOffers, stack: ServiceStack, threads: int) -> tuple[Won, Cleared]:
-    offers = len(offered.rows)
-    won = Won(awarded_kw=new_array(offers, np.int32), status=new_array(offers, np.uint8))
+    offer_count = len(offered.rows)
+    won = Won(awarded_kw=new_array(offer_count, np.int32), status=new_array(offer_count, np.uint8))
     cleared = new_cleared(len(offered.auctions))
 
     def clear_some_hours(first: int, stop: int) -> None:
@@ -96,6 +102,7 @@ def _clear_stacks(offered: ServiceOffers, stack: ServiceStack, threads: int) -> 
 
 
 def _as_given(offered: ServiceOffers) -> ServiceAwards:
+    """Take the awards and the prices as the case gives them."""
     prices = offered.auctions.table
     price_cents = prices["price"].astype(np.int64)
     awarded_kw = offered.groups.grouped(offered.rows["mw"])
@@ -114,12 +121,14 @@ def _as_given(offered: ServiceOffers) -> ServiceAwards:
 
 
 def _warn_of_idle_rules(offered: ServiceOffers, timeline: Timeline[AncillaryRules]) -> None:
+    """Warn of the rules of clearing that are set in a case where nothing is cleared."""
     defaults = as_dict(AncillaryRules())
     if "laar_price" in offered.auctions.table:  # the case brings the separate prices itself
         del defaults["rrs_pricing"]
-    idle = [
-        name for name, usual in defaults.items() if any(getattr(rules, name) != usual for rules in timeline.versions)
-    ]
+    idle = []
+    for name, default in defaults.items():
+        if any(getattr(rules, name) != default for rules in timeline.versions):
+            idle.append(name)
     if idle:
         warn(
             f"Given awards are settled at the given prices, so these rules have no effect: {listing(idle)}. "

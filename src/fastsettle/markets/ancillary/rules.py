@@ -1,3 +1,5 @@
+"""The rules of the ancillary services that a case may set."""
+
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 

@@ -33,7 +33,8 @@ from fastsettle.markets.periods.charge_types import (
 )
 from fastsettle.markets.periods.schemas import KEY
 
-PAYMENT_SECTION, CHARGE_SECTION = "Zonal 6.8.6", "Zonal 6.9.4.4"
+PAYMENT_SECTION = "Zonal 6.8.6"
+CHARGE_SECTION = "Zonal 6.9.4.4"
 
 _of_payment = partial(Determinant, section=PAYMENT_SECTION)
 _of_charge = partial(Determinant, section=CHARGE_SECTION)
@@ -140,7 +141,8 @@ def _explain_charge(account: Account[EilsRules], row: Row) -> list[Section]:
 
 
 def _charge_steps(account: Account[EilsRules], row: Row) -> Iterator[Step | str]:
-    auction, provided_mw = account.auction, row["self_provided_delivered_mw"]
+    auction = account.auction
+    provided_mw = row["self_provided_delivered_mw"]
     providing = awards_where(account.won, SELF_PROVIDED)
     terms = added(put("{} * {} * {}", *_mw_and_factors(award, account)) for award in providing)
     yield Step("SP", "sum(SPC * AvailFactor * EILFactor)", terms, provided_mw)
@@ -152,7 +154,7 @@ def _charge_steps(account: Account[EilsRules], row: Row) -> Iterator[Step | str]
         yield Step("all MW", "Total_BIDValue + sum(SP), as given in 'totals'", value=auction["total_mw"], unit="MW")
     else:
         numbers = put("{} + {}", auction["competitive_mw"], account.amounts["self_provided_delivered_mw"].sum())
-        yield Step("all MW", "Total_BIDValue + sum(SP)", numbers, auction["total_mw"], "MW")
+        yield Step("all MW", "Total_BIDValue + sum(SP)", numbers, auction["total_mw"], unit="MW")
     numbers = put("max(0, {} * {} - {})", row["lrs"], auction["total_mw"], provided_mw)
     yield Step("EILO", "max(0, LRS * all MW - SP)", numbers, row["obligation_mw"])
     yield total_step("sum(QSE_EIL)", "every QSE's payment", account, auction["payment"], "$")
@@ -164,6 +166,7 @@ def _charge_steps(account: Account[EilsRules], row: Row) -> Iterator[Step | str]
 
 
 def _mw_and_factors(award: Row, account: Account[EilsRules]) -> list[float]:
+    """An award's MW, AvailFactor and EILFactor."""
     factors = factors_of(award, account, EILS_FACTOR.columns) or dict.fromkeys(EILS_FACTOR.columns, 1.0)
     return [award["awarded_mw"], *factors.values()]
 

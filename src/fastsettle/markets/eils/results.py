@@ -36,7 +36,8 @@ def eils_tables(charged: EilsCharged) -> ResultTables:
 
 
 def _auctions(charged: EilsCharged, procured: Procured) -> pl.DataFrame:
-    accounts, charges = charged.paid.accounts, charged.charges
+    accounts = charged.paid.accounts
+    charges = charged.charges
     periods = accounts.periods
     awarded_kw = procured.competitive_kw + procured.self_provided_kw
     columns = {
@@ -67,7 +68,9 @@ def _awards(accounts: PeriodAccounts, status: U8, threads: int) -> pl.DataFrame:
 
 
 def _amounts(charged: EilsCharged, threads: int) -> pl.DataFrame:
-    accounts, payments, charges = charged.paid.accounts, charged.paid.payments, charged.charges
+    accounts = charged.paid.accounts
+    payments = charged.paid.payments
+    charges = charged.charges
     columns = {
         **period_key_columns(accounts),
         **share_columns(accounts, charges.total_load),

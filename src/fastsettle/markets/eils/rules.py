@@ -1,3 +1,5 @@
+"""The rules of EILS that a case may set."""
+
 from dataclasses import dataclass
 from typing import ClassVar
 

@@ -1,4 +1,4 @@
-"""The stages of EILS. Its awards are always given, so `clear` only adds them up."""
+"""The stages of EILS. Its awards are always given, so `clear` only groups them by period."""
 
 from dataclasses import dataclass
 
@@ -21,7 +21,7 @@ from fastsettle_kernels.eils import EilsCharges, EilsPayments, charge_periods, d
 from fastsettle_kernels.sharing import new_sharing_scratch
 from fastsettle_kernels.types import I64, NO_CODE
 
-EILS_FACTOR = FactorRule(("availability", "event_performance"), delivery_factors)
+EILS_FACTOR = FactorRule(columns=("availability", "event_performance"), kernel=delivery_factors)
 TOTAL_SOURCES = {
     "payment": "the sum of QSE_EIL over all QSEs, behind the charge on the EILS statement",
     "load_mwh": LOAD_SOURCE,
@@ -32,12 +32,16 @@ TOTAL_SOURCES = {
 
 @dataclass(frozen=True, kw_only=True)
 class EilsPaid:
+    """What the stage `pay` gives."""
+
     accounts: PeriodAccounts
     payments: EilsPayments
 
 
 @dataclass(frozen=True, kw_only=True)
 class EilsCharged:
+    """What the stage `charge` gives."""
+
     paid: EilsPaid
     charges: EilsCharges
     amounts: Amounts
@@ -48,6 +52,7 @@ def clear(_: None, given: StageInput[EilsRules]) -> PeriodOffers:
 
 
 def pay(contracts: PeriodOffers, given: StageInput[EilsRules]) -> EilsPaid:
+    """Pay each contract its own price for the MW that it delivered."""
     accounts = eils_accounts(contracts, given.tables, given.threads)
     payments = new_payments(accounts)
     outcomes = np.empty(len(contracts.periods), np.uint8)
@@ -61,7 +66,9 @@ def pay(contracts: PeriodOffers, given: StageInput[EilsRules]) -> EilsPaid:
 
 
 def charge(paid: EilsPaid, given: StageInput[EilsRules]) -> EilsCharged:
-    accounts, ledger = paid.accounts, paid.accounts.ledger
+    """Share each period's payments by net obligation."""
+    accounts = paid.accounts
+    ledger = accounts.ledger
     charges = new_charges(accounts, given.rules)
     outcomes = np.empty(len(accounts.periods), np.uint8)
 
@@ -75,6 +82,7 @@ def charge(paid: EilsPaid, given: StageInput[EilsRules]) -> EilsCharged:
 
 
 def eils_accounts(contracts: PeriodOffers, tables: Tables, threads: int) -> PeriodAccounts:
+    """Open the accounts, and check that every contract has its performance factors."""
     accounts = open_accounts(contracts, tables, EILS_FACTOR, threads, by_type=False)
     if accounts.performance is not None:
         for name in FACTORS:
@@ -102,6 +110,7 @@ def new_products(accounts: PeriodAccounts) -> I64:
 
 
 def new_charges(accounts: PeriodAccounts, rules: EilsRules) -> EilsCharges:
+    """The arrays of the charge kernel, with the market's totals in a case of only some QSEs."""
     periods = accounts.periods
     balanced = periods.timeline(rules).each(is_balanced)
     refuse_balancing_part_of_market(accounts.totals is not None, balanced)
@@ -124,16 +133,19 @@ def new_charges(accounts: PeriodAccounts, rules: EilsRules) -> EilsCharges:
 
 def _with_market_totals(charges: EilsCharges, accounts: PeriodAccounts, table: Checked) -> EilsCharges:
     """Take the sums over all QSEs from the table `totals`. Each is needed only where an amount depends on it."""
-    periods, loads = accounts.periods, accounts.loads
+    periods = accounts.periods
+    loads = accounts.loads
     row_periods = periods.find(table)
     if np.bincount(row_periods[row_periods != NO_CODE]).max(initial=0) > 1:
         raise InputError("EILS settles all service types together, so table 'totals' needs one row for each period.")
-    totals = Totals(table, rows_by_entry(row_periods, len(periods)), periods.listed, TOTAL_SOURCES)
+    rows = rows_by_entry(row_periods, len(periods))
+    totals = Totals(table=table, rows=rows, listed=periods.listed, sources=TOTAL_SOURCES)
     is_charged = (accounts.ledger.sizes > 0) & accounts.charged
     payment_cents = totals.payment_cents(is_charged)
     has_cost = is_charged & (payment_cents != 0)
     if accounts.charged:
-        loads = with_market_total(loads, totals.values("load_mwh", has_cost & (not loads.is_share)), periods)
+        load_mwh = totals.values("load_mwh", has_cost & (not loads.is_share))
+        loads = with_market_total(loads, load_mwh, periods)
     return charges._replace(
         total_load=loads.total,
         total_payment_cents=payment_cents,

@@ -20,13 +20,17 @@ from fastsettle_kernels.sharing import new_sharing_scratch
 
 @dataclass(frozen=True, kw_only=True)
 class ErsAmounts:
+    """What the stage `charge` gives."""
+
     payments: ErsPayments
     amounts: Amounts
 
 
 def charge(payments: ErsPayments, given: StageInput[ErsRules]) -> ErsAmounts:
-    terms, book = payments.terms, payments.book
-    accounts, ledger = terms.accounts, terms.accounts.ledger
+    """Charge each QSE its Load Ratio Share of each pool's payments."""
+    terms = payments.terms
+    accounts = terms.accounts
+    ledger = accounts.ledger
     charges = new_charges(accounts, given.rules)
     outcomes = np.empty(len(accounts.periods), np.uint8)
 
@@ -35,12 +39,13 @@ def charge(payments: ErsPayments, given: StageInput[ErsRules]) -> ErsAmounts:
 
     over_items(charge_some, ledger.sizes, given.threads)
     accounts.periods.refuse_unsettled(outcomes)
-    payment_cents = added(book.competitive_cents, book.self_provision_cents)
+    payment_cents = added(payments.book.competitive_cents, payments.book.self_provision_cents)
     amounts = Amounts(ledger, payment_cents, charges.charge_cents, charged=accounts.charged)
     return ErsAmounts(payments=payments, amounts=amounts)
 
 
 def new_charges(accounts: PeriodAccounts, rules: ErsRules) -> ErsCharges:
+    """The arrays of the charge kernel, once the load is seen to suit the rule `allocation`."""
     balanced = accounts.periods.timeline(rules).each(is_balanced)
     refuse_balancing_part_of_market(accounts.totals is not None, balanced)
     if accounts.totals is None:  # unless balanced, each QSE is charged its own share, whatever the others have

@@ -7,7 +7,7 @@ import numpy as np
 from fastsettle.markets.contract.stages import StageInput
 from fastsettle.markets.ers.budget import BudgetYears, budget_years, offer_cap_cents
 from fastsettle.markets.ers.rules import ErsRules
-from fastsettle.markets.periods.offers import PeriodOffers, as_given, period_offers
+from fastsettle.markets.periods.offers import PeriodOffers, as_given, new_procured, period_offers
 from fastsettle.markets.periods.periods import Periods
 from fastsettle.support.memory import new_array
 from fastsettle.support.threads import over_items
@@ -20,7 +20,7 @@ from fastsettle_kernels.hashing import mixed
 from fastsettle_kernels.ordering import new_keys
 from fastsettle_kernels.types import I32, I64, U64
 
-LAST_TIE_RANK = 2**31 - 1
+LAST_TIE_RANK = 2**31 - 1  # for an offer without `tie_order`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,11 +34,11 @@ class ErsStack:
 
 @dataclass(frozen=True, kw_only=True)
 class Procurement:
-    """What the stage `clear` gives. The last four are by period."""
+    """What the stage `clear` gives."""
 
     offered: PeriodOffers
     outcomes: Outcomes  # by grouped row
-    procured: Procured
+    procured: Procured  # by period, as are the rest
     limit_cents: I64
     cap_cents: I64
     price_cents: I64  # what is paid: the price in `periods`, else the clearing price, or EMPTY
@@ -56,23 +56,23 @@ def procure(offered: PeriodOffers, years: BudgetYears, rules: ErsRules) -> Procu
     if offered.clears:
         stack = stack_of(offered, rules)
         limit_cents = stack.terms.limit_cents
-        offers = len(offered.rows)
-        outcomes = Outcomes(awarded_kw=new_array(offers, np.int32), status=new_array(offers, np.uint8))
-        procured = Procured._make(np.zeros(len(periods), np.int64) for _ in Procured._fields)
+        offer_count = len(offered.rows)
+        outcomes = Outcomes(awarded_kw=new_array(offer_count, np.int32), status=new_array(offer_count, np.uint8))
+        procured = new_procured(len(periods))
     else:
         stack = None
         limit_cents = np.empty(len(periods), np.int64)
         outcomes, procured = as_given(offered)
 
     price_cents = periods.table["price"].astype(np.int64)
-    spent_millicents = np.zeros(years.count, np.int64)
-    for ready in years.clearing_rounds():
-        set_limits(years.budget, ready, years.year, spent_millicents, limit_cents)
+    spent_millicents = np.zeros(years.count, np.int64)  # by budget year
+    for round_periods in years.clearing_rounds():
+        set_limits(years.budget, round_periods, years.year, spent_millicents, limit_cents)
         if stack is not None:
-            _clear_periods(offered, stack, ready, outcomes, procured)
-        price_cents[ready] = paid_price(price_cents[ready], procured.price_cents[ready])
+            _clear_periods(offered, stack, round_periods, outcomes, procured)
+        price_cents[round_periods] = paid_price(price_cents[round_periods], procured.price_cents[round_periods])
         awarded_kw = procured.competitive_kw + procured.self_provided_kw
-        add_costs(ready, years.year, price_cents, periods.hours, awarded_kw, spent_millicents)
+        add_costs(round_periods, years.year, price_cents, periods.hours, awarded_kw, spent_millicents)
     return Procurement(
         offered=offered,
         outcomes=outcomes,
@@ -84,7 +84,9 @@ def procure(offered: PeriodOffers, years: BudgetYears, rules: ErsRules) -> Procu
 
 
 def stack_of(offered: PeriodOffers, rules: ErsRules) -> ErsStack:
-    rows, periods, awards = offered.rows, offered.periods, offered.awards
+    rows = offered.rows
+    periods = offered.periods
+    awards = offered.awards
     absent = np.empty(0, np.int32)
     offers = ErsOffers(
         price_cents=awards.price_cents,
@@ -108,7 +110,7 @@ def stack_of(offered: PeriodOffers, rules: ErsRules) -> ErsStack:
 
 
 def tie_seeds(periods: Periods, seed: int | U64) -> U64:
-    """With the resource's name, this is all that the draw among equal offers depends on."""
+    """Hash the seed with each period's names. With the resource's name, this decides the draw among equal offers."""
     bits = mixed(np.array(seed, np.uint64, ndmin=1))  # a column of seeds gives a row for each
     for name in periods.key:
         coded = periods.table.texts[name]
@@ -127,22 +129,30 @@ def _clear_periods(
     groups = offered.groups
 
     def clear_some(first: int, stop: int) -> None:
-        some, workspace = periods[first:stop], new_workspace(offered)
-        clear_periods(some, groups.spans, stack.offers, stack.terms, stack.resource_bits, outcomes, procured, workspace)
+        clear_periods(
+            periods=periods[first:stop],
+            spans=groups.spans,
+            offers=stack.offers,
+            terms=stack.terms,
+            resource_bits=stack.resource_bits,
+            outcomes=outcomes,
+            procured=procured,
+            scratch=new_workspace(offered),
+        )
 
     over_items(clear_some, groups.sizes[periods], groups.threads)
 
 
 def _min_offer_kw(rules: ErsRules) -> float:
-    """Rounded up to the kW, once the noise of binary fractions is off it."""
+    """The least offer, rounded up to the kW once the noise of binary fractions is off it."""
     return float(np.ceil(round(rules.min_offer_mw * KW_PER_MW, 6)))
 
 
 def _tie_ranks(rows: Checked) -> I32:
     """`tie_order` as whole numbers. An offer without one goes after those that have one."""
     order = rows["tie_order"]
-    given = ~np.isnan(order)
+    has_order = ~np.isnan(order)
     is_rank = (order >= 0) & (order < LAST_TIE_RANK) & (order == np.floor(order))
-    if not (is_rank | ~given).all():
-        order = np.unique(order, return_inverse=True)[1]
-    return np.where(given, order, LAST_TIE_RANK).astype(np.int32)
+    if not (is_rank | ~has_order).all():
+        _, order = np.unique(order, return_inverse=True)
+    return np.where(has_order, order, LAST_TIE_RANK).astype(np.int32)

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 
+import numpy as np
 import polars as pl
 
 from fastsettle.errors import listing
@@ -112,6 +114,7 @@ def titled(title: str, row: Row) -> str:
 
 
 def _add_drivers(amounts: pl.LazyFrame, result: ResultView[ErsRules]) -> pl.LazyFrame:
+    """Add the figures that a payment goes by, for a comparison of two results."""
     auctions = result.scan("auctions").collect()
     timeline = Timeline(result.rules, lambda: auctions["start"], len(auctions))
     auctions = auctions.with_columns(as_bid=timeline.each(lambda rules: rules.pricing == "pay-as-bid"))
@@ -130,7 +133,8 @@ def _add_drivers(amounts: pl.LazyFrame, result: ResultView[ErsRules]) -> pl.Lazy
 def _explain(account: ErsAccount, row: Row) -> Iterator[Section]:
     service_type = row["service_type"]
     won = [award for award in account.won if service_type is None or award["service_type"] == service_type]
-    competing, providing = awards_where(won, COMPETITIVE), awards_where(won, SELF_PROVIDED)
+    competing = awards_where(won, COMPETITIVE)
+    providing = awards_where(won, SELF_PROVIDED)
     if won:
         delivered = [
             *_delivered("COMP", account, competing, row["competitive_delivered_mw"]),
@@ -143,7 +147,7 @@ def _explain(account: ErsAccount, row: Row) -> Iterator[Section]:
 
 
 def _delivered(prefix: str, account: ErsAccount, awards: Sequence[Row], total_mw: float) -> Iterator[Step]:
-    """COMPDELMW or SPDELMW, resource by resource."""
+    """The steps to COMPDELMW or SPDELMW, resource by resource. `prefix` is COMP or SP."""
     name = f"{prefix}DELMW"
     for award in awards:
         factors = factors_of(award, account, FACTORS)
@@ -159,6 +163,7 @@ def _delivered(prefix: str, account: ErsAccount, awards: Sequence[Row], total_mw
 
 
 def _limit(account: ErsAccount, row: Row) -> Iterator[Step | str]:
+    """The steps to SPCUL, the most self-provision that is paid."""
     if row["lrs"] is None:
         yield "The auction cost nothing, so the limit plays no part."
         return
@@ -172,40 +177,45 @@ def _limit(account: ErsAccount, row: Row) -> Iterator[Step | str]:
 
 
 def _passes(account: ErsAccount, row: Row) -> Iterator[Step | str]:
-    """The kernel runs again on the result's own shares and MW, and is stopped after each pass."""
-    competitive_mw, rule = row["total_competitive_delivered_mw"], account.rules.self_provision
+    """The passes that found T. The kernel runs again on the result's own shares and MW, and is stopped after each."""
+    competitive_mw = row["total_competitive_delivered_mw"]
+    rule = account.rules.self_provision
     if competitive_mw == 0:
         yield Step("T", "zero, since no competitive MW were delivered", value=row["total_mw"], unit="MW")
         return
     providers = account.amounts.filter(
         pl.col("service_type").eq_missing(row["service_type"]), pl.col("self_provided_mw") > 0
     )
-    shares, delivered_mw = providers["lrs"].to_numpy(), providers["self_provided_delivered_mw"].to_numpy()
-    passes = passes_made(competitive_mw, Providers(shares, delivered_mw), 1.0, MOST_PASSES[rule])
-    for number, (total_mw, short) in enumerate(passes, 1):
-        others_share = float(sum(share for at, share in enumerate(shares) if at not in short))
-        if number == 1:
-            yield Step("T", _FIRST_PASS, put("{} / (1 - {})", competitive_mw, others_share), total_mw, "MW", "pass 1")
-            continue
-        total_before = passes[number - 2].total
-        under = [
-            f"{providers['qse'][at]} delivered {put('{} of {} MW', delivered_mw[at], shares[at] * total_before)}"
-            for at in short
-        ]
-        yield f"Short of their limits of pass {number - 1}: {listing(under)}."
-        numbers = put("({} + {}) / (1 - {})", competitive_mw, delivered_mw[short].sum(), others_share)
-        yield Step("T", _LATER_PASS, numbers, total_mw, "MW", f"pass {number}")
+    shares = providers["lrs"].to_numpy()
+    delivered_mw = providers["self_provided_delivered_mw"].to_numpy()
+    passes = passes_made(competitive_mw, Providers(load=shares, delivered=delivered_mw), 1.0, MOST_PASSES[rule])
+
+    numbers = put("{} / (1 - {})", competitive_mw, float(sum(shares)))
+    yield Step("T", _FIRST_PASS, numbers, passes[0].total, unit="MW", of="pass 1")
+    for number, (before, this_pass) in enumerate(pairwise(passes), start=2):
+        shortfalls = []
+        for provider in this_pass.short:
+            of_limit = put("{} of {} MW", delivered_mw[provider], shares[provider] * before.total)
+            shortfalls.append(f"{providers['qse'][provider]} delivered {of_limit}")
+        yield f"Short of their limits of pass {number - 1}: {listing(shortfalls)}."
+        others_share = float(sum(np.delete(shares, this_pass.short)))
+        numbers = put("({} + {}) / (1 - {})", competitive_mw, delivered_mw[this_pass.short].sum(), others_share)
+        yield Step("T", _LATER_PASS, numbers, this_pass.total, unit="MW", of=f"pass {number}")
+
     if len(passes) == MOST_PASSES[rule]:
         yield f"Rule self_provision = {rule!r} stops here."
+    elif len(passes) == 1:
+        yield "No QSE is short, so T stands."
     else:
-        yield "No QSE is short, so T stands." if len(passes) == 1 else "The same QSEs are short again, so T stands."
+        yield "The same QSEs are short again, so T stands."
 
 
 def _payment(account: ErsAccount, row: Row, competing: Sequence[Row], providing: Sequence[Row]) -> Iterator[Step | str]:
     if not (competing or providing):
         yield Step("ERSPAMT", "nothing, since it has no award", value=row["payment"])
         return
-    hours, price = account.auction["hours"], account.auction["price"]
+    hours = account.auction["hours"]
+    price = account.auction["price"]
     if account.rules.pricing != "pay-as-bid" and price is not None:
         is_highest = not account.is_partial and competitive_awards(account)["offer_price"].max() == price
         yield Step("ERSPRICE", "the highest competitive price accepted" if is_highest else "as given", value=price)
@@ -222,26 +232,29 @@ def _payment(account: ErsAccount, row: Row, competing: Sequence[Row], providing:
 
 
 def _competitive_payment(account: ErsAccount, row: Row, awards: Sequence[Row]) -> Step:
-    hours, price = account.auction["hours"], account.auction["price"]
+    hours = account.auction["hours"]
+    price = account.auction["price"]
     as_bid = account.rules.pricing == "pay-as-bid"
     if not as_bid and all(hours_paid(award, account) == hours for award in awards):
         numbers = put("-$ * {} * {}", price, row["competitive_delivered_mw"], hours)
         return Step("COMPAMT", "-ERSPRICE * COMPDELMW * TPH", numbers, row["competitive_payment"])
-    terms = added(
-        put("$ * {} * {}", award["offer_price"] if as_bid else price, award["delivered_mw"], hours_paid(award, account))
-        for award in awards
-    )
-    formula = f"-sum({'offer price' if as_bid else 'ERSPRICE'} * COMPDELMW * TPH)"
-    return Step("COMPAMT", formula, f"-({terms})", row["competitive_payment"])
+    terms = []
+    for award in awards:
+        price_paid = award["offer_price"] if as_bid else price
+        terms.append(put("$ * {} * {}", price_paid, award["delivered_mw"], hours_paid(award, account)))
+    price_name = "offer price" if as_bid else "ERSPRICE"
+    return Step("COMPAMT", f"-sum({price_name} * COMPDELMW * TPH)", f"-({added(terms)})", row["competitive_payment"])
 
 
 def _self_provision_payment(account: ErsAccount, row: Row, awards: Sequence[Row]) -> Iterator[Step]:
-    limit_mw, delivered_mw = row["self_provision_limit_mw"], row["self_provided_delivered_mw"]
+    limit_mw = row["self_provision_limit_mw"]
+    delivered_mw = row["self_provided_delivered_mw"]
     if not (limit_mw and delivered_mw):
         cause = "its limit is zero" if delivered_mw else "it delivered nothing"
         yield Step("SPAMT", f"nothing, since {cause}", value=row["self_provision_payment"])
         return
-    price, price_name = row["self_provision_price"], "ERSPRICE"
+    price = row["self_provision_price"]
+    price_name = "ERSPRICE"
     if account.rules.pricing == "pay-as-bid":
         price_name = "mean price"
         yield _mean_price(price_name, account, row)
@@ -257,13 +270,14 @@ def _self_provision_payment(account: ErsAccount, row: Row, awards: Sequence[Row]
 
 
 def _mean_price(name: str, account: ErsAccount, row: Row) -> Step:
+    """The price of self-provision where awards are paid as bid: the mean competitive price, by delivered MW."""
     if account.is_partial:
         return Step(name, "as given in 'totals'", value=row["self_provision_price"], unit="$/MW")
     awards = competitive_awards(account)
     if row["service_type"] is not None:
         awards = awards.filter(service_type=row["service_type"])
     numbers = put("$ / {}", awards["offer_price"].dot(awards["delivered_mw"]), row["total_competitive_delivered_mw"])
-    return Step(name, "sum(offer price * COMPDELMW) / COMPDELMWTOT", numbers, row["self_provision_price"], "$/MW")
+    return Step(name, "sum(offer price * COMPDELMW) / COMPDELMWTOT", numbers, row["self_provision_price"], unit="$/MW")
 
 
 ERSPAMT = ChargeType(

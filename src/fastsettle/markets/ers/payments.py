@@ -30,9 +30,9 @@ from fastsettle_kernels.ers.payments import (
     pay_periods,
 )
 from fastsettle_kernels.ers.self_provision import MOST_PASSES
-from fastsettle_kernels.types import EMPTY, I32, I64, Flags
+from fastsettle_kernels.types import EMPTY, I64, Flags
 
-ERS_FACTOR = FactorRule(FACTORS, delivery_factors)
+ERS_FACTOR = FactorRule(columns=FACTORS, kernel=delivery_factors)
 TOTAL_SOURCES = {
     "payment": "ERSPAMTTOT, in the RTM Market Operating Day Extract (MODE) of the day that carries the ERS settlement",
     "load_mwh": LOAD_SOURCE,
@@ -50,6 +50,7 @@ class PaymentTerms:
     pools: ErsPools
 
     def new_book(self) -> ErsAccounts:
+        """The accounts for the kernel to fill in."""
         accounts = len(self.accounts.ledger)
         return ErsAccounts(
             load=self.accounts.load,
@@ -62,12 +63,14 @@ class PaymentTerms:
         )
 
     def new_scratch(self) -> ErsScratch:
-        most = self.accounts.ledger.most
-        return ErsScratch(products=np.empty((2 * most, 2), np.int64), provider_load=np.empty(most))
+        most_accounts = self.accounts.ledger.most
+        return ErsScratch(products=np.empty((2 * most_accounts, 2), np.int64), provider_load=np.empty(most_accounts))
 
 
 @dataclass(frozen=True, kw_only=True)
 class ErsPayments:
+    """What the stage `pay` gives."""
+
     procurement: Procurement
     terms: PaymentTerms  # with its pools filled in
     awards: Awards  # by grouped row
@@ -75,9 +78,11 @@ class ErsPayments:
 
 
 def pay(procurement: Procurement, given: StageInput[ErsRules]) -> ErsPayments:
+    """Pay each QSE for its competitive awards, and for its self-provision up to its limit."""
     offered = procurement.offered
+    groups = offered.groups
     terms = payment_terms(offered, given.tables, given.rules, given.threads)
-    accounts, groups = terms.accounts, offered.groups
+    accounts = terms.accounts
     awards = accounts.awards._replace(kw=procurement.outcomes.awarded_kw)
     if accounts.performance is not None:
         accounts.performance.refuse_missing(offered.rows, lambda: groups.ungrouped(awards.kw))
@@ -86,8 +91,18 @@ def pay(procurement: Procurement, given: StageInput[ErsRules]) -> ErsPayments:
     outcomes = np.empty(len(offered.periods), np.uint8)
 
     def pay_some(first: int, stop: int) -> None:
-        price_cents, scratch = procurement.price_cents, terms.new_scratch()
-        pay_periods(first, stop, groups.spans, price_cents, awards, terms.periods, terms.pools, book, scratch, outcomes)
+        pay_periods(
+            first=first,
+            stop=stop,
+            spans=groups.spans,
+            price_cents=procurement.price_cents,
+            awards=awards,
+            periods=terms.periods,
+            pools=terms.pools,
+            book=book,
+            scratch=terms.new_scratch(),
+            outcomes=outcomes,
+        )
 
     over_items(pay_some, groups.sizes + accounts.ledger.sizes, given.threads)
     offered.periods.refuse_unsettled(outcomes)
@@ -95,6 +110,7 @@ def pay(procurement: Procurement, given: StageInput[ErsRules]) -> ErsPayments:
 
 
 def payment_terms(offered: PeriodOffers, tables: Tables, rules: ErsRules, threads: int) -> PaymentTerms:
+    """Open the accounts and the pools, with the market's totals in a case of only some QSEs."""
     _refuse_missing_columns(offered.rows, tables)
     accounts = open_accounts(offered, tables, ERS_FACTOR, threads, by_type=True)
     timeline = offered.periods.timeline(rules)
@@ -134,15 +150,18 @@ def _refuse_missing_columns(rows: Checked, tables: Tables) -> None:
 
 def _with_market_totals(terms: PaymentTerms, table: Checked) -> PaymentTerms:
     """Take the sums over all QSEs from the table `totals`. Each is needed only where an amount depends on it."""
-    accounts, periods = terms.accounts, terms.accounts.periods
-    period = np.nonzero(accounts.pooled)[0].astype(np.int32)  # by pool, as are the flags below
+    accounts = terms.accounts
+    periods = accounts.periods
+    period, _ = np.nonzero(accounts.pooled)  # by pool, as are the flags below
     totals = _totals_by_pool(accounts, table)
     competes, provides = _sellers_by_pool(terms)
     is_charged = (np.diff(terms.pools.first_account) > 0) & accounts.charged
     payment_cents = totals.payment_cents(is_charged)
-    has_cost, as_bid = payment_cents != 0, terms.periods.as_bid[period]
+    has_cost = payment_cents != 0
+    as_bid = terms.periods.as_bid[period]
 
-    needs_price = _any_in(period, (competes | (provides & has_cost)) & ~as_bid, len(periods))
+    pays_period_price = (competes | (provides & has_cost)) & ~as_bid
+    needs_price = _any_in(period, pays_period_price, len(periods))
     cause = "must be given in a case with 'totals'; ERCOT publishes it in the ERS Procurement Results (NP3-144-M)"
     periods.table.refuse(needs_price & (periods.table["price"] == EMPTY), "price", cause)
 
@@ -150,8 +169,9 @@ def _with_market_totals(terms: PaymentTerms, table: Checked) -> PaymentTerms:
     total_load = terms.periods.total_load
     if accounts.charged:
         needs_share = (is_charged & has_cost) | (provides & (total_kw > 0))
+        pool_load_mwh = totals.values("load_mwh", needs_share & (not accounts.loads.is_share))
         load_mwh = np.full(len(periods), np.nan)
-        np.fmax.at(load_mwh, period, totals.values("load_mwh", needs_share & (not accounts.loads.is_share)))
+        np.fmax.at(load_mwh, period, pool_load_mwh)  # a period's load may stand with any of its service types
         total_load = with_market_total(accounts.loads, load_mwh, periods).total
     self_price = totals.values("self_provision_price", provides & as_bid & has_cost)
     pools = terms.pools._replace(
@@ -164,7 +184,9 @@ def _with_market_totals(terms: PaymentTerms, table: Checked) -> PaymentTerms:
 
 
 def _totals_by_pool(accounts: PeriodAccounts, table: Checked) -> Totals:
-    periods, types = accounts.periods, accounts.types
+    """Match the rows of `totals` with the pools. A period that has load and no pool lacks its row."""
+    periods = accounts.periods
+    types = accounts.types
     unpooled = any_along(accounts.loads.present, 1) & ~any_along(accounts.pooled, 1)
     remedy = f"ERCOT publishes it as {TOTAL_SOURCES['payment']}."
     periods.refuse(unpooled, "Table 'totals' has no 'payment' for", remedy)
@@ -176,19 +198,28 @@ def _totals_by_pool(accounts: PeriodAccounts, table: Checked) -> Totals:
         keys = keys.with_columns(service_type=types.gather(service_type))
         row_types = table.texts["service_type"].within(types)
     row_pools = Index([period, service_type]).find([periods.find(table), row_types])
-    return Totals(table, rows_by_entry(row_pools, len(period)), lambda which: listed(keys.filter(which)), TOTAL_SOURCES)
+    return Totals(
+        table=table,
+        rows=rows_by_entry(row_pools, len(period)),
+        listed=lambda which: listed(keys.filter(which)),
+        sources=TOTAL_SOURCES,
+    )
 
 
 def _sellers_by_pool(terms: PaymentTerms) -> tuple[Flags, Flags]:
     """The pools in which the case has competitive MW, and those in which it self-provides."""
-    accounts, awards = terms.accounts, terms.accounts.awards
+    accounts = terms.accounts
+    awards = accounts.awards
     account = accounts.offered.groups.spread(accounts.ledger.first[:-1]) + awards.account
     pool = np.searchsorted(terms.pools.first_account, account, side="right") - 1
-    pools, has_mw = len(terms.pools.given), awards.kw > 0
-    return _any_in(pool, has_mw & ~awards.self_provided, pools), _any_in(pool, has_mw & awards.self_provided, pools)
+    pool_count = len(terms.pools.given)
+    has_mw = awards.kw > 0
+    competes = _any_in(pool, has_mw & ~awards.self_provided, pool_count)
+    provides = _any_in(pool, has_mw & awards.self_provided, pool_count)
+    return competes, provides
 
 
-def _any_in(group: I32 | I64, chosen: Flags, groups: int) -> Flags:
+def _any_in(group: I64, chosen: Flags, group_count: int) -> Flags:
     """Which groups have a chosen member."""
-    found: Flags = np.bincount(group[chosen], minlength=groups) > 0
-    return found
+    has_member: Flags = np.bincount(group[chosen], minlength=group_count) > 0
+    return has_member

@@ -36,15 +36,20 @@ def ers_tables(charged: ErsAmounts) -> ResultTables:
 
 
 def _auctions(charged: ErsAmounts) -> pl.DataFrame:
-    terms, procurement = charged.payments.terms, charged.payments.procurement
-    accounts, pools = terms.accounts, terms.pools
-    offered, periods, procured = accounts.offered, accounts.periods, procurement.procured
-    pool_period = np.nonzero(accounts.pooled)[0]
+    terms = charged.payments.terms
+    procurement = charged.payments.procurement
+    procured = procurement.procured
+    accounts = terms.accounts
+    pools = terms.pools
+    offered = accounts.offered
+    periods = accounts.periods
+    pool_period, _ = np.nonzero(accounts.pooled)
     payment_cents = np.zeros(len(periods), np.int64)
     np.add.at(payment_cents, pool_period, pools.payment_cents)
     awarded_kw = procured.competitive_kw + procured.self_provided_kw
 
-    def over_types_mw(kw: F64) -> pl.Series:
+    def period_mw(kw: F64) -> pl.Series:
+        """Add up the pools of each period."""
         return reals(np.bincount(pool_period, kw, len(periods)) / KW_PER_MW)
 
     columns = {
@@ -58,10 +63,10 @@ def _auctions(charged: ErsAmounts) -> pl.DataFrame:
         "offer_cap": scaled_down(procurement.cap_cents, CENTS_PER_DOLLAR),
         "offered_mw": pl.Series(offered.groups.totals(offered.awards.kw) / KW_PER_MW),
         "competitive_mw": pl.Series(procured.competitive_kw / KW_PER_MW),
-        "competitive_delivered_mw": over_types_mw(_competitive_kw(pools)),
+        "competitive_delivered_mw": period_mw(_competitive_kw(pools)),
         "self_provided_mw": pl.Series(procured.self_provided_kw / KW_PER_MW),
         "load_mwh": reals(accounts.loads.mwh(terms.periods.total_load)),
-        "total_mw": over_types_mw(pools.total_kw),
+        "total_mw": period_mw(pools.total_kw),
     }
     return pl.DataFrame(columns)
 
@@ -75,7 +80,8 @@ def _status(procurement: Procurement, awarded_kw: I64) -> pl.Series:
 
 
 def _awards(payments: ErsPayments, threads: int) -> pl.DataFrame:
-    terms, ledger = payments.terms, payments.terms.accounts.ledger
+    terms = payments.terms
+    ledger = terms.accounts.ledger
     rates = Rates(
         first_account=ledger.first,
         hours=terms.periods.hours,
@@ -88,10 +94,14 @@ def _awards(payments: ErsPayments, threads: int) -> pl.DataFrame:
 
 
 def _amounts(charged: ErsAmounts, threads: int) -> pl.DataFrame:
-    terms, book = charged.payments.terms, charged.payments.book
-    accounts, pools, total_load = terms.accounts, terms.pools, terms.periods.total_load
+    terms = charged.payments.terms
+    book = charged.payments.book
+    accounts = terms.accounts
+    pools = terms.pools
+    total_load = terms.periods.total_load
     pool_sizes = np.diff(pools.first_account)
-    service_type = repeated(np.nonzero(accounts.pooled)[1].astype(np.int32), pool_sizes)
+    _, pool_type = np.nonzero(accounts.pooled)
+    service_type = repeated(pool_type.astype(np.int32), pool_sizes)
     columns = {
         **period_key_columns(accounts),
         **gathered(accounts.types.to_frame("service_type"), service_type),

@@ -1,3 +1,5 @@
+"""The rules of ERS that a case may set."""
+
 from dataclasses import dataclass, field
 from datetime import date
 from typing import ClassVar, Literal

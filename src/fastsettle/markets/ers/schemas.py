@@ -1,3 +1,5 @@
+"""The table of ERS offers. The other tables are shared with EILS."""
+
 from fastsettle.markets.periods.schemas import AWARDS, PERIOD, SELF_PROVIDED, SERVICE_TYPE
 from fastsettle.tables.schema import NOT_A_TOTAL, QSE, RESOURCE, Schema, dollars, flag, megawatts, real
 

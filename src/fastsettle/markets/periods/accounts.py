@@ -27,7 +27,7 @@ _UNTYPED = pl.Series([None], dtype=pl.String)
 
 @dataclass(frozen=True, kw_only=True)
 class PeriodAccounts:
-    """A pool is one service type in one period. It is settled apart, and has an account for each of its QSEs."""
+    """The accounts of all periods. A pool is one service type in one period. It is settled apart, with its own QSEs."""
 
     offered: PeriodOffers
     types: pl.Series  # the service types; one null where there are none
@@ -45,29 +45,39 @@ class PeriodAccounts:
         return self.offered.periods
 
     def market_payments(self, payment_cents: I64) -> MarketPayments | None:
-        """In a case of only some QSEs, the market's payments by period."""
+        """The market's payments by period, in a case of only some QSEs, and else None."""
         if self.totals is None:
             return None
-        return MarketPayments(payment_cents, known=_among(self.periods, self.periods.find(self.totals)))
+        return MarketPayments(cents=payment_cents, known=_among(self.periods, self.periods.find(self.totals)))
 
 
 def open_accounts(
     offered: PeriodOffers, tables: Tables, factor_rule: FactorRule, threads: int, *, by_type: bool
 ) -> PeriodAccounts:
-    rows, groups, totals = offered.rows, offered.groups, tables.get("totals")
+    """Open an account for each QSE with an offer, an award or load. `by_type` settles each service type apart."""
+    rows = offered.rows
+    groups = offered.groups
+    totals = tables.get("totals")
     if totals is not None:
         totals.refuse(totals["payment"] > 0, "payment", "must not be positive: a payment is negative, as on statements")
-    qses = qse_names([rows, tables["load"]] if "load" in tables else [rows])
-    loads = _loads(offered, tables, qses) if "load" in tables else no_loads(len(offered.periods), len(qses))
+    if "load" in tables:
+        qses = qse_names([rows, tables["load"]])
+        loads = _loads(offered, tables, qses)
+    else:
+        qses = qse_names([rows])
+        loads = no_loads(len(offered.periods), len(qses))
     types = _service_types(rows, totals) if by_type else _UNTYPED
     holders = _holders(offered, types, qses, threads)
     pooled, present = _pools(offered, holders, types, loads, totals)
     ledger = Ledger(qses, present)
 
-    performance, factor = None, np.empty(0)
+    performance = None
+    factor = np.empty(0)
     if "performance" in tables:
         performance = match_performance(tables["performance"], rows, threads)
-        factor = groups.grouped(performance.spread(performance.delivery_factors(factor_rule)))
+        factor_by_input_row = performance.spread(performance.delivery_factors(factor_rule))
+        factor = groups.grouped(factor_by_input_row)
+    load_by_holder = np.tile(loads.units, len(types)) if len(types) > 1 else loads.units
     return PeriodAccounts(
         offered=offered,
         types=types,
@@ -76,14 +86,17 @@ def open_accounts(
         awards=offered.awards._replace(account=ledger.accounts_of(groups, holders), factor=factor),
         performance=performance,
         loads=loads,
-        load=ledger.pick(np.tile(loads.units, len(types)) if len(types) > 1 else loads.units),
+        load=ledger.pick(load_by_holder),
         charged="load" in tables,
         totals=totals,
     )
 
 
 def _loads(offered: PeriodOffers, tables: Tables, qses: pl.Series) -> Loads:
-    periods, load, totals = offered.periods, tables["load"], tables.get("totals")
+    """Read and check the load. Only a period that has something to pay for needs any."""
+    periods = offered.periods
+    load = tables["load"]
+    totals = tables.get("totals")
     if totals is None:
         has_cost = offered.groups.sizes > 0
     else:
@@ -101,7 +114,10 @@ def _among(periods: Periods, places: I32) -> Flags:
 
 
 def _check_providers_have_load(rows: Checked, loads: Loads, qses: pl.Series) -> None:
-    """Self-provision counts against the QSE's own load, so a name that `load` spells another way would lose it."""
+    """Refuse a self-provider that `load` spells another way, and warn of one that it lacks.
+
+    Self-provision counts against the QSE's own load, so it would earn nothing.
+    """
     if "self_provided" not in rows:
         return
     names = rows.texts["qse"].names
@@ -126,6 +142,7 @@ def _bare_name(name: str) -> str:
 
 
 def _service_types(rows: Checked, totals: Checked | None) -> pl.Series:
+    """The service types of the rows and of `totals`, in order; or one null where neither has any."""
     tables = [table for table in (rows, totals) if table is not None and len(table)]
     types = all_names(table.texts["service_type"] for table in tables if "service_type" in table)
     for table in tables:
@@ -152,20 +169,23 @@ def _pools(
     offered: PeriodOffers, holders: I32, types: pl.Series, loads: Loads, totals: Checked | None
 ) -> tuple[Flags, Flags]:
     """Which pools are settled, by period and service type; and which accounts there are, by period and holder."""
-    periods, groups = offered.periods, offered.groups
-    qses = loads.present.shape[1]
-    present = np.zeros((len(periods), len(types), qses), np.bool_)
-    by_holder = present.reshape(len(periods), len(types) * qses)
+    periods = offered.periods
+    groups = offered.groups
+    qse_count = loads.present.shape[1]
+    present = np.zeros((len(periods), len(types), qse_count), np.bool_)
+    by_holder = present.reshape(len(periods), len(types) * qse_count)  # a view of the same flags
     # Where rows have types, a period without rows has no accounts, however many types the other periods have.
     pools_every_period = len(types) == 1 and not (offered.by_type and totals is None)
     if len(types) == 1:  # with the load marked first, the rows often need not be looked at
-        by_holder |= loads.present & (pools_every_period | (groups.sizes > 0))[:, None]
+        has_pool = pools_every_period | (groups.sizes > 0)
+        by_holder |= loads.present & has_pool[:, None]
     mark_holders(groups, holders, by_holder)
 
     pooled = any_along(present, 2) | pools_every_period
     if totals is not None and len(types) > 1:
         period = periods.find(totals)
         service_type = totals.texts["service_type"].within(types)
-        pooled[period[period != NO_CODE], service_type[period != NO_CODE]] = True
+        in_case = period != NO_CODE
+        pooled[period[in_case], service_type[in_case]] = True
     present |= pooled[:, :, None] & loads.present[:, None, :]
     return pooled, by_holder

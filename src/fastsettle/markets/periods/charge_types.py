@@ -43,7 +43,7 @@ def with_price_and_hours(amounts: pl.LazyFrame, awards: pl.LazyFrame, auctions: 
 
 
 def mean_factor(delivered_mw: pl.Expr, awarded_mw: pl.Expr) -> pl.Expr:
-    """All of a QSE's performance factors in one."""
+    """All of a QSE's performance factors in one: delivered MW over awarded MW."""
     return pl.when(awarded_mw > 0).then(delivered_mw / awarded_mw)
 
 
@@ -52,7 +52,7 @@ def awards_where(awards: Sequence[Row], which: AwardsWhere) -> list[Row]:
 
 
 def hours_paid(award: Row, account: Account[Any]) -> int:
-    """Only given awards have hours of their own. On an offer, such a column is the user's."""
+    """The hours that an award is paid for. Only given awards have their own: on an offer, `hours` is the user's."""
     return int(award["hours"] if account.is_given and "hours" in award else account.auction["hours"])
 
 
@@ -60,5 +60,9 @@ def factors_of(award: Row, account: Account[Any], names: Sequence[str]) -> dict[
     """An award's performance factors, or None in a case without them. One that `performance` lacked counts as 1."""
     if not account.inputs.has("performance"):
         return None
-    given = {name: award.get(name) for name in names if account.inputs.has("performance", name)}
-    return {name: value if isinstance(value := given.get(name), float) else 1.0 for name in names}
+    factors = dict.fromkeys(names, 1.0)
+    for name in names:
+        value = award.get(name)
+        if account.inputs.has("performance", name) and isinstance(value, float):
+            factors[name] = value
+    return factors

@@ -36,11 +36,12 @@ class PeriodOffers:
         return self.rows.table.schema.name == "offers"
 
     def grouped(self, column: str) -> I32:
+        """A column of whole numbers, in grouped order."""
         return self.groups.grouped(self.rows[column])
 
 
 def tables_used(names: Collection[str], rules: Rules) -> list[str]:
-    """All of them, once they are seen to be enough."""
+    """Check that a case has the tables that it needs. All of its tables are then used."""
     market = rules.market.upper()
     if "periods" not in names:
         raise InputError(f"An {market} case needs the table 'periods'.")
@@ -56,10 +57,14 @@ def tables_used(names: Collection[str], rules: Rules) -> list[str]:
 
 
 def period_offers(tables: Tables, threads: int, *, by_type: bool) -> PeriodOffers:
-    """`by_type` says whether the market settles each service type apart."""
+    """Group the offers or awards by period. `by_type` says whether the market settles each service type apart."""
     periods = Periods(tables)
-    rows = next((tables[name] for name in ("offers", "awards") if name in tables), None)
-    rows = check_empty(AWARDS) if rows is None else rows
+    if "offers" in tables:
+        rows = tables["offers"]
+    elif "awards" in tables:
+        rows = tables["awards"]
+    else:
+        rows = check_empty(AWARDS)
     groups = periods.group(rows, threads)
     by_type = by_type and "service_type" in rows
     holders = rows["qse"]
@@ -77,13 +82,29 @@ def period_offers(tables: Tables, threads: int, *, by_type: bool) -> PeriodOffer
     return PeriodOffers(periods=periods, rows=rows, groups=groups, by_type=by_type, awards=awards)
 
 
+def new_procured(periods: int) -> Procured:
+    return Procured(
+        price_cents=np.zeros(periods, np.int64),
+        competitive_kw=np.zeros(periods, np.int64),
+        self_provided_kw=np.zeros(periods, np.int64),
+    )
+
+
 def as_given(offered: PeriodOffers) -> tuple[Outcomes, Procured]:
     """What clearing would report of given awards."""
-    awards, groups = offered.awards, offered.groups
-    totals = np.empty((len(Procured._fields), len(offered.periods)), np.int64)
-    sum_all_given(groups.spans, awards, np.empty(groups.sizes.max(initial=0), np.int32), totals)
+    awards = offered.awards
+    procured = new_procured(len(offered.periods))
+    scratch_kw = np.empty(offered.groups.sizes.max(initial=0), np.int32)
+    sum_all_given(
+        offered.groups.spans,
+        awards,
+        scratch_kw,
+        procured.price_cents,
+        procured.competitive_kw,
+        procured.self_provided_kw,
+    )
     status = np.where(awards.self_provided, np.uint8(SELF_PROVIDED), np.uint8(AWARDED))
-    return Outcomes(awarded_kw=awards.kw, status=status), Procured._make(totals)
+    return Outcomes(awarded_kw=awards.kw, status=status), procured
 
 
 def _own_prices(periods: Periods, rows: Checked, groups: Groups, self_provided: Flags) -> I32:
@@ -110,13 +131,13 @@ def _own_hours(periods: Periods, rows: Checked, groups: Groups) -> I32:
     """
     if "hours" not in rows and "exhausted" not in rows:
         return np.empty(0, np.int32)
-    given = groups.grouped(rows["hours"])
+    stated_hours = groups.grouped(rows["hours"])
     period = groups.spread(np.arange(len(periods)))
     hours = periods.hours[period]
-    exhausted = groups.grouped(rows["exhausted"]) & (given == EMPTY)
+    exhausted = groups.grouped(rows["exhausted"]) & (stated_hours == EMPTY)
     if exhausted.any():
         needed = np.bincount(period[exhausted], minlength=len(periods)) > 0
         to_term_end = periods.count_hours(needed, "term_end", "for an exhausted resource without 'hours'")
         periods.table.refuse(to_term_end > MAX_HOURS, "term_end", f"must be within {MAX_HOURS:,} hours")
         hours = np.where(exhausted, to_term_end[period], hours)
-    return np.where(given == EMPTY, hours, given).astype(np.int32)
+    return np.where(stated_hours == EMPTY, hours, stated_hours).astype(np.int32)

@@ -17,7 +17,7 @@ from fastsettle.tables.groups import Index
 from fastsettle_kernels.types import F64, I32, NO_CODE
 
 FACTORS = ("test_factor", "availability_weight", "availability", "event_performance")
-LIKELY_PERCENT = 10
+LIKELY_PERCENT = 10  # a factor above this is taken for a percentage, and refused
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class FactorRule:
 
 @dataclass(frozen=True)
 class Performance:
+    """The table `performance`, matched with the offers or awards."""
+
     table: Checked
     rows: I32  # for each offer or award, in input order: its row of the table, or NO_CODE
     threads: int
@@ -56,30 +58,36 @@ class Performance:
         return take(np.append(by_row, np.nan), self.rows, self.threads)
 
     def refuse_missing(self, awards: Checked, awarded_kw: Callable[[], I32]) -> None:
-        """An offer that lost needs no factors."""
-        if not self._is_whole and len(rows := np.flatnonzero((self.rows == NO_CODE) & (awarded_kw() > 0))):
-            missing = awards.frame.select(dict.fromkeys([*self.key, "qse"]).keys())[rows].unique(maintain_order=True)
+        """Refuse the awards that have no row. An offer that lost needs no factors."""
+        if self._matches_all:
+            return
+        rows = np.flatnonzero((self.rows == NO_CODE) & (awarded_kw() > 0))
+        if len(rows):
+            names = self.key if "qse" in self.key else [*self.key, "qse"]
+            missing = awards.frame.select(names)[rows].unique(maintain_order=True)
             raise InputError(
                 f"Table 'performance' has no row for {len(missing):,} that were awarded (first at "
                 f"{awards.table.locate(int(rows[0]))}): {listed(missing)}. A missing factor is never taken as 0 or 1."
             )
 
     def columns(self, names: tuple[str, ...]) -> Columns:
+        """Builders of the named factors that the table has, for the table `awards`."""
         return {name: partial(self._column, name) for name in names if name in self.table}
 
     def series(self, values: F64) -> pl.Series:
         """Values that were spread, with null where the table has no row."""
-        return pl.Series(values) if self._is_whole else reals(values)
+        return pl.Series(values) if self._matches_all else reals(values)
 
     def _column(self, name: str) -> pl.Series:
         return self.series(self.spread(self.table[name]))
 
     @cached_property
-    def _is_whole(self) -> bool:
+    def _matches_all(self) -> bool:
         return bool(self.rows.min(initial=0) != NO_CODE)
 
 
 def match_performance(table: Checked, awards: Checked, threads: int) -> Performance:
+    """Find each offer's or award's row of `performance`, by whichever key columns that table has."""
     if not any(name in table for name in FACTORS):
         raise InputError(f"Table 'performance' has no factor. It needs at least one of: {', '.join(FACTORS)}.")
     _refuse_percentages(table)
@@ -94,13 +102,15 @@ def match_performance(table: Checked, awards: Checked, threads: int) -> Performa
             "Table 'performance' has several rows, so it needs a column such as 'qse' to say whose each is."
         )
     if not key or not len(awards):
-        return Performance(table, np.full(len(awards), len(table) - 1, np.int32), threads)
+        only_row = len(table) - 1  # NO_CODE if the table is empty
+        return Performance(table=table, rows=np.full(len(awards), only_row, np.int32), threads=threads)
     index = Index([table.texts[name].within(awards.texts[name].names) for name in key])
-    return Performance(table, index.find([awards[name] for name in key], threads), threads)
+    rows = index.find([awards[name] for name in key], threads)
+    return Performance(table=table, rows=rows, threads=threads)
 
 
 def _refuse_percentages(table: Checked) -> None:
-    """Read as a factor, 95 would pay an ERS resource in full, and an EILS resource 95 times over."""
+    """Refuse what looks like a percentage: 95 would pay an ERS resource in full, and an EILS resource 95 times over."""
     for name in FACTORS:
         if name in table:
             cause = f"a factor is at most {LIKELY_PERCENT}. For a percentage, write 95% or 0.95"

@@ -19,15 +19,15 @@ PERIOD_TABLES = ("periods", "time_periods", "holidays")
 
 
 class Periods(Auctions):
-    """In the order of their first days, and then of their names."""
+    """The rows of `periods`, in the order of their first days and then of their names."""
 
     def __init__(self, tables: Mapping[str, Checked]) -> None:
         table = tables["periods"]
-        for earlier, name in combinations(("start", "end", "term_end"), 2):
-            table.refuse(
-                (table[name] != EMPTY) & (table[name] < table[earlier]), name, f"must not be before {earlier!r}"
-            )
-        super().__init__(table.reordered(np.lexsort([table[name] for name in (*KEY[::-1], "start")])), KEY)
+        for earlier, later in combinations(("start", "end", "term_end"), 2):
+            out_of_order = (table[later] != EMPTY) & (table[later] < table[earlier])
+            table.refuse(out_of_order, later, f"must not be before {earlier!r}")
+        order = np.lexsort([table["time_period"], table["contract_period"], table["start"]])
+        super().__init__(table.reordered(order), KEY)
         self._tables = tables
         self.hours = self.table["hours"].astype(np.int64)
         lacking = self.hours == EMPTY
@@ -51,12 +51,15 @@ class Periods(Auctions):
         return hours["period"].to_numpy().astype(np.int64), hour_numbers(hours["hour"])
 
     def count_hours(self, needed: Flags, last_day: str, why: str) -> I64:
-        return np.bincount(self.calendar_hours(needed, last_day, why)[0], minlength=len(self))
+        """How many hours each needed period has from `start` to the column `last_day`."""
+        period, _ = self.calendar_hours(needed, last_day, why)
+        return np.bincount(period, minlength=len(self))
 
     @cached_property
     def _calendar(self) -> Calendar:
-        overrides = (self._tables.get(name) for name in ("time_periods", "holidays"))
-        return Calendar(*(None if checked is None else checked.table for checked in overrides))
+        """The calendar, with the case's own Time Periods and holidays where it has them."""
+        tables = {name: checked.table for name, checked in self._tables.items()}
+        return Calendar(tables.get("time_periods"), tables.get("holidays"))
 
     def _first_days(self) -> pl.Series:
         self.table.refuse(self.table["start"] == EMPTY, "start", "is needed where the rules change on a date")

@@ -1,24 +1,21 @@
 """The parts of the result that ERS and EILS build alike."""
 
-from collections.abc import Callable
-
 import numpy as np
 import polars as pl
 
-from fastsettle.ledger.result_tables import Columns, awards_frame, frame, gathered, load_mwh, load_shares
+from fastsettle.ledger.result_tables import DROPPED, Columns, awards_frame, frame, gathered, load_mwh, load_shares
 from fastsettle.markets.periods.accounts import PeriodAccounts
 from fastsettle.markets.periods.periods import Periods
 from fastsettle.markets.periods.schemas import KEY
 from fastsettle.support.memory import divided, new_array
 from fastsettle.support.threads import over_items
 from fastsettle.tables.arrow import labels, scaled_down
+from fastsettle.tables.groups import Groups
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
-from fastsettle_kernels.deliveries import Awards, Delivered, Rates, value_awards
+from fastsettle_kernels.deliveries import COMPETITIVE_SLOT, SELF_PROVIDED_SLOT, Awards, Delivered, Rates, value_awards
 from fastsettle_kernels.ers.clearing import STATUSES
 from fastsettle_kernels.money import slot_values
 from fastsettle_kernels.types import F64, I64, U8
-
-COMPETITIVE_SLOT, SELF_PROVIDED_SLOT = range(2)  # of an account, in the kernels' sums
 
 
 def period_columns(periods: Periods) -> dict[str, pl.Series]:
@@ -68,17 +65,13 @@ def period_awards(
     accounts: PeriodAccounts, awards: Awards, status: U8, rates: Rates, factors: tuple[str, ...], threads: int
 ) -> pl.DataFrame:
     """The table `awards`. `factors` names the columns of `performance` that the market uses."""
-    offered, performance = accounts.offered, accounts.performance
-    rows, groups = offered.rows, offered.groups
-    in_input_order = groups.ungrouped
-    delivered = Delivered(
-        awarded_mw=new_array(len(rows)), delivered_mw=new_array(len(awards.factor)), dollars=new_array(len(rows))
-    )
-    over_items(
-        lambda first, stop: value_awards(first, stop, groups.spans, awards, rates, delivered), groups.sizes, threads
-    )
+    offered = accounts.offered
+    performance = accounts.performance
+    rows = offered.rows
+    in_input_order = offered.groups.ungrouped
+    delivered = _value_awards(offered.groups, awards, rates, threads)
     awarded_mw = in_input_order(delivered.awarded_mw)
-    columns: dict[str, Callable[[], pl.Series]] = {
+    columns = {
         "awarded_mw": lambda: pl.Series(awarded_mw),
         "status": lambda: labels(in_input_order(status), STATUSES),
         "amount": lambda: pl.Series(in_input_order(delivered.dollars)),
@@ -88,13 +81,26 @@ def period_awards(
         columns["factor"] = lambda: performance.series(in_input_order(awards.factor))
         columns |= performance.columns(factors)
 
-    renamed = {"mw": "offered_mw" if offered.clears else "", "price": "offer_price"}
+    renamed = {"mw": "offered_mw" if offered.clears else DROPPED, "price": "offer_price"}
     if not offered.clears and ("price" not in rows or rows.frame["price"].has_nulls()):
         # A competitive award without a price of its own has that of its period.
         price_cents = np.where(awards.self_provided, offered.grouped("price"), awards.price_cents)
         columns["offer_price"] = lambda: scaled_down(in_input_order(price_cents), CENTS_PER_DOLLAR)
-        renamed["price"] = ""
+        renamed["price"] = DROPPED
     if "hours" in rows or "exhausted" in rows:
         columns["hours"] = lambda: pl.Series(in_input_order(awards.hours), dtype=pl.Int64)
-        renamed["hours"] = ""
+        renamed["hours"] = DROPPED
     return awards_frame(rows, KEY, frame(columns, len(rows), threads).to_dict(), renamed)
+
+
+def _value_awards(groups: Groups, awards: Awards, rates: Rates, threads: int) -> Delivered:
+    count = len(awards.kw)
+    delivered = Delivered(
+        awarded_mw=new_array(count), delivered_mw=new_array(len(awards.factor)), dollars=new_array(count)
+    )
+
+    def value_some(first: int, stop: int) -> None:
+        value_awards(first, stop, groups.spans, awards, rates, delivered)
+
+    over_items(value_some, groups.sizes, threads)
+    return delivered

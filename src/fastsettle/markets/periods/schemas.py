@@ -30,26 +30,21 @@ SERVICE_TYPE = text("service_type", "Such as `NWS ERS-30`. Each type is settled 
 SELF_PROVIDED = flag("self_provided", "The QSE provides it against its own obligation.")
 PRICE = dollars("price", "$ per MW per hour. May be empty where self-provided, or where `periods` has the price.")
 
+_OPTIONAL_PERIOD_COLUMNS = (
+    count("hours", "Hours in the period. From the calendar when empty.", high=MAX_HOURS),
+    day("start", "The Contract Period's first day."),
+    day("end", "Its last day."),
+    dollars("limit", "The expenditure limit. From `risk_weight` when empty.", high=MAX_AMOUNT),
+    real("risk_weight", "The period's weight in the annual budget.", high=1000),
+    text("budget_year", "The year whose budget it shares. From `start` when empty."),
+    dollars("price", "The price to pay, where it is already known."),
+    day("term_end", "The last day of the Standard Contract Term, for exhausted resources."),
+    Column("load_end", Kind.LAST_HOUR, "The last day or hour whose load counts."),
+)
 PERIODS = Schema(
     "periods",
     "One row for each auction.",
-    (
-        *PERIOD,
-        *(
-            column.optional(may_be_empty=True)
-            for column in (
-                count("hours", "Hours in the period. From the calendar when empty.", high=MAX_HOURS),
-                day("start", "The Contract Period's first day."),
-                day("end", "Its last day."),
-                dollars("limit", "The expenditure limit. From `risk_weight` when empty.", high=MAX_AMOUNT),
-                real("risk_weight", "The period's weight in the annual budget.", high=1000),
-                text("budget_year", "The year whose budget it shares. From `start` when empty."),
-                dollars("price", "The price to pay, where it is already known."),
-                day("term_end", "The last day of the Standard Contract Term, for exhausted resources."),
-                Column("load_end", Kind.LAST_HOUR, "The last day or hour whose load counts."),
-            )
-        ),
-    ),
+    (*PERIOD, *(column.optional(may_be_empty=True) for column in _OPTIONAL_PERIOD_COLUMNS)),
     key=KEY,
 )
 

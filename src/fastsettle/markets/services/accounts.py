@@ -50,6 +50,7 @@ class ServiceAccounts:
 
 
 def open_accounts(offered: ServiceOffers, sellers: Ledger, tables: Tables) -> ServiceAccounts:
+    """Widen the sellers' accounts to every QSE that the charges concern."""
     auctions = offered.auctions
     qses = qse_names([offered.rows, *(tables[name] for name in ACCOUNT_TABLES if name in tables)])
     loads = _hourly_loads(tables, auctions, qses) if "load" in tables else no_loads(len(auctions), len(qses))
@@ -65,9 +66,14 @@ def open_accounts(offered: ServiceOffers, sellers: Ledger, tables: Tables) -> Se
             warn_of_single_payer(obligations, qses, "obligations")
     self_arranged_kw = np.zeros(present.shape)
     if "self_arranged" in tables:
-        self_arranged_kw, arranges = _by_qse(tables["self_arranged"], 1.0, auctions, qses)
+        self_arranged_kw, arranges = _by_qse(tables["self_arranged"], 1.0, auctions, qses)  # it is read as kW
         present |= arranges
 
+    shared_by = None
+    if "obligations" in tables:
+        shared_by = "obligations"
+    elif "load" in tables:
+        shared_by = "load"
     ledger = Ledger(qses, present)
     return ServiceAccounts(
         ledger=ledger,
@@ -76,7 +82,7 @@ def open_accounts(offered: ServiceOffers, sellers: Ledger, tables: Tables) -> Se
         obligations=obligations,
         self_arranged_kw=self_arranged_kw,
         has_self_arranged="self_arranged" in tables,
-        shared_by=next((name for name in ("obligations", "load") if name in tables), None),
+        shared_by=shared_by,
     )
 
 
@@ -87,7 +93,9 @@ def _by_qse(table: Checked, scale: float, auctions: ServiceAuctions, qses: pl.Se
 
 
 def _hourly_loads(tables: Tables, auctions: ServiceAuctions, qses: pl.Series) -> Loads:
-    load, totals = tables["load"], tables.get("totals")
+    """Read the load by hour, check it if the charges go by it, and give each auction that of its hour."""
+    load = tables["load"]
+    totals = tables.get("totals")
     is_share = gives_shares(load, totals)
     hour = Index([auctions.hours]).find([load["hour"]])
     units, present = load_table(load, is_share, hour, len(auctions.hours), qses)

@@ -45,9 +45,9 @@ class ServiceStack:
 
     def new_scratch(self) -> ClearingScratch:
         links = Links(
-            np.zeros(self.capacities, np.int32),
-            np.full(self.capacities, NO_CODE, np.int32),
-            np.empty(self.hour_sizes.max(initial=0), np.int32),
+            sold_kw=np.zeros(self.capacities, np.int32),
+            cheapest=np.full(self.capacities, NO_CODE, np.int32),
+            listed=np.empty(self.hour_sizes.max(initial=0), np.int32),
         )
         left_kw = np.empty(self.most_offers, np.int32)
         return ClearingScratch(stack=new_stack_scratch(self.most_offers), links=links, left_kw=left_kw)
@@ -66,7 +66,9 @@ class ServiceAwards:
 
 
 def stack_of(offered: ServiceOffers, options: PricingOptions) -> ServiceStack:
-    rows, auctions, groups = offered.rows, offered.auctions, offered.groups
+    rows = offered.rows
+    auctions = offered.auctions
+    groups = offered.groups
     resource = groups.grouped(rows["resource"])
     link, capacity, capacities = _capacities(offered, resource)
     offers = Offers(
@@ -80,10 +82,11 @@ def stack_of(offered: ServiceOffers, options: PricingOptions) -> ServiceStack:
         capacity=capacity,
     )
     limit_kw = auctions.table["laar_limit_mw"]
+    has_limit = (limit_kw != EMPTY) & (auctions.service == RRS)
     plan = Plan(
         first_auction=auctions.first_auction,
         need_kw=need_kw(auctions.table["mw"], offered),
-        laar_limit_kw=np.where((limit_kw == EMPTY) | (auctions.service != RRS), NO_LIMIT, limit_kw),
+        laar_limit_kw=np.where(has_limit, limit_kw, NO_LIMIT),
         blocks_set_price=options.blocks_set_price,
         laar_pro_rata=options.laar_pro_rata,
         separate_prices=options.separate_laar_price,
@@ -106,7 +109,11 @@ def need_kw(plan_kw: I64, offered: ServiceOffers) -> I64:
 
 
 def new_cleared(auctions: int) -> Cleared:
-    return Cleared._make(np.empty(auctions, np.int64) for _ in Cleared._fields)
+    return Cleared(
+        price_cents=np.empty(auctions, np.int64),
+        laar_price_cents=np.empty(auctions, np.int64),
+        shortfall_kw=np.empty(auctions, np.int64),
+    )
 
 
 def conclude_solved(
@@ -122,9 +129,17 @@ def conclude_solved(
 
     Where `by_shadow`, the price in `cleared` stands. `open_kw` is what each offer's link leaves it to sell.
     """
-    scratch = new_stack_scratch(stack.most_offers)
-    auctions, spans = np.flatnonzero(solved), offered.groups.spans
-    conclude_auctions(auctions, by_shadow, spans, stack.offers, open_kw, stack.plan, won, cleared, scratch)
+    conclude_auctions(
+        auctions=np.flatnonzero(solved),
+        by_shadow=by_shadow,
+        spans=offered.groups.spans,
+        offers=stack.offers,
+        open_kw=open_kw,
+        plan=stack.plan,
+        won=won,
+        cleared=cleared,
+        scratch=new_stack_scratch(stack.most_offers),
+    )
 
 
 def priced(offered: ServiceOffers, stack: ServiceStack, won: Won, cleared: Cleared) -> ServiceAwards:
@@ -144,7 +159,10 @@ def priced(offered: ServiceOffers, stack: ServiceStack, won: Won, cleared: Clear
 
 
 def price_rules(offered: ServiceOffers, stack: ServiceStack, *, falls_back: bool) -> PriceRules:
-    """The previous day's auctions are sought only where some auction `falls_back`, since time zones are slow."""
+    """Find the previous day's auction or price for each auction, but only if some auction `falls_back` on it.
+
+    The search is spared otherwise, since time zones are slow.
+    """
     auctions = offered.auctions
     previous = np.full(len(auctions), NO_CODE, np.int64)
     previous_cents = np.full(len(auctions), EMPTY, np.int64)
@@ -154,7 +172,8 @@ def price_rules(offered: ServiceOffers, stack: ServiceStack, *, falls_back: bool
         service = auctions.service.astype(np.int32)
         key = [hour_numbers(day_before), service]
         previous[:] = Index([auctions.table["hour"], service]).find(key)
-        if (table := offered.previous_prices) is not None:
+        table = offered.previous_prices
+        if table is not None:
             rows = Index([table["hour"], service_numbers(table).astype(np.int32)]).find(key)
             previous_cents[:] = np.append(table["price"], EMPTY)[rows]
     return PriceRules(
@@ -167,23 +186,27 @@ def price_rules(offered: ServiceOffers, stack: ServiceStack, *, falls_back: bool
 
 
 def _capacities(offered: ServiceOffers, resource: I32) -> tuple[I32, I32, int]:
-    """Each grouped offer's link and capacity, and how many capacities there can be."""
-    rows, groups = offered.rows, offered.groups
-    links = len(rows.texts["link"].names) if "link" in rows else 0
-    if not links:
+    """Each grouped offer's link and capacity, and how many capacities there can be.
+
+    A capacity is a pair of resource and link. Where there could be very many, only those in use are numbered.
+    """
+    rows = offered.rows
+    groups = offered.groups
+    link_count = len(rows.texts["link"].names) if "link" in rows else 0
+    if not link_count:
         absent = np.empty(0, np.int32)
         return absent, absent, 0
     link = groups.grouped(rows["link"])
-    pairs = links * len(rows.texts["resource"].names)
+    pairs = link_count * len(rows.texts["resource"].names)
     if pairs > DENSE_CAPACITIES:
         linked = np.flatnonzero(link != NO_CODE)
         capacity = np.full(len(link), NO_CODE, np.int32)
         capacity[linked] = Index([resource[linked], link[linked]]).first_rows
         return link, capacity, len(linked)
     capacity = new_array(len(link), np.int32)
-    over_rows(
-        lambda first, stop: number_capacities(resource[first:stop], link[first:stop], links, capacity[first:stop]),
-        len(link),
-        groups.threads,
-    )
+
+    def number_some(first: int, stop: int) -> None:
+        number_capacities(resource[first:stop], link[first:stop], link_count, capacity[first:stop])
+
+    over_rows(number_some, len(link), groups.threads)
     return link, capacity, pairs

@@ -69,7 +69,7 @@ def _charge_section(service: Service) -> str:
 
 
 def _payment_determinants(service: Service) -> tuple[Determinant, ...]:
-    xx = service.letters
+    xx = service.letters  # such as the RR of PCRRAMT
     variable = partial(Determinant, service=service.name, section=_payment_section(service), adds=True)
     price = Determinant(
         name=f"MCPC{xx}",
@@ -89,8 +89,13 @@ def _payment_determinants(service: Service) -> tuple[Determinant, ...]:
         aliases=(f"PC{xx}R",),
     )
     payment = variable(name=f"PC{xx}AMT", meaning="The payment", unit="$", column="payment")
-    if service.name != "rrs":
-        return price, awarded, payment
+    if service.name == "rrs":
+        return (*_laar_determinants(price, awarded), awarded, payment)
+    return price, awarded, payment
+
+
+def _laar_determinants(price: Determinant, awarded: Determinant) -> tuple[Determinant, ...]:
+    """The prices and MW of RRS, which keeps LaaR apart since it may have a price of its own."""
     return (
         replace(price, name="MCPCRRGEN", meaning="The price paid to all but LaaR"),
         replace(price, name="MCPCRRLUFR", meaning="The price paid to LaaR", column="laar_price"),
@@ -111,8 +116,6 @@ def _payment_determinants(service: Service) -> tuple[Determinant, ...]:
             among=AwardsWhere("laar", True),
             aliases=("PCRRRLUFR",),
         ),
-        awarded,
-        payment,
     )
 
 
@@ -176,12 +179,14 @@ def _price_steps(service: Service, account: Account[Any], basis: str) -> Iterato
 
 
 def _payment_steps(service: Service, account: Account[Any], row: Row) -> Iterator[Step]:
-    xx, auction, won = service.letters, account.auction, account.won
+    xx = service.letters
+    auction = account.auction
+    won = account.won
     if not won:
         yield Step(f"PC{xx}AMT", "nothing, since it has no award", value=row["payment"])
     elif _has_own_laar_price(auction):
-        cleared = "the highest LaaR price accepted, since LaaR is at its limit"
-        yield Step("MCPCRRLUFR", "as given in 'prices'" if account.is_given else cleared, value=auction["laar_price"])
+        basis = "the highest LaaR price accepted, since LaaR is at its limit"
+        yield Step("MCPCRRLUFR", "as given in 'prices'" if account.is_given else basis, value=auction["laar_price"])
         yield sum_step("PCRRLUFR", [award["awarded_mw"] for award in won if award.get("laar")], row["laar_mw"])
         yield sum_step("PCRRGEN", [award["awarded_mw"] for award in won if not award.get("laar")], row["non_laar_mw"])
         terms = auction["laar_price"], row["laar_mw"], auction["price"] or 0, row["non_laar_mw"]
@@ -197,7 +202,8 @@ def _charge_steps(service: Service, account: Account[Any], row: Row) -> Iterator
     if cause := no_charge(account, row):
         yield cause
         return
-    xx, auction = service.letters, account.auction
+    xx = service.letters
+    auction = account.auction
     yield from _obligation_steps(service, account, row)
     numbers = put("{} - {}", row["obligation_mw"], row["self_arranged_mw"])
     yield Step(f"DA{xx}Q", f"DA{xx}O - DASA{xx}Q", numbers, row["quantity_mw"])
@@ -211,7 +217,8 @@ def _charge_steps(service: Service, account: Account[Any], row: Row) -> Iterator
 
 
 def _obligation_steps(service: Service, account: Account[Any], row: Row) -> Iterator[Step]:
-    name, auction = f"DA{service.letters}O", account.auction
+    name = f"DA{service.letters}O"
+    auction = account.auction
     if account.inputs.has("obligations"):
         yield Step(name, "as assigned in 'obligations'", value=row["obligation_mw"])
         return
@@ -220,5 +227,5 @@ def _obligation_steps(service: Service, account: Account[Any], row: Row) -> Iter
         yield Step("all MW", "awarded and self-arranged, as in 'totals'", value=auction["total_mw"], unit="MW")
     else:
         numbers = put("{} + {}", auction["awarded_mw"], auction["self_arranged_mw"])
-        yield Step("all MW", "all awarded MW + all self-arranged MW", numbers, auction["total_mw"], "MW")
+        yield Step("all MW", "all awarded MW + all self-arranged MW", numbers, auction["total_mw"], unit="MW")
     yield Step(name, "LRS * all MW", put("{} * {}", row["lrs"], auction["total_mw"]), row["obligation_mw"])

@@ -39,6 +39,8 @@ class CostSharing:
 
 @dataclass(frozen=True, kw_only=True)
 class ServiceCharges:
+    """What the stage `charge` gives."""
+
     payments: ServicePayments
     sharing: CostSharing
     amounts: Amounts
@@ -46,7 +48,8 @@ class ServiceCharges:
 
 def share_cost(payments: ServicePayments, tables: Tables, balanced: Flags, threads: int) -> ServiceCharges:
     """Charge for the payments. `balanced` marks the auctions whose charges have to add up to the cent."""
-    offered, paid = payments.awards.offered, payments.paid
+    offered = payments.awards.offered
+    paid = payments.paid
     auctions = offered.auctions
     accounts = open_accounts(offered, payments.sellers, tables)
     sharing = cost_sharing(auctions, accounts, tables, balanced)
@@ -56,9 +59,16 @@ def share_cost(payments: ServicePayments, tables: Tables, balanced: Flags, threa
     outcomes = np.empty(len(auctions), np.uint8)
 
     def charge_some(first: int, stop: int) -> None:
-        scratch = new_sharing_scratch(ledger.most)
-        cents, kw = paid.total_payment_cents, paid.total_awarded_kw
-        charge_auctions(first, stop, cents, kw, sharing.terms, sharing.charges, scratch, outcomes)
+        charge_auctions(
+            first=first,
+            stop=stop,
+            payment_cents=paid.total_payment_cents,
+            awarded_kw=paid.total_awarded_kw,
+            terms=sharing.terms,
+            charges=sharing.charges,
+            scratch=new_sharing_scratch(ledger.most),
+            outcomes=outcomes,
+        )
 
     over_items(charge_some, ledger.sizes, threads)
     auctions.refuse_unsettled(outcomes)
@@ -68,6 +78,7 @@ def share_cost(payments: ServicePayments, tables: Tables, balanced: Flags, threa
 
 
 def cost_sharing(auctions: ServiceAuctions, accounts: ServiceAccounts, tables: Tables, balanced: Flags) -> CostSharing:
+    """Lay out what the cost is shared by, with the market's totals in a case of only some QSEs."""
     refuse_balancing_part_of_market("totals" in tables, balanced)
     ledger = accounts.ledger
     terms = ChargeTerms(
@@ -99,29 +110,33 @@ def refuse_uncharged(auctions: ServiceAuctions, sharing: CostSharing, awarded: F
 
 def _with_market_totals(sharing: CostSharing, auctions: ServiceAuctions, tables: Tables) -> CostSharing:
     """Take the sums over all QSEs from the table `totals`. Each is needed only where an amount depends on it."""
-    accounts, loads = sharing.accounts, sharing.loads
+    accounts = sharing.accounts
+    loads = sharing.loads
     is_assigned = accounts.obligations is not None
     rows = rows_by_entry(auctions.find(tables["totals"]), len(auctions))
-    totals = Totals(tables["totals"], rows, auctions.listed, TOTAL_SOURCES)
+    totals = Totals(table=tables["totals"], rows=rows, listed=auctions.listed, sources=TOTAL_SOURCES)
     is_charged = (accounts.ledger.sizes > 0) & (accounts.shared_by is not None)
     payment_cents = totals.payment_cents(is_charged)
     has_cost = is_charged & (payment_cents != 0)
     if "load" in tables:
-        load_mwh = totals.values("load_mwh", has_cost & (not (is_assigned or loads.is_share)))
+        needs_mwh = not (is_assigned or loads.is_share)
+        load_mwh = totals.values("load_mwh", has_cost & needs_mwh)
         loads = with_market_total(loads, load_mwh, auctions)
 
     # An empty table says that the case's QSEs have no load. A table with gaps has lost rows.
     if accounts.shared_by is not None and len(tables[accounts.shared_by]):
         gaps = (payment_cents != 0) & ~accounts.shares.present.any(axis=1)
         auctions.refuse(gaps, f"Table {accounts.shared_by!r} has no rows for", NEVER_ZERO)
+    # Assigned obligations need no total. Any number but NaN tells the kernel that there is something to charge by.
+    total_load = np.ones(len(auctions)) if is_assigned else loads.total
     return replace(
         sharing,
-        terms=sharing.terms._replace(total_load=np.ones(len(auctions)) if is_assigned else loads.total),
+        terms=sharing.terms._replace(total_load=total_load),
         charges=sharing.charges._replace(
             total_payment_cents=payment_cents,
             total_kw=totals.kw("mw", has_cost & (not is_assigned)),
             net_kw=totals.kw("net_mw", has_cost),
         ),
         loads=loads,
-        market_payments=MarketPayments(payment_cents, known=rows != NO_CODE),
+        market_payments=MarketPayments(cents=payment_cents, known=rows != NO_CODE),
     )

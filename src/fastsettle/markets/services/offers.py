@@ -70,7 +70,7 @@ def service_offers(rows: Checked, auction_table: Checked, tables: Tables, thread
 
 
 def service_numbers(table: Checked) -> I64:
-    """Each row's place in the order of clearing."""
+    """The place of each row's service in the order of clearing."""
     numbers = np.array([SERVICES.index(name) for name in table.texts["service"].names], np.int64)
     return take(numbers, table["service"])
 

@@ -6,8 +6,10 @@ from fastsettle.markets.contract.outline import Outline
 
 
 def _need(auctions: pl.DataFrame) -> pl.DataFrame:
-    ends = (auctions.with_columns(mw="need_mw", price=price) for price in (pl.lit(0.0), pl.col("top_price")))
-    return pl.concat(ends).drop_nulls("mw")
+    """The demand curve: an upright line at the need, from $0 to the top of the chart."""
+    bottom = auctions.with_columns(mw="need_mw", price=pl.lit(0.0))
+    top = auctions.with_columns(mw="need_mw", price="top_price")
+    return pl.concat([bottom, top]).drop_nulls("mw")
 
 
 OUTLINE = Outline(

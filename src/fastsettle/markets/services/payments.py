@@ -16,6 +16,8 @@ from fastsettle_kernels.ancillary.payments import Earned, Payments, Prices, Sale
 
 @dataclass(frozen=True, kw_only=True)
 class ServicePayments:
+    """What the stage `pay` gives."""
+
     awards: ServiceAwards
     sellers: Ledger  # an account for each QSE with an offer or an award in the auction
     paid: Payments  # by those accounts
@@ -23,23 +25,26 @@ class ServicePayments:
 
 
 def pay(awards: ServiceAwards, given: StageInput[Any]) -> ServicePayments:
-    offered, groups = awards.offered, awards.offered.groups
+    """Pay each QSE for its awards at the auction's price, or at LaaR's own."""
+    offered = awards.offered
+    groups = offered.groups
     sellers = sellers_of(offered)
     sales = Sales(account=sellers.accounts_of(groups, offered.qse), laar=offered.laar, kw=awards.won.awarded_kw)
     prices = Prices(price_cents=awards.price_cents, laar_price_cents=awards.cleared.laar_price_cents)
     paid = new_payments(sellers)
     earned = Earned(mw=new_array(len(sales.kw)), dollars=new_array(len(sales.kw)))
     outcomes = np.empty(len(offered.auctions), np.uint8)
-    over_items(
-        lambda first, stop: pay_auctions(first, stop, groups.spans, sales, prices, paid, earned, outcomes),
-        groups.sizes + sellers.sizes,
-        given.threads,
-    )
+
+    def pay_some(first: int, stop: int) -> None:
+        pay_auctions(first, stop, groups.spans, sales, prices, paid, earned, outcomes)
+
+    over_items(pay_some, groups.sizes + sellers.sizes, given.threads)
     offered.auctions.refuse_unsettled(outcomes)
     return ServicePayments(awards=awards, sellers=sellers, paid=paid, earned=earned)
 
 
 def sellers_of(offered: ServiceOffers) -> Ledger:
+    """An account for each QSE in each auction where it has an offer or an award."""
     qses = offered.rows.texts["qse"].names
     present = np.zeros((len(offered.auctions), len(qses)), np.bool_)
     mark_holders(offered.groups, offered.qse, present)

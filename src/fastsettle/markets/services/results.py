@@ -7,6 +7,7 @@ import polars as pl
 
 from fastsettle.ledger.accounts import placed
 from fastsettle.ledger.result_tables import (
+    DROPPED,
     ResultTables,
     awards_frame,
     first_label,
@@ -25,6 +26,7 @@ from fastsettle.tables.arrow import labels, reals, scaled_down
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.ancillary.clearing import STATUSES
 from fastsettle_kernels.ancillary.offers import NO_LIMIT
+from fastsettle_kernels.ancillary.payments import LAAR_SLOT, NON_LAAR_SLOT
 from fastsettle_kernels.ancillary.services import RRS
 from fastsettle_kernels.money import first_known
 from fastsettle_kernels.types import EMPTY, F64, I64
@@ -44,7 +46,7 @@ def service_tables(charged: ServiceCharges) -> ResultTables:
 
 @dataclass(frozen=True, kw_only=True)
 class _Procurement:
-    """By auction: what ERCOT set out to buy, and how it went. The kW are EMPTY where the awards were given."""
+    """What ERCOT set out to buy in each auction, and how it went. The kW are EMPTY where the awards were given."""
 
     status: pl.Series
     price_source: pl.Series
@@ -55,13 +57,15 @@ class _Procurement:
 
 
 def _auctions(charged: ServiceCharges) -> pl.DataFrame:
-    payments, sharing = charged.payments, charged.sharing
-    awards, totals = payments.awards, sharing.charges
+    payments = charged.payments
+    sharing = charged.sharing
+    awards = payments.awards
+    totals = sharing.charges
     auctions = awards.offered.auctions
     procurement = _procurement(awards)
 
     awarded_kw = payments.paid.total_awarded_kw
-    laar_kw = payments.sellers.totals(payments.paid.awarded_kw[1::2])
+    laar_kw = payments.sellers.totals(payments.paid.awarded_kw[LAAR_SLOT::2])
     laar_price_cents = first_known(awards.cleared.laar_price_cents, awards.price_cents)
     cost_millicents = (awarded_kw - laar_kw) * awards.price_cents + laar_kw * laar_price_cents
     blended_cents = np.where(awarded_kw > 0, cost_millicents / np.maximum(awarded_kw, 1), awards.price_cents)
@@ -91,7 +95,8 @@ def _auctions(charged: ServiceCharges) -> pl.DataFrame:
 
 
 def _procurement(awards: ServiceAwards) -> _Procurement:
-    offered, stack = awards.offered, awards.stack
+    offered = awards.offered
+    stack = awards.stack
     count = len(offered.auctions)
     if stack is None:
         unknown = np.full(count, EMPTY)
@@ -132,25 +137,32 @@ def _awards(payments: ServicePayments) -> pl.DataFrame:
         "status": labels(in_input_order(payments.awards.won.status), STATUSES),
         "amount": pl.Series(in_input_order(payments.earned.dollars)),
     }
-    renamed = {"mw": "offered_mw", "price": "offer_price"} if offered.clears else {"mw": ""}
+    renamed = {"mw": "offered_mw", "price": "offer_price"} if offered.clears else {"mw": DROPPED}
     return awards_frame(offered.rows, KEY, made, renamed)
 
 
 def _amounts(charged: ServiceCharges, threads: int) -> pl.DataFrame:
-    sharing, offered = charged.sharing, charged.payments.awards.offered
-    ledger, loads, is_seller = sharing.accounts.ledger, sharing.loads, sharing.accounts.is_seller
+    sharing = charged.sharing
+    offered = charged.payments.awards.offered
+    ledger = sharing.accounts.ledger
+    loads = sharing.loads
     load = ledger.pick(loads.units)
     total_load = np.where(loads.total > 0, loads.total, np.nan)
-    slots_kw = charged.payments.paid.awarded_kw
-    other_kw, laar_kw = slots_kw[0::2], slots_kw[1::2]
-    quantity_kw, self_arranged_kw = sharing.charges.quantity_kw, sharing.terms.self_arranged_kw
+    other_kw = charged.payments.paid.awarded_kw[NON_LAAR_SLOT::2]
+    laar_kw = charged.payments.paid.awarded_kw[LAAR_SLOT::2]
+    quantity_kw = sharing.charges.quantity_kw
+    self_arranged_kw = sharing.terms.self_arranged_kw
 
     def sellers_mw(kw: I64) -> pl.Series:
-        return pl.Series(placed(divided(kw, KW_PER_MW), is_seller))
+        """The sellers' kW as MW, with zeros for the other accounts."""
+        return pl.Series(placed(divided(kw, KW_PER_MW), sharing.accounts.is_seller))
 
     # Where nothing is LaaR or self-arranged, several columns are equal and share their memory.
-    has_laar, arranges = "laar" in offered.rows, sharing.accounts.has_self_arranged
-    nothing, other_mw, quantity_mw = pl.Series(np.zeros(len(ledger))), sellers_mw(other_kw), _mw(quantity_kw)
+    has_laar = "laar" in offered.rows
+    has_self_arranged = sharing.accounts.has_self_arranged
+    zeros = pl.Series(np.zeros(len(ledger)))
+    other_mw = sellers_mw(other_kw)
+    quantity_mw = _mw(quantity_kw)
     columns = {
         **gathered(offered.auctions.frame, ledger.auction),
         **gathered(ledger.qses.to_frame("qse"), ledger.qse),
@@ -158,22 +170,22 @@ def _amounts(charged: ServiceCharges, threads: int) -> pl.DataFrame:
         **charged.amounts.columns(),
         "load_mwh": lambda: load_mwh(ledger, loads, load, total_load),
         "awarded_mw": lambda: sellers_mw(added(other_kw, laar_kw)) if has_laar else other_mw,
-        "laar_mw": lambda: sellers_mw(laar_kw) if has_laar else nothing,
+        "laar_mw": lambda: sellers_mw(laar_kw) if has_laar else zeros,
         "non_laar_mw": lambda: other_mw,
-        "obligation_mw": lambda: _mw(added(quantity_kw, self_arranged_kw)) if arranges else quantity_mw,
-        "self_arranged_mw": lambda: _mw(self_arranged_kw) if arranges else nothing,
+        "obligation_mw": lambda: _mw(added(quantity_kw, self_arranged_kw)) if has_self_arranged else quantity_mw,
+        "self_arranged_mw": lambda: _mw(self_arranged_kw) if has_self_arranged else zeros,
         "quantity_mw": lambda: quantity_mw,
     }
     return frame(columns, len(ledger), threads)
 
 
 def _mw(kw: F64) -> pl.Series:
-    """With NaN as null."""
+    """A column of MW, null where the kW are NaN."""
     return reals(divided(kw, KW_PER_MW))
 
 
 def _whole_mw(kw: I64) -> pl.Series:
-    """With EMPTY as null."""
+    """A column of MW, null where the kW are EMPTY."""
     return scaled_down(kw, KW_PER_MW)
 
 
