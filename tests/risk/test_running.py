@@ -30,7 +30,7 @@ def test_threads_batches_and_spilling_change_no_bit(market, monkeypatch):
     whole = stressed(market, threads=1)
     monkeypatch.setattr(jobs, "BATCH_VALUES", 10_000)
     monkeypatch.setattr(jobs, "JOBS_PER_WORKER", 2)
-    monkeypatch.setattr(draws, "PART_ROWS", 45)
+    monkeypatch.setattr(draws, "CHUNK_ROWS", 45)
     monkeypatch.setattr(spool, "MEMORY_BYTES", 1000)
     monkeypatch.setattr(statistics, "GROUP_VALUES", 200)
     assert_same(whole, stressed(market, threads=3))

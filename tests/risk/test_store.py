@@ -42,7 +42,7 @@ def edit_record(folder, **values):
 
 @pytest.mark.parametrize("market", ["ers", "eils", "ancillary"])
 def test_a_stored_simulation_opens_anywhere_and_can_be_audited(market, tmp_path, monkeypatch):
-    monkeypatch.setattr(draws, "PART_ROWS", 20)
+    monkeypatch.setattr(draws, "CHUNK_ROWS", 20)
     case = small_case(market).with_rules(allocation="balanced")
     options = {"risk": every_risk(case, scenarios={"up": {"price": 1.5}}), "draws": 10, "seed": 3, "scenario": "up"}
     kept = fs.simulate(case, **options)
@@ -65,7 +65,7 @@ def test_a_simulation_of_the_first_format_still_opens_and_draws_the_same():
 
 
 def test_the_draws_are_plain_parquet_in_order(tmp_path, monkeypatch):
-    monkeypatch.setattr(draws, "PART_ROWS", 6)
+    monkeypatch.setattr(draws, "CHUNK_ROWS", 6)
     sim = fs.simulate(two_sellers(), RISK, draws=25, out=tmp_path)
     assert len(list(tmp_path.glob("draws/*"))) == 13
     assert_frame_equal(pl.read_parquet(tmp_path / "draws"), sim.draws.collect())
@@ -90,7 +90,7 @@ def test_an_interrupted_run_leaves_the_old_one(tmp_path, monkeypatch):
 
     old, before = fs.simulate(two_sellers(), RISK, draws=3, out=tmp_path / "sim"), files_in(tmp_path)
     monkeypatch.setattr(jobs, "MAX_ANSWER_VALUES", 100)
-    monkeypatch.setattr(draws, "PART_ROWS", 6)
+    monkeypatch.setattr(draws, "CHUNK_ROWS", 6)
     for folder in ("sim", "new"):
         with pytest.raises(KeyboardInterrupt):
             fs.simulate(two_sellers(), RISK, draws=100, out=tmp_path / folder, progress=interrupt)

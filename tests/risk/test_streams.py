@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.markets.simulation.shocks import bits_of, lognormal, normals, streams
-from fastsettle_kernels.risk.streams import exp2, happens, normal, odds_of
+from fastsettle.markets.simulation.random_numbers import lognormal, normals, random_bits, streams
+from fastsettle_kernels.risk.streams import chance_threshold, exp2, happens, normal
 from tests.cases import PERIOD
 
 SEEDS = streams(1, "offer", np.arange(500))  # the closest keys that there can be
@@ -36,7 +36,7 @@ def offered(risk, draws, offers=2000, seed=0):
 
 
 def test_a_stream_is_the_published_splitmix64():
-    outputs = bits_of(np.array([1234567], np.uint64), np.arange(5))[:, 0].tolist()
+    outputs = random_bits(np.array([1234567], np.uint64), np.arange(5))[:, 0].tolist()
     assert outputs[:3] == [6457827717110365317, 3203168211198807973, 9817491932198370423]
     assert outputs[3:] == [4593380528125082431, 16408922859458223821]
 
@@ -66,7 +66,7 @@ def test_a_million_normal_numbers_fit_the_distribution():
 @pytest.mark.parametrize("axis", [0, 1], ids=["draws", "offers"])
 def test_neighbours_fill_a_grid_evenly(axis, lag):
     """Chi-square on pairs that do not overlap, which sees any dependence and not only a linear one."""
-    cells = np.moveaxis(bits_of(SEEDS, NUMBERS) >> np.uint64(60), axis, 0).astype(np.int64)
+    cells = np.moveaxis(random_bits(SEEDS, NUMBERS) >> np.uint64(60), axis, 0).astype(np.int64)
     first = np.flatnonzero(np.arange(len(cells) - lag) // lag % 2 == 0)
     counts = np.bincount((16 * cells[first] + cells[first + lag]).ravel(), minlength=256)
     assert abs(((counts - counts.mean()) ** 2).sum() / counts.mean() - 255) < 4 * math.sqrt(2 * 255)
@@ -89,7 +89,7 @@ def test_seeds_and_purposes_do_not_share_numbers():
 
 
 def test_an_outage_says_nothing_about_the_price():
-    out, z = happens(bits_of(SEEDS, NUMBERS), odds_of(0.05)), normals(SEEDS, NUMBERS)
+    out, z = happens(random_bits(SEEDS, NUMBERS), chance_threshold(0.05)), normals(SEEDS, NUMBERS)
     assert abs(out.mean() - 0.05) < 4 * math.sqrt(0.05 * 0.95 / out.size)
     assert largest_gap(z[out]) < 1.95
 
@@ -123,7 +123,7 @@ def test_an_offers_draw_does_not_depend_on_the_other_offers():
 
 
 def test_draws_are_the_same_in_every_version():
-    """Stored simulations are audited by drawing again. A change here needs a new GENERATOR in risk/store.py."""
+    """Stored simulations are audited by drawing again. A change here needs a new GENERATOR in risk/writing.py."""
     (table,) = offered(fs.Risk(price_sigma=0.2, market_price_sigma=0.1, outage_rate=0.3), [17], offers=4, seed=1)
     assert table.select("price", "mw").rows() == [(1256.69, 0), (1321.4, 1), (1252.97, 1), (1185.54, 1)]
     assert lognormal(0.2, normals(SEEDS[:1], NUMBERS[17:18])).item() == 0.9242691993713379

@@ -1,4 +1,4 @@
-"""Clears and settles the ancillary stack for a batch of draws."""
+"""Clears and settles the ancillary stack for a batch of draws, with the functions that `settle` uses."""
 
 from typing import NamedTuple
 
@@ -9,30 +9,34 @@ from fastsettle_kernels.ancillary.payments import Payments, Prices, Sales, pay_a
 from fastsettle_kernels.ancillary.prices import PriceRules, price_hour
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.jit import inlined, kernel
-from fastsettle_kernels.risk.offers import Drawn, Noise, Rows, draw_rows
+from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows
 from fastsettle_kernels.risk.tally import DrawnLoads, Tally, add_amounts, set_accounts
 from fastsettle_kernels.sharing import SharingScratch
 from fastsettle_kernels.types import EMPTY, F64, I32, I64
 
 
 class AncillaryCase(NamedTuple):
+    """What is the same in every draw."""
+
     first_auction: I64  # by hour, and one more
     first_row: I64  # by auction, and one more
     spans: Spans  # by auction, counted from the first row of its hour
-    rows: Rows
+    rows: BaseRows
     sales: Sales
 
 
 class AncillaryDraws(NamedTuple):
-    noise: Noise
+    """What differs from draw to draw."""
+
+    row_shocks: RowShocks
     loads: DrawnLoads
-    self_arranged_kw: F64  # by draw and account; may have no rows
+    self_arranged_kw: F64  # by draw and account; empty if no QSE can default
 
 
 class AncillaryWork(NamedTuple):
-    """All of it is written to, so each thread needs its own."""
+    """What the kernels write to, so each thread needs its own."""
 
-    drawn: Drawn  # as long as the largest hour
+    drawn_rows: DrawnRows  # as long as the largest hour
     prices: Prices
     payments: Payments
     terms: ChargeTerms
@@ -40,76 +44,113 @@ class AncillaryWork(NamedTuple):
     sharing: SharingScratch
 
 
-class Clearing(NamedTuple):
-    """What offers need beyond that. The plan is written to. `cleared` shares its LaaR prices with the work."""
+class DrawnClearing(NamedTuple):
+    """What a case with offers needs beyond one with given awards. Each thread needs its own."""
 
     offers: Offers
-    plan: Plan
+    plan: Plan  # each draw's need is written into it
     price_rules: PriceRules
     need_kw: I64  # by draw and auction
-    unsubstituted_cents: I64  # the same, filled in
+    unsubstituted_cents: I64  # by draw and auction; filled in, for the next day's prices to fall back on
     won: Won  # as long as the largest hour
-    cleared: Cleared
+    cleared: Cleared  # its `laar_price_cents` is the same array as that of the work's prices
     scratch: ClearingScratch
+
+
+class DrawnPrices(NamedTuple):
+    """The prices of given awards, by draw and auction."""
+
+    price_cents: I64  # the MCPC
+    laar_price_cents: I64  # EMPTY where LaaR is paid the MCPC
 
 
 @kernel
 def simulate_offers(
-    case: AncillaryCase, draws: AncillaryDraws, clearing: Clearing, work: AncillaryWork, tally: Tally
+    case: AncillaryCase, draws: AncillaryDraws, clearing: DrawnClearing, work: AncillaryWork, tally: Tally
 ) -> None:
-    """Each hour goes through all the draws while its offers are in the cache."""
-    plan, cleared = clearing.plan, clearing.cleared
+    """Draw, clear, price and settle each hour in each draw.
+
+    An hour goes through all the draws while its offers are in the cache.
+    """
+    plan = clearing.plan
+    cleared = clearing.cleared
     for hour in range(len(case.first_auction) - 1):
         auctions = range(case.first_auction[hour], case.first_auction[hour + 1])
-        first, stop = case.first_row[case.first_auction[hour]], case.first_row[case.first_auction[hour + 1]]
-        offers = offers_in(clearing.offers, slice(first, stop))
+        first = case.first_row[case.first_auction[hour]]
+        stop = case.first_row[case.first_auction[hour + 1]]
+        base_offers = offers_in(clearing.offers, slice(first, stop))
         for draw in range(len(tally.payment_cents)):
-            price_cents, kw = draw_rows(case.rows, first, stop, draws.noise, draw, work.drawn)
+            row_cents, row_kw = draw_rows(case.rows, first, stop, draws.row_shocks, draw, work.drawn_rows)
             for auction in auctions:
                 plan.need_kw[auction] = clearing.need_kw[draw, auction]
-            drawn, unsubstituted_cents = Offers(price_cents, kw, *offers[2:]), clearing.unsubstituted_cents[draw]
-            clear_hour(hour, case.spans, drawn, plan, clearing.won, cleared, clearing.scratch)
+            offers = _drawn_offers(base_offers, row_cents, row_kw)
+            unsubstituted_cents = clearing.unsubstituted_cents[draw]
+            clear_hour(hour, case.spans, offers, plan, clearing.won, cleared, clearing.scratch)
             price_hour(hour, clearing.price_rules, cleared.price_cents, unsubstituted_cents, work.prices.price_cents)
             for auction in auctions:
                 tally.shortfall_kw[auction, draw] = cleared.shortfall_kw[auction]
-                _settle(case, draws, auction, draw, clearing.won.awarded_kw, work, tally)
+                _settle_auction(case, draws, auction, draw, clearing.won.awarded_kw, work, tally)
 
 
 @kernel
 def simulate_awards(
-    case: AncillaryCase, draws: AncillaryDraws, price_cents: I64, work: AncillaryWork, tally: Tally
+    case: AncillaryCase, draws: AncillaryDraws, prices: DrawnPrices, work: AncillaryWork, tally: Tally
 ) -> None:
-    """`price_cents` holds the MCPC and then LaaR's price, by draw and auction."""
+    """Draw and settle each hour's given awards in each draw. Nothing clears, so no shortfall is known."""
     for hour in range(len(case.first_auction) - 1):
-        first, stop = case.first_row[case.first_auction[hour]], case.first_row[case.first_auction[hour + 1]]
+        first = case.first_row[case.first_auction[hour]]
+        stop = case.first_row[case.first_auction[hour + 1]]
         for draw in range(len(tally.payment_cents)):
-            _, kw = draw_rows(case.rows, first, stop, draws.noise, draw, work.drawn)
+            _, row_kw = draw_rows(case.rows, first, stop, draws.row_shocks, draw, work.drawn_rows)
             for auction in range(case.first_auction[hour], case.first_auction[hour + 1]):
-                work.prices.price_cents[auction] = price_cents[0, draw, auction]
-                work.prices.laar_price_cents[auction] = price_cents[1, draw, auction]
+                work.prices.price_cents[auction] = prices.price_cents[draw, auction]
+                work.prices.laar_price_cents[auction] = prices.laar_price_cents[draw, auction]
                 tally.shortfall_kw[auction, draw] = EMPTY
-                _settle(case, draws, auction, draw, kw, work, tally)
+                _settle_auction(case, draws, auction, draw, row_kw, work, tally)
 
 
 @inlined
-def _settle(
+def _drawn_offers(base: Offers, price_cents: I32, kw: I32) -> Offers:
+    return Offers(
+        price_cents=price_cents,
+        kw=kw,
+        laar=base.laar,
+        block=base.block,
+        resource=base.resource,
+        qse=base.qse,
+        link=base.link,
+        capacity=base.capacity,
+    )
+
+
+@inlined
+def _settle_auction(
     case: AncillaryCase, draws: AncillaryDraws, auction: int, draw: int, hour_kw: I32, work: AncillaryWork, tally: Tally
 ) -> None:
-    terms, payments = work.terms, work.payments
-    first, stop = terms.first_account[auction], terms.first_account[auction + 1]
+    """Pay and charge one auction in one draw, and add it to the tally (Nodal Protocols 4.6.4).
+
+    `hour_kw` is what each row of the auction's whole hour was awarded.
+    """
+    terms = work.terms
+    payments = work.payments
+    first = terms.first_account[auction]
+    stop = terms.first_account[auction + 1]
     set_accounts(draws.self_arranged_kw, draw, first, stop, terms.self_arranged_kw)
     if len(draws.loads.total):
         set_accounts(draws.loads.units, draw, first, stop, terms.load)
         terms.total_load[auction] = draws.loads.total[draw, auction]
 
     rows = slice(case.first_row[auction], case.first_row[auction + 1])
-    kw = hour_kw[case.spans.starts[auction] : case.spans.stops[auction]]
-    outcome = pay_auction(auction, Sales(case.sales.account[rows], case.sales.laar[rows], kw), work.prices, payments)
-    payment_cents, awarded_kw = payments.total_payment_cents[auction], payments.total_awarded_kw[auction]
+    auction_kw = hour_kw[case.spans.starts[auction] : case.spans.stops[auction]]
+    sales = Sales(account=case.sales.account[rows], laar=case.sales.laar[rows], kw=auction_kw)
+    payment_outcome = pay_auction(auction, sales, work.prices, payments)
+    payment_cents = payments.total_payment_cents[auction]
+    awarded_kw = payments.total_awarded_kw[auction]
     tally.price_cents[auction, draw] = work.prices.price_cents[auction]
     tally.awarded_kw[auction, draw] = awarded_kw
+    # SETTLED is 0, so the first step that fails gives the outcome, and the later steps do not run.
     tally.outcomes[auction, draw] = (
-        outcome
+        payment_outcome
         or charge_auction(auction, payment_cents, awarded_kw, terms, work.charges, work.sharing)
         or add_amounts(tally, draw, first, payments.payment_cents[first:stop], work.charges.charge_cents[first:stop])
     )

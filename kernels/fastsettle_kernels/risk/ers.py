@@ -1,4 +1,4 @@
-"""Clears and settles ERS for a batch of draws."""
+"""Clears and settles ERS for a batch of draws, with the functions that `settle` uses."""
 
 from typing import NamedTuple
 
@@ -18,117 +18,164 @@ from fastsettle_kernels.ers.clearing import (
 from fastsettle_kernels.ers.payments import ErsAccounts, ErsPeriods, ErsPools, ErsScratch, pay_period
 from fastsettle_kernels.jit import inlined, kernel
 from fastsettle_kernels.money import SETTLED
-from fastsettle_kernels.risk.offers import Drawn, Noise, Rows, draw_rows
+from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows
 from fastsettle_kernels.risk.tally import DrawnFactors, DrawnLoads, Tally, add_amounts, set_accounts, set_factors
 from fastsettle_kernels.sharing import SharingScratch
-from fastsettle_kernels.types import EMPTY, I64, U64
+from fastsettle_kernels.types import EMPTY, I32, I64, U64
 
 
 class ErsCase(NamedTuple):
-    """The budget, the periods and the pools are written to, so each thread needs its own."""
+    """The case as it is given. The kernel writes to the budget, the periods and the pools, so they must be copies."""
 
     first_row: I64  # by period, and one more
-    rows: Rows
-    clears: bool
+    rows: BaseRows
+    clears: bool  # the rows are offers, and not given awards
     offers: ErsOffers
     terms: PeriodTerms
     resource_bits: U64
     budget: Budget
-    year: I64
+    year: I64  # by period: its budget year
     awards: Awards
     periods: ErsPeriods
     pools: ErsPools
 
 
 class ErsDraws(NamedTuple):
-    """The last four are by draw and period."""
+    """What differs from draw to draw."""
 
-    noise: Noise
+    row_shocks: RowShocks
     loads: DrawnLoads
     factors: DrawnFactors
-    price_cents: I64  # as in `periods`
-    limit_cents: I64  # as in `periods`
-    annual_cents: I64
-    tie_seed: U64
+    given_price_cents: I64  # by draw and period: the price in `periods`, or EMPTY
+    given_limit_cents: I64  # by draw and period: the limit in `periods`, or EMPTY
+    annual_limit_cents: I64  # by draw and period
+    tie_seed: U64  # by draw and period
 
 
 class ErsWork(NamedTuple):
-    drawn: Drawn
+    """What the kernel writes to, so each thread needs its own."""
+
+    drawn_rows: DrawnRows  # as long as the largest period
     outcomes: Outcomes  # as long as the largest period
     clearing: Workspace
-    book: ErsAccounts
+    accounts: ErsAccounts
     paying: ErsScratch
-    charges: ErsCharges  # shares its load with the book
+    charges: ErsCharges  # its `load` is the same array as that of `accounts`
     sharing: SharingScratch
-    spent_before: I64  # millicents by draw and year, before this turn
-    spent: I64  # and so far
+    spent_earlier_millicents: I64  # by draw and budget year: in the clearing rounds before this one
+    spent_millicents: I64  # by draw and budget year: so far, with this round
 
 
 @kernel
-def simulate_turn(turn: I64, case: ErsCase, draws: ErsDraws, work: ErsWork, tally: Tally) -> None:
-    """Some periods whose limits are known. Each goes through all the draws while its offers are in the cache."""
-    for period in turn:
-        first, stop, year = case.first_row[period], case.first_row[period + 1], case.year[period]
-        offers, given = offers_in(case.offers, slice(first, stop)), awards_in(case.awards, slice(first, stop))
+def simulate_clearing_round(periods: I64, case: ErsCase, draws: ErsDraws, work: ErsWork, tally: Tally) -> None:
+    """Draw, clear, pay and charge some periods in each draw (ERS Procurement Methodology; Nodal Protocols 6.6.11).
+
+    A clearing round is the periods whose limits are known once the rounds before it have spent their money.
+    A period goes through all the draws while its offers are in the cache.
+    """
+    for period in periods:
+        first = case.first_row[period]
+        stop = case.first_row[period + 1]
+        year = case.year[period]
+        base_offers = offers_in(case.offers, slice(first, stop))
+        base_awards = awards_in(case.awards, slice(first, stop))
         won = Outcomes(work.outcomes.awarded_kw[: stop - first], work.outcomes.status[: stop - first])
-        factor = draws.factors.scratch[: stop - first] if len(draws.factors.values) else given.factor
+        performance_moves = len(draws.factors.values) > 0
+        factor = draws.factors.period_factors[: stop - first] if performance_moves else base_awards.factor
         for draw in range(len(tally.payment_cents)):
-            price_cents, kw = draw_rows(case.rows, first, stop, draws.noise, draw, work.drawn)
+            row_cents, row_kw = draw_rows(case.rows, first, stop, draws.row_shocks, draw, work.drawn_rows)
             set_factors(draws.factors, draw, first, stop)
-            awarded_kw = won.awarded_kw if case.clears else kw
-            awards = Awards(given.account, given.self_provided, awarded_kw, price_cents, factor, given.hours)
-            terms = _terms(case, draws, period, draw, int(work.spent_before[draw, year]))
+            awards = Awards(
+                account=base_awards.account,
+                self_provided=base_awards.self_provided,
+                kw=won.awarded_kw if case.clears else row_kw,  # clearing fills in `won` below
+                price_cents=row_cents,
+                factor=factor,
+                hours=base_awards.hours,
+            )
+            terms = _drawn_terms(case, draws, period, draw, int(work.spent_earlier_millicents[draw, year]))
             if case.clears:
-                drawn = ErsOffers(price_cents, kw, *offers[2:])
-                price, competitive_kw, self_kw = clear_period(drawn, terms, case.resource_bits, won, work.clearing)
+                offers = _drawn_offers(base_offers, row_cents, row_kw)
+                procured = clear_period(offers, terms, case.resource_bits, won, work.clearing)
+                cleared_cents, competitive_kw, self_provided_kw = procured
             else:
-                price, competitive_kw, self_kw = sum_given(awards, won.awarded_kw)
-            price = paid_price(draws.price_cents[draw, period], price)
+                cleared_cents, competitive_kw, self_provided_kw = sum_given(awards, won.awarded_kw)
+            price_cents = paid_price(draws.given_price_cents[draw, period], cleared_cents)
 
-            total_kw = competitive_kw + self_kw
-            work.spent[draw, year] = spent_after(int(work.spent[draw, year]), price, terms.hours, total_kw)
-            tally.price_cents[period, draw], tally.awarded_kw[period, draw] = price, total_kw
-            tally.shortfall_kw[period, draw] = _shortfall(terms, total_kw) if case.clears else EMPTY
+            awarded_kw = competitive_kw + self_provided_kw
+            spent_millicents = int(work.spent_millicents[draw, year])
+            work.spent_millicents[draw, year] = spent_after(spent_millicents, price_cents, terms.hours, awarded_kw)
+            tally.price_cents[period, draw] = price_cents
+            tally.awarded_kw[period, draw] = awarded_kw
+            tally.shortfall_kw[period, draw] = _shortfall_kw(terms, awarded_kw) if case.clears else EMPTY
 
-            _set_loads(case, draws.loads, period, draw, work.book)
+            _set_loads(case, draws.loads, period, draw, work.accounts)
+            # SETTLED is 0, so the first step that fails gives the outcome, and the later steps do not run.
             tally.outcomes[period, draw] = (
-                pay_period(period, price, awards, case.periods, case.pools, work.book, work.paying)
+                pay_period(period, price_cents, awards, case.periods, case.pools, work.accounts, work.paying)
                 or charge_period(period, case.periods, case.pools, work.charges, work.sharing)
                 or _add_pools(case, period, draw, work, tally)
             )
 
 
 @inlined
-def _terms(case: ErsCase, draws: ErsDraws, period: int, draw: int, spent_millicents: int) -> Terms:
-    budget, terms = case.budget, case.terms
-    budget.given_cents[period] = draws.limit_cents[draw, period]
-    budget.annual_cents[period] = draws.annual_cents[draw, period]
-    limit_cents, tie_seed = period_limit(budget, period, spent_millicents), draws.tie_seed[draw, period]
-    return Terms(limit_cents, terms.hours[period], terms.cap_cents[period], terms.min_offer_kw[period], tie_seed)
+def _drawn_offers(base: ErsOffers, price_cents: I32, kw: I32) -> ErsOffers:
+    return ErsOffers(
+        price_cents=price_cents,
+        kw=kw,
+        self_provided=base.self_provided,
+        prorate=base.prorate,
+        min_kw=base.min_kw,
+        tie_rank=base.tie_rank,
+        resource=base.resource,
+        account=base.account,
+    )
 
 
 @inlined
-def _shortfall(terms: Terms, awarded_kw: int) -> int:
+def _drawn_terms(case: ErsCase, draws: ErsDraws, period: int, draw: int, spent_millicents: int) -> Terms:
+    """What a period clears under in one draw. Its limit follows from the drawn budget, and from what has been spent."""
+    budget = case.budget
+    budget.given_cents[period] = draws.given_limit_cents[draw, period]
+    budget.annual_cents[period] = draws.annual_limit_cents[draw, period]
+    return Terms(
+        limit_cents=period_limit(budget, period, spent_millicents),
+        hours=case.terms.hours[period],
+        cap_cents=case.terms.cap_cents[period],
+        min_offer_kw=case.terms.min_offer_kw[period],
+        tie_seed=draws.tie_seed[draw, period],
+    )
+
+
+@inlined
+def _shortfall_kw(terms: Terms, awarded_kw: int) -> int:
     """How far the awards fall short of the inflection point, which is what ERCOT would buy even at the cap."""
     return max(0, room_at(terms, terms.cap_cents, awarded_kw)) if terms.hours > 0 else 0
 
 
 @inlined
-def _set_loads(case: ErsCase, loads: DrawnLoads, period: int, draw: int, book: ErsAccounts) -> None:
+def _set_loads(case: ErsCase, loads: DrawnLoads, period: int, draw: int, accounts: ErsAccounts) -> None:
+    """Give a period and its accounts their load in one draw, if the load moves."""
     if len(loads.total):
-        first_pool, first_account = case.periods.first_pool, case.pools.first_account
-        first, stop = first_account[first_pool[period]], first_account[first_pool[period + 1]]
-        set_accounts(loads.units, draw, first, stop, book.load)
+        first_account = case.pools.first_account[case.periods.first_pool[period]]
+        stop_account = case.pools.first_account[case.periods.first_pool[period + 1]]
+        set_accounts(loads.units, draw, first_account, stop_account, accounts.load)
         case.periods.total_load[period] = loads.total[draw, period]
 
 
 @inlined
 def _add_pools(case: ErsCase, period: int, draw: int, work: ErsWork, tally: Tally) -> int:
-    book, outcome = work.book, SETTLED
+    """Add a period's amounts to the tally, one pool at a time, since a QSE may have an account in each.
+
+    ERSPAMT = COMPAMT + SPAMT. The sum overwrites COMPAMT, which is not read again.
+    """
+    outcome = SETTLED
     for pool in range(case.periods.first_pool[period], case.periods.first_pool[period + 1]):
         accounts = slice(case.pools.first_account[pool], case.pools.first_account[pool + 1])
-        payments, self_provision = book.competitive_cents[accounts], book.self_provision_cents[accounts]
-        for account in range(len(payments)):
-            payments[account] += self_provision[account]
-        outcome = max(outcome, add_amounts(tally, draw, accounts.start, payments, work.charges.charge_cents[accounts]))
+        payment_cents = work.accounts.competitive_cents[accounts]
+        self_provision_cents = work.accounts.self_provision_cents[accounts]
+        for account in range(len(payment_cents)):
+            payment_cents[account] += self_provision_cents[account]
+        charge_cents = work.charges.charge_cents[accounts]
+        outcome = max(outcome, add_amounts(tally, draw, accounts.start, payment_cents, charge_cents))
     return outcome

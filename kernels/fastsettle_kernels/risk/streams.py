@@ -4,6 +4,8 @@ Each thing drawn has a SplitMix64 stream of its own (Steele, Lea and Flood, 2014
 logarithm and the exponential are polynomials in float32, with nothing but operations that IEEE 754 defines exactly.
 So they vectorise, and give the same bits on any machine, compiled or in NumPy. Stored simulations depend on every
 constant here.
+
+The functions take a scalar in a kernel, and a whole array in NumPy. That is why their types are `Any`.
 """
 
 from typing import Any
@@ -20,20 +22,25 @@ def _highest_first(*coefficients: float) -> tuple[np.float32, ...]:
     return tuple(map(np.float32, reversed(coefficients)))
 
 
-# Minimax fits. The first is -log2(1 + x) / x, and the last is 2**x.
-_LOG = _highest_first(-1.4426997, 0.7213759, -0.48046494, 0.3589614, -0.29726362, 0.27270228, -0.17063637)
-_NORMAL = _highest_first(
+# Minimax fits, each written from its constant term up.
+# -log2(1 + x) / x, where 1 + x lies between sqrt(1/2) and sqrt(2):
+_LOG_FIT = _highest_first(-1.4426997, 0.7213759, -0.48046494, 0.3589614, -0.29726362, 0.27270228, -0.17063637)
+# |Z|, where x = sqrt(log_tail) - 3:
+_NORMAL_FIT = _highest_first(
     2.9128036, 1.2988238, -0.027628183, 0.0064747343, -0.0015496456, 0.00044468194, -0.000119545366, 1.5207173e-05
 )
-_EXP = _highest_first(1.0, 0.693147, 0.24022242, 0.05550734, 0.009671523, 0.0013264758)
-_SQRT_HALF_BITS = 0x3F3504F3
-_ROUNDER = np.float32(1.5 * 2**23)  # adding it leaves the nearest whole number in the lowest bits
+# 2**x, where x lies between -1/2 and 1/2:
+_EXP_FIT = _highest_first(1.0, 0.693147, 0.24022242, 0.05550734, 0.009671523, 0.0013264758)
+
+_MANTISSA_BITS = 23  # of a float32
+_SQRT_HALF_BITS = 0x3F3504F3  # sqrt(1/2) as a float32
+_ROUNDER = np.float32(1.5 * 2**_MANTISSA_BITS)  # adding it leaves the nearest whole number in the lowest bits
 
 
 @inlined
-def output(seed: Any, draw: Any) -> Any:
-    """The 64 bits of a draw. The high half makes a normal number, and the low half decides a chance."""
-    return mixed(seed + (np.uint64(draw) + np.uint64(1)) * GOLDEN)
+def draw_bits(stream: Any, draw: Any) -> Any:
+    """A stream's 64 random bits in a draw. The high half makes a normal number, and the low half decides a chance."""
+    return mixed(stream + (np.uint64(draw) + np.uint64(1)) * GOLDEN)
 
 
 @inlined
@@ -42,43 +49,56 @@ def high_half(bits: Any) -> Any:
 
 
 @inlined
-def happens(bits: Any, odds: int) -> Any:
-    """`odds` counts in 2**32."""
-    return (bits & np.uint64(2**32 - 1)) < np.uint64(odds)
+def happens(bits: Any, threshold: int) -> Any:
+    """Whether an event happens in a draw. `threshold` comes from `chance_threshold`."""
+    return (bits & np.uint64(2**32 - 1)) < np.uint64(threshold)
 
 
-def odds_of(chance: float) -> int:
+def chance_threshold(chance: float) -> int:
+    """The number that 32 random bits fall below with this chance."""
     return round(chance * 2**32)
 
 
 @inlined
 def normal(bits: Any) -> Any:
-    """The inverse of the normal distribution, to within 0.00002, out to 6.3. One bit is the sign, and 31 the tail."""
-    return normal_from(surprise_of(bits), bits)
+    """A standard normal number Z from 32 random bits. One bit is its sign, and 31 are its place in the tail.
+
+    This inverts the normal distribution to within 0.00002, out to 6.3.
+    """
+    return normal_from_log_tail(log_tail_of(bits), bits)
 
 
 @inlined
-def surprise_of(bits: Any) -> Any:
-    """0.875 - log2(tail / 2**31)."""
+def log_tail_of(bits: Any) -> Any:
+    """The first step of `normal`: log_tail = 0.875 - log2(tail / 2**31), where tail is the lowest 31 bits."""
     tail = np.float32(np.int32(bits & np.int32(2**31 - 1))) + np.float32(0.5)
-    word = np.int32(np.float32(tail).view(np.int32) - np.int32(_SQRT_HALF_BITS))
-    exponent = np.int32(word >> np.int32(23))
-    x = np.int32((word & np.int32(2**23 - 1)) + np.int32(_SQRT_HALF_BITS)).view(np.float32) - np.float32(1)
-    return _polynomial(_LOG, x) * x + (np.float32(31.875) - np.float32(exponent))
+    # The float's own bits give tail = mantissa * 2**exponent, with a mantissa between sqrt(1/2) and sqrt(2).
+    float_bits = np.int32(np.float32(tail).view(np.int32) - np.int32(_SQRT_HALF_BITS))
+    exponent = np.int32(float_bits >> np.int32(_MANTISSA_BITS))
+    mantissa_bits = np.int32((float_bits & np.int32(2**_MANTISSA_BITS - 1)) + np.int32(_SQRT_HALF_BITS))
+    x = mantissa_bits.view(np.float32) - np.float32(1)
+    return _polynomial(_LOG_FIT, x) * x + (np.float32(31.875) - np.float32(exponent))
 
 
 @inlined
-def normal_from(surprise: Any, bits: Any) -> Any:
-    size = np.float32(_polynomial(_NORMAL, np.sqrt(surprise) - np.float32(3)))
-    return np.int32(size.view(np.int32) ^ (bits & np.int32(-(2**31)))).view(np.float32)
+def normal_from_log_tail(log_tail: Any, bits: Any) -> Any:
+    """The second step of `normal`. The size of Z follows from `log_tail`, and its sign is the highest of `bits`."""
+    size = np.float32(_polynomial(_NORMAL_FIT, np.sqrt(log_tail) - np.float32(3)))
+    sign_bit = bits & np.int32(-(2**31))
+    return np.int32(size.view(np.int32) ^ sign_bit).view(np.float32)
 
 
 @inlined
 def exp2(power: Any) -> Any:
-    """2**power for a float32 within 120 of zero, to within 3 parts in 10**7."""
+    """2**power for a float32 within 120 of zero, to within 3 parts in 10**7.
+
+    The fit gives 2 to the power's fraction, and the whole part is added to that float's exponent.
+    """
     shifted = np.float32(power + _ROUNDER)
-    fraction = np.float32(_polynomial(_EXP, power - (shifted - _ROUNDER)))
-    return np.int32(fraction.view(np.int32) + (shifted.view(np.int32) << np.int32(23))).view(np.float32)
+    fraction = power - (shifted - _ROUNDER)
+    two_to_fraction = np.float32(_polynomial(_EXP_FIT, fraction))
+    whole_as_exponent = shifted.view(np.int32) << np.int32(_MANTISSA_BITS)
+    return np.int32(two_to_fraction.view(np.int32) + whole_as_exponent).view(np.float32)
 
 
 @inlined

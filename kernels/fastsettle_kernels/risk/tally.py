@@ -1,4 +1,4 @@
-"""What the kernels of all markets take from a batch of draws, and keep of it."""
+"""What the kernels of all markets share: a draw's loads and delivery factors, and the tally of its results."""
 
 from typing import NamedTuple
 
@@ -8,63 +8,76 @@ from fastsettle_kernels.jit import helper
 from fastsettle_kernels.money import SETTLED, TOO_LARGE
 from fastsettle_kernels.types import F64, I32, I64, U8
 
-MAX_TALLY_CENTS = 4 * 10**17
+MAX_TALLY_CENTS = 4 * 10**17  # so far below 2**63 that nets, and differences between nets, still fit
 
 
 class Tally(NamedTuple):
+    """The results of a batch of draws. The kernels fill in all but `qse`."""
+
     qse: I32  # by account
-    payment_cents: I64  # these two by draw and QSE, from zero
-    charge_cents: I64
-    price_cents: I64  # the rest by auction and draw
-    awarded_kw: I64
-    shortfall_kw: I64
-    outcomes: U8
+    payment_cents: I64  # by draw and QSE; starts at zero
+    charge_cents: I64  # by draw and QSE; starts at zero
+    price_cents: I64  # by auction and draw
+    awarded_kw: I64  # by auction and draw
+    shortfall_kw: I64  # by auction and draw
+    outcomes: U8  # by auction and draw: SETTLED, or why the auction could not be
 
 
 class DrawnLoads(NamedTuple):
-    """A row for every draw, or none."""
+    """The loads in a batch of draws. Both arrays are empty if the load does not move."""
 
-    units: F64  # by account
-    total: F64  # by auction
+    units: F64  # by draw and account
+    total: F64  # by draw and auction
 
 
 class DrawnFactors(NamedTuple):
-    values: F64  # a row for every draw, or none
+    """The delivery factors of ERS or EILS in a batch of draws. Awards that perform alike share a column."""
+
+    values: F64  # by draw and column; empty if performance does not move
     column: I32  # by award
-    scratch: F64  # as long as the largest period
+    period_factors: F64  # where `set_factors` writes; as long as the largest period
 
 
 @helper
-def add_amounts(tally: Tally, draw: int, first: int, payment_cents: I64, charge_cents: I64) -> int:
-    """Adds a run of accounts, of which no two have the same QSE."""
-    payments, charges, qses = tally.payment_cents[draw], tally.charge_cents[draw], tally.qse[first:]
-    largest = 0
-    if len(payment_cents) == len(payments):  # every QSE in order, which vectorises
-        for qse in range(len(payments)):
-            payments[qse] += payment_cents[qse]
-            charges[qse] += charge_cents[qse]
+def add_amounts(tally: Tally, draw: int, first_account: int, payment_cents: I64, charge_cents: I64) -> int:
+    """Add the amounts of consecutive accounts to their QSEs' sums. Returns SETTLED or TOO_LARGE.
+
+    No two of the accounts may have the same QSE.
+    """
+    qse_payment_cents = tally.payment_cents[draw]
+    qse_charge_cents = tally.charge_cents[draw]
+    account_qse = tally.qse[first_account:]
+    if len(payment_cents) == len(qse_payment_cents):  # every QSE in order, which vectorises
+        for qse in range(len(qse_payment_cents)):
+            qse_payment_cents[qse] += payment_cents[qse]
+            qse_charge_cents[qse] += charge_cents[qse]
     else:
         for account in range(len(payment_cents)):
-            payments[np.uint32(qses[account])] += payment_cents[account]
-            charges[np.uint32(qses[account])] += charge_cents[account]
-    for qse in range(len(payments)):
-        largest = max(largest, abs(payments[qse]), abs(charges[qse]))
-    return SETTLED if largest < MAX_TALLY_CENTS else TOO_LARGE
+            qse_payment_cents[np.uint32(account_qse[account])] += payment_cents[account]
+            qse_charge_cents[np.uint32(account_qse[account])] += charge_cents[account]
+
+    largest_cents = 0
+    for qse in range(len(qse_payment_cents)):
+        largest_cents = max(largest_cents, abs(qse_payment_cents[qse]), abs(qse_charge_cents[qse]))
+    return SETTLED if largest_cents < MAX_TALLY_CENTS else TOO_LARGE
 
 
 @helper
 def set_accounts(drawn: F64, draw: int, first: int, stop: int, values: F64) -> None:
-    """Puts a draw's own values in place, if it has any."""
+    """Copy a draw's values for accounts `first` to `stop` into `values`. Does nothing if `drawn` is empty."""
     if len(drawn):
-        source, target = drawn[draw, first:stop], values[first:stop]
+        source = drawn[draw, first:stop]
+        target = values[first:stop]
         for account in range(len(target)):
             target[account] = source[account]
 
 
 @helper
 def set_factors(factors: DrawnFactors, draw: int, first: int, stop: int) -> None:
-    """Puts the delivery factors of some rows in the scratch, if the draw has its own."""
+    """Write a draw's delivery factors for awards `first` to `stop` to `period_factors`, if performance moves."""
     if len(factors.values):
-        values, column, scratch = factors.values[draw], factors.column[first:stop], factors.scratch
+        values = factors.values[draw]
+        column = factors.column[first:stop]
+        period_factors = factors.period_factors
         for row in range(len(column)):
-            scratch[row] = values[np.uint32(column[row])]
+            period_factors[row] = values[np.uint32(column[row])]

@@ -1,4 +1,4 @@
-"""Every draw's amounts by QSE, cut into parts that stay in memory or go to a file."""
+"""Every draw's amounts by QSE, cut into chunks that stay in memory or go to a file each."""
 
 import os
 from collections.abc import Callable
@@ -13,67 +13,95 @@ from fastsettle.markets.simulation.shocks import Batch
 from fastsettle.tables.arrow import money
 from fastsettle_kernels.types import I64
 
-PART_ROWS = 2**19
-SCHEMA = pl.Schema({"draw": pl.Int64(), "qse": pl.String(), "payment": MONEY, "charge": MONEY, "net": MONEY})
+CHUNK_ROWS = 2**19  # a row is one QSE in one draw
+BYTES_PER_ROW = 16  # a payment and a charge
+DRAWS_SCHEMA = pl.Schema({"draw": pl.Int64(), "qse": pl.String(), "payment": MONEY, "charge": MONEY, "net": MONEY})
 
 
-@dataclass(frozen=True)
-class Part:
-    """Some whole draws. Their table is over four times the size, so it is made only when it is read."""
+@dataclass(frozen=True, kw_only=True)
+class DrawChunk:
+    """The amounts of some consecutive draws. Their table is over four times the size, so it is made only when read."""
 
-    first: int
+    first_draw: int
     qses: pl.Series
-    charged: bool
-    cents: I64  # the payments and then the charges, by QSE and draw
+    charged: bool  # if not, the case has no load, and every charge is null
+    payment_cents: I64  # by QSE and draw
+    charge_cents: I64  # by QSE and draw
+
+    @property
+    def draw_count(self) -> int:
+        return int(self.payment_cents.shape[1])
 
     def frame(self) -> pl.DataFrame:
-        _, qses, draws = self.cents.shape
-        payment, charge = (cents.T.reshape(-1) for cents in self.cents)
-        columns = (
-            np.repeat(np.arange(self.first, self.first + draws), qses),
-            self.qses.gather(np.tile(np.arange(qses, dtype=np.uint32), draws)),
-            money(payment),
-            money(charge, None if self.charged else np.zeros(len(charge), np.bool_)),
-            money(payment + charge),
+        """The rows of `Simulation.draws` for these draws."""
+        qse_count = len(self.qses)
+        payment_cents = self.payment_cents.T.reshape(-1)
+        charge_cents = self.charge_cents.T.reshape(-1)
+        charge_is_known = None if self.charged else np.zeros(len(charge_cents), np.bool_)
+        return pl.DataFrame(
+            {
+                "draw": np.repeat(np.arange(self.first_draw, self.first_draw + self.draw_count), qse_count),
+                "qse": self.qses.gather(np.tile(np.arange(qse_count, dtype=np.uint32), self.draw_count)),
+                "payment": money(payment_cents),
+                "charge": money(charge_cents, charge_is_known),
+                "net": money(payment_cents + charge_cents),
+            }
         )
-        return pl.DataFrame(dict(zip(SCHEMA, columns, strict=True)))
 
     def scan(self) -> pl.LazyFrame:
-        return pl.defer(self.frame, schema=SCHEMA)
+        return pl.defer(self.frame, schema=DRAWS_SCHEMA)
 
 
-class Cutter:
-    """Takes the batches in order, and hands on parts whose size depends on nothing but the number of QSEs."""
+class DrawChunker:
+    """Takes the batches in order, and gives each chunk to `keep` as soon as it is full.
 
-    _part: Part
-    _filled: int
+    The size of a chunk depends only on the number of QSEs, so the chunks of two simulations pair up however they ran.
+    """
 
-    def __init__(self, qses: pl.Series, charged: bool, draws: int, take: Callable[[Part], None]) -> None:
-        self._qses, self._charged, self._draws, self._take = qses, charged, draws, take
-        self._start(0)
+    def __init__(self, *, qses: pl.Series, charged: bool, draw_count: int, keep: Callable[[DrawChunk], None]) -> None:
+        self._qses = qses
+        self._charged = charged
+        self._draw_count = draw_count
+        self._keep = keep
+        self._chunk = self._new_chunk(0)
+        self._filled = 0  # how many of the chunk's draws have come
 
     def add(self, batch: Batch) -> None:
-        done, count = 0, batch.payment_cents.shape[1]
-        while done < count:
-            part = self._part
-            room = part.cents[:, :, self._filled : self._filled + count - done]
-            taken = slice(done, done + room.shape[2])
-            room[0], room[1] = batch.payment_cents[:, taken], batch.charge_cents[:, taken]
-            done, self._filled = taken.stop, self._filled + room.shape[2]
-            if self._filled == part.cents.shape[2]:
-                self._take(part)
-                self._start(part.first + self._filled)
+        copied = 0
+        while copied < batch.draw_count:
+            chunk = self._chunk
+            count = min(batch.draw_count - copied, chunk.draw_count - self._filled)
+            in_batch = slice(copied, copied + count)
+            in_chunk = slice(self._filled, self._filled + count)
+            chunk.payment_cents[:, in_chunk] = batch.payment_cents[:, in_batch]
+            chunk.charge_cents[:, in_chunk] = batch.charge_cents[:, in_batch]
+            copied += count
+            self._filled += count
+            if self._filled == chunk.draw_count:
+                self._keep(chunk)
+                self._chunk = self._new_chunk(chunk.first_draw + chunk.draw_count)
+                self._filled = 0
 
-    def _start(self, first: int) -> None:
-        draws = min(self._draws - first, max(1, PART_ROWS // max(len(self._qses), 1)))
-        self._part = Part(first, self._qses, self._charged, np.empty((2, len(self._qses), draws), np.int64))
-        self._filled = 0
+    def _new_chunk(self, first_draw: int) -> DrawChunk:
+        draws_per_chunk = max(1, CHUNK_ROWS // max(len(self._qses), 1))
+        count = min(draws_per_chunk, self._draw_count - first_draw)
+        payment_cents, charge_cents = np.empty((2, len(self._qses), count), np.int64)
+        return DrawChunk(
+            first_draw=first_draw,
+            qses=self._qses,
+            charged=self._charged,
+            payment_cents=payment_cents,
+            charge_cents=charge_cents,
+        )
 
 
 def check_fits_memory(draws: int, qses: int) -> None:
-    size = 16 * draws * qses
-    if hasattr(os, "sysconf") and size > os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"):
+    if not hasattr(os, "sysconf"):  # as on Windows
+        return
+    needed_bytes = BYTES_PER_ROW * draws * qses
+    memory_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if needed_bytes > memory_bytes:
         raise InputError(
-            f"{draws:,} draws of {qses:,} QSEs take {size / 1e9:,.0f} GB, which is more than this machine's memory. "
-            "Stream them to a folder, with out= or -o."
+            f"{draws:,} draws of {qses:,} QSEs take {needed_bytes / 1e9:,.0f} GB, which is more than this machine's "
+            "memory. Stream them to a folder, with out= or -o."
         )

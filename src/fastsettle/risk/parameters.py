@@ -1,6 +1,6 @@
-"""What may go wrong, and by how much."""
+"""The risks of a simulation, and the checks on them and on its other arguments."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any, Self
@@ -8,13 +8,15 @@ from typing import Any, Self
 from fastsettle.errors import InputError, unknown
 from fastsettle.rules import parsed
 
-SIGMA = {"low": 0, "high": 5}
-CHANCE = {"low": 0, "high": 1}
-FACTOR = {"low": 0, "high": 1_000_000}
+MAX_USER_FACTOR = 1_000_000
+SIGMA_BOUNDS = {"low": 0, "high": 5}
+CHANCE_BOUNDS = {"low": 0, "high": 1}
+FACTOR_BOUNDS = {"low": 0, "high": MAX_USER_FACTOR}
 
-# What a scenario or the user's own draws can move. Each is a factor on the case's value, or a yes or no.
-FACTORS = ("price", "mw", "load", "plan", "budget", "availability", "event_performance")
-FLAGS = ("deployment", "defaults")
+# A setting is what a scenario or the user's own draws can move. It is a factor on the case's value, or a yes or no.
+FACTOR_SETTINGS = ("price", "mw", "load", "plan", "budget", "availability", "event_performance")
+FLAG_SETTINGS = ("deployment", "defaults")
+SETTINGS = FACTOR_SETTINGS + FLAG_SETTINGS
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,78 +49,103 @@ class Risk:
         Named stresses, such as `{"triple": {"price": 3}, "gone": {"defaults": ["QSE_A"], "chance": 0.01}}`.
     """
 
-    price_sigma: float = field(default=0.0, metadata=SIGMA)
-    market_price_sigma: float = field(default=0.0, metadata=SIGMA)
-    outage_rate: float = field(default=0.0, metadata=CHANCE)
-    load_sigma: float = field(default=0.0, metadata=SIGMA)
-    plan_sigma: float = field(default=0.0, metadata=SIGMA)
-    budget_sigma: float = field(default=0.0, metadata=SIGMA)
-    deployment_rate: float = field(default=0.0, metadata=CHANCE)
-    availability_sigma: float = field(default=0.0, metadata=SIGMA)
-    event_performance_sigma: float = field(default=0.0, metadata=SIGMA)
-    correlation: float = field(default=0.0, metadata=CHANCE)
+    price_sigma: float = field(default=0.0, metadata=SIGMA_BOUNDS)
+    market_price_sigma: float = field(default=0.0, metadata=SIGMA_BOUNDS)
+    outage_rate: float = field(default=0.0, metadata=CHANCE_BOUNDS)
+    load_sigma: float = field(default=0.0, metadata=SIGMA_BOUNDS)
+    plan_sigma: float = field(default=0.0, metadata=SIGMA_BOUNDS)
+    budget_sigma: float = field(default=0.0, metadata=SIGMA_BOUNDS)
+    deployment_rate: float = field(default=0.0, metadata=CHANCE_BOUNDS)
+    availability_sigma: float = field(default=0.0, metadata=SIGMA_BOUNDS)
+    event_performance_sigma: float = field(default=0.0, metadata=SIGMA_BOUNDS)
+    correlation: float = field(default=0.0, metadata=CHANCE_BOUNDS)
     shuffle_ties: bool = False
     scenarios: Mapping[str, Mapping[str, Any]] = field(default_factory=dict, hash=False)
 
     def __new__(cls, *_: object, **values: object) -> Self:
-        known = [each.name for each in fields(cls)]
+        # An unknown risk gets a clear error here, before `__init__` can raise a TypeError.
+        known_names = [risk.name for risk in fields(cls)]
         for name in values:
-            if name not in known:
-                raise unknown("risk", name, known)
+            if name not in known_names:
+                raise unknown("risk", name, known_names)
         return super().__new__(cls)
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            name, value = each.name, getattr(self, each.name)
-            value = _scenarios(value) if name == "scenarios" else parsed(name, value, each.type, each.metadata, "Risk")
-            object.__setattr__(self, name, value)
+        for risk in fields(self):
+            value = getattr(self, risk.name)
+            if risk.name == "scenarios":
+                checked = _checked_scenarios(value)
+            else:
+                checked = parsed(risk.name, value, risk.type, risk.metadata, "Risk")
+            object.__setattr__(self, risk.name, checked)
 
     def __iter__(self) -> Iterator[tuple[str, Any]]:
         """The risks that are on, so that `dict(risk)` is what the section `[risk]` of case.toml holds."""
-        return ((each.name, getattr(self, each.name)) for each in fields(self) if getattr(self, each.name))
+        for risk in fields(self):
+            value = getattr(self, risk.name)
+            if value:
+                yield risk.name, value
 
     def __repr__(self) -> str:
         return f"Risk({', '.join(f'{name}={value!r}' for name, value in self)})"
 
 
 def whole_number(name: str, value: Any, low: int, high: int) -> int:
-    """A float such as 1e6 counts, and a flag does not."""
+    """Check that an argument is a whole number in a range. A float such as 1e6 counts as one, and True does not."""
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if not (is_number and low <= value <= high and value == int(value)):
         raise InputError(f"{name} is {value!r}, but must be a whole number from {low:,} to {high:,}.")
     return int(value)
 
 
-def _scenarios(given: object) -> dict[str, dict[str, Any]]:
-    if not (isinstance(given, Mapping) and all(isinstance(values, Mapping) for values in given.values())):
+def one_or_many(argument: object) -> Iterable[object]:
+    """The values of an argument that takes either one value or several. A text is one value."""
+    return argument if isinstance(argument, Iterable) and not isinstance(argument, str) else [argument]
+
+
+def _checked_scenarios(scenarios: object) -> dict[str, dict[str, Any]]:
+    if not (isinstance(scenarios, Mapping) and all(isinstance(settings, Mapping) for settings in scenarios.values())):
         raise InputError(
-            f"Risk 'scenarios' is {given!r:.80}, but must give each scenario's settings under its name: "
+            f"Risk 'scenarios' is {scenarios!r:.80}, but must give each scenario's settings under its name: "
             "in case.toml, a line [risk.scenarios.NAME] and then lines such as price = 3."
         )
-    scenarios = {}
-    for name, values in given.items():
+    checked = {}
+    for name, settings in scenarios.items():
         try:
-            scenarios[str(name)] = {key: _setting(key, value) for key, value in values.items()}
+            checked[str(name)] = {setting: _checked_setting(setting, value) for setting, value in settings.items()}
         except InputError as error:
             raise InputError(f"Scenario {name!r}: {error}") from None
-        if not values.keys() - {"chance"}:
-            raise InputError(f"Scenario {name!r} moves nothing. Give it any of: {', '.join(FACTORS + FLAGS)}.")
-    return dict(sorted(scenarios.items()))  # their factors multiply in one order, however they were written
+        if not any(setting in settings for setting in SETTINGS):
+            raise InputError(f"Scenario {name!r} moves nothing. Give it any of: {', '.join(SETTINGS)}.")
+    return dict(sorted(checked.items()))  # their factors multiply in one order, however they were written
 
 
-def _setting(name: str, value: Any) -> Any:
-    if name not in (*FACTORS, *FLAGS, "chance"):
-        raise unknown("setting", name, (*FACTORS, *FLAGS, "chance"))
-    if name == "chance":
-        return parsed(name, value, float, CHANCE, "Setting")
-    if name in FACTORS and isinstance(value, Mapping):
-        return {str(key): parsed(f"{name}.{key}", each, float, FACTOR, "Setting") for key, each in value.items()}
-    if name in FACTORS:
-        return parsed(name, value, float, FACTOR, "Setting")
-    if name == "deployment" and isinstance(value, bool):
+def _checked_setting(setting: str, value: Any) -> Any:
+    if setting == "chance":
+        return parsed(setting, value, float, CHANCE_BOUNDS, "Setting")
+    if setting in FACTOR_SETTINGS:
+        return _checked_factor(setting, value)
+    if setting in FLAG_SETTINGS:
+        return _checked_flag(setting, value)
+    raise unknown("setting", setting, (*SETTINGS, "chance"))
+
+
+def _checked_factor(setting: str, value: Any) -> Any:
+    """A factor is one number for all, or a number for each of some names."""
+    if not isinstance(value, Mapping):
+        return parsed(setting, value, float, FACTOR_BOUNDS, "Setting")
+    return {
+        str(name): parsed(f"{setting}.{name}", factor, float, FACTOR_BOUNDS, "Setting")
+        for name, factor in value.items()
+    }
+
+
+def _checked_flag(setting: str, value: Any) -> bool | list[str]:
+    """A flag lists the QSEs that default, or the Contract Periods with a deployment. True deploys in all of them."""
+    if setting == "deployment" and isinstance(value, bool):
         return value
     names = [value] if isinstance(value, str) else value
-    if not (isinstance(names, list | tuple) and all(isinstance(each, str) for each in names)):
-        wanted = "true, or a list of Contract Periods" if name == "deployment" else "a list of QSEs"
-        raise InputError(f"Setting {name!r} is {value!r}, but must be {wanted}.")
+    if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
+        wanted = "true, or a list of Contract Periods" if setting == "deployment" else "a list of QSEs"
+        raise InputError(f"Setting {setting!r} is {value!r}, but must be {wanted}.")
     return sorted(set(names))

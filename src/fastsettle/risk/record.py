@@ -1,4 +1,4 @@
-"""The record of a simulation."""
+"""The record of what a simulation ran."""
 
 from dataclasses import dataclass
 
@@ -7,13 +7,13 @@ from fastsettle.rules import Rules
 from fastsettle.version import __version__
 
 
-@dataclass(frozen=True)
-class Record:
-    """What was run."""
+@dataclass(frozen=True, kw_only=True)
+class SimulationRecord:
+    """The choices that a simulation was run with. simulation.json stores them."""
 
     rules: Rules
     study: Study
-    draws: int
+    draw_count: int
     quantiles: tuple[float, ...]
     has_own_draws: bool
-    version: str = __version__
+    version: str = __version__  # of the fastsettle that ran it

@@ -1,6 +1,6 @@
 """A simulation: its summaries, its draws, and the way back from a draw to a case."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from typing import Protocol
@@ -11,33 +11,40 @@ import polars as pl
 from fastsettle.case import Case
 from fastsettle.errors import InputError, held_warnings, listing
 from fastsettle.markets.registry import get_market
-from fastsettle.risk.levers import Lever
-from fastsettle.risk.own import Given, own_draws
+from fastsettle.risk.own_draws import OwnDrawInput, read_own_draws
 from fastsettle.risk.parameters import Risk, whole_number
-from fastsettle.risk.record import Record
+from fastsettle.risk.record import SimulationRecord
 from fastsettle.risk.sampler import Sampler
 from fastsettle.risk.spool import Spool
 from fastsettle.risk.summary import amount_columns
+from fastsettle.risk.user_factors import UserFactor
 from fastsettle.rules import Rules, described
 from fastsettle.support.display import ROWS_SHOWN, Summary, counted
 from fastsettle.support.forks import check_fork
 from fastsettle.support.threads import thread_count
 from fastsettle.tables.readers.limits import reading
+from fastsettle_kernels.types import I64
 
 
-class Contents(Protocol):
-    """What is too large to load at once."""
+class SimulationContents(Protocol):
+    """The draws and the inputs of a simulation, in memory or on disk. They may be too large to load at once."""
 
-    def parts(self) -> Sequence[pl.LazyFrame]: ...
+    def draw_chunks(self) -> Sequence[pl.LazyFrame]:
+        """The table of draws, in order. No draw is split between two chunks."""
 
-    def inputs(self) -> tuple[Case, Given | None]: ...
+    def inputs(self) -> tuple[Case, OwnDrawInput | None]:
+        """The case, and the user's own draws if there are any."""
 
 
 class Simulation:
     """What `simulate` and `load_simulation` return. A QSE's net is positive where it pays, so a high net is bad."""
 
-    def __init__(self, record: Record, tables: Mapping[str, pl.DataFrame], contents: Contents) -> None:
-        self._record, self._tables, self._contents = record, tables, contents
+    def __init__(
+        self, record: SimulationRecord, summaries: Mapping[str, pl.DataFrame], contents: SimulationContents
+    ) -> None:
+        self._record = record
+        self._summaries = summaries
+        self._contents = contents
 
     @property
     def rules(self) -> Rules:
@@ -57,54 +64,58 @@ class Simulation:
 
     def __len__(self) -> int:
         """The number of draws."""
-        return self._record.draws
+        return self._record.draw_count
 
     @property
     def qses(self) -> pl.DataFrame:
         """One row for each QSE: the spread of its net, and its worst draw."""
-        return self._tables["qses"]
+        return self._summaries["qses"]
 
     @property
     def auctions(self) -> pl.DataFrame:
         """One row for each auction: the spread of its price and awarded MW, and the chance of a shortfall."""
-        return self._tables["auctions"]
+        return self._summaries["auctions"]
 
     @property
     def scenarios(self) -> pl.DataFrame:
         """One row for each named scenario and QSE: its amounts under that scenario alone, with no other risk."""
-        return self._tables["scenarios"]
+        return self._summaries["scenarios"]
 
     @property
     def draws(self) -> pl.LazyFrame:
         """One row for each draw and QSE, in that order: draw, qse, payment, charge, net."""
         check_fork()
-        return pl.concat(self._contents.parts())
+        return pl.concat(self._contents.draw_chunks())
 
     def case(self, draw: int) -> Case:
         """A draw as an ordinary case, which settles to that draw's amounts."""
         check_fork()
         number = whole_number("draw", draw, 0, len(self) - 1)
-        sampler, levers = self._sampler
-        return sampler.case(sampler.shocks(number, 1, [lever.part(number, 1) for lever in levers]))
+        sampler, user_factors = self._sampler_and_user_factors
+        draw_factors = [factor.sliced(number, 1) for factor in user_factors]
+        return sampler.case(sampler.shocks(number, 1, draw_factors))
 
     def compare(self, other: "Simulation") -> pl.DataFrame:
         """One row for each QSE: the spread of its net in `other` less its net here, draw by draw."""
         check_fork()
         self._check_paired(other)
-        qses = self.qses.height
-        worse, better = np.zeros((2, qses), np.int64)
-        with Spool(qses, None) as changes:
-            for old, new in zip(self._contents.parts(), other._contents.parts(), strict=True) if qses else ():
-                cents = (_net_cents(new) - _net_cents(old)).reshape(-1, qses).T
-                worse += np.count_nonzero(cents > 0, axis=1)
-                better += np.count_nonzero(cents < 0, axis=1)
-                changes.add(cents)
-            if not qses:
-                changes.add(np.empty((0, len(self)), np.int64))
-            columns = amount_columns(changes, self._record.quantiles, thread_count(None))
-        chances = {"worse_chance": worse / len(self), "better_chance": better / len(self)}
+        qse_count = self.qses.height
+        worse_draws = np.zeros(qse_count, np.int64)
+        better_draws = np.zeros(qse_count, np.int64)
+        with Spool(qse_count, folder=None) as changes:
+            for change_cents in self._net_changes(other):
+                worse_draws += np.count_nonzero(change_cents > 0, axis=1)
+                better_draws += np.count_nonzero(change_cents < 0, axis=1)
+                changes.add(change_cents)
+            spread = amount_columns(changes, self._record.quantiles, thread_count(None))
         return pl.DataFrame(
-            {"qse": self.qses["qse"], "base": other.qses["base"] - self.qses["base"]} | columns | chances
+            {
+                "qse": self.qses["qse"],
+                "base": other.qses["base"] - self.qses["base"],
+                **spread,
+                "worse_chance": worse_draws / len(self),
+                "better_chance": better_draws / len(self),
+            }
         )
 
     def write(self, path: str | PathLike[str]) -> None:
@@ -112,17 +123,29 @@ class Simulation:
         from fastsettle.risk.writing import simulation_writer
 
         check_fork()
-        with simulation_writer(path, self._record, *self._contents.inputs()) as writer:
-            for part in self._contents.parts():
-                writer.add(part.collect())
-            writer.finish(self._tables)
+        case, own_draws = self._contents.inputs()
+        with simulation_writer(path, self._record, case, own_draws) as writer:
+            for chunk in self._contents.draw_chunks():
+                writer.add(chunk.collect())
+            writer.finish(self._summaries)
 
     @cached_property
-    def _sampler(self) -> tuple[Sampler, Sequence[Lever]]:
-        case, given = self._contents.inputs()
+    def _sampler_and_user_factors(self) -> tuple[Sampler, Sequence[UserFactor]]:
+        """What it takes to make any draw again."""
+        case, own_draws = self._contents.inputs()
         with held_warnings():  # they were given when the draws ran
             sampler = Sampler(case, self._record.study, thread_count(None))
-            return sampler, () if given is None else own_draws(given, sampler.model).levers
+            user_factors = () if own_draws is None else read_own_draws(own_draws, sampler.model).factors
+        return sampler, user_factors
+
+    def _net_changes(self, other: "Simulation") -> Iterator[I64]:
+        """The net in `other` less the net here, in cents by QSE and draw, one chunk at a time."""
+        qse_count = self.qses.height
+        if not qse_count:  # then the chunks have no rows to count the draws by
+            yield np.empty((0, len(self)), np.int64)
+            return
+        for old, new in zip(self._contents.draw_chunks(), other._contents.draw_chunks(), strict=True):
+            yield (_net_cents(new) - _net_cents(old)).reshape(-1, qse_count).T
 
     def _check_paired(self, other: object) -> None:
         if not isinstance(other, Simulation):
@@ -130,11 +153,13 @@ class Simulation:
         if (len(self), self.seed) != (len(other), other.seed):
             runs = " and ".join(f"{counted(len(run), 'draw')} on seed {run.seed}" for run in (self, other))
             raise InputError(f"Draws pair up only with the same seed and number of draws, but these are {runs}.")
-        if lone := sorted(set(self.qses["qse"]) ^ set(other.qses["qse"])):
-            raise InputError(f"These QSEs are in only one of the two simulations: {listing(lone)}.")
+        unpaired_qses = sorted(set(self.qses["qse"]) ^ set(other.qses["qse"]))
+        if unpaired_qses:
+            raise InputError(f"These QSEs are in only one of the two simulations: {listing(unpaired_qses)}.")
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Simulation, (self._record, self._tables, self._contents)
+        # The cached sampler is left out. It is built again when a draw is asked for.
+        return Simulation, (self._record, self._summaries, self._contents)
 
     def _summary(self) -> Summary:
         check_fork()
@@ -152,28 +177,38 @@ class Simulation:
 
 
 def most_exposed(qses: pl.DataFrame) -> pl.DataFrame:
-    """The main figures, with those first whose bad draws lie furthest from the case as it stands."""
-    ranked = qses.sort(pl.col("base").cast(pl.Float64) - pl.col("es99"), "qse")
+    """The main figures of `qses`, with those QSEs first whose worst 1% of draws lie furthest above their base."""
+    exposure = pl.col("es99") - pl.col("base").cast(pl.Float64)
+    ranked = qses.sort(-exposure, "qse")
     return ranked.select("qse", "base", "mean", "std", "p95", "es99", "max", pl.col("worst_draw").cast(pl.String))
 
 
 def in_words(simulation: Simulation) -> list[str]:
-    """What was drawn."""
-    record = simulation._record
-    risks = [f"{name}={value}" for name, value in simulation.risk if name != "scenarios"]
-    for name, settings in simulation.risk.scenarios.items():
-        if name in record.study.held:
-            risks.append(f"scenario {name} in every draw")
-        elif settings.get("chance"):
-            risks.append(f"scenario {name} at a chance of {settings['chance']:g}")
-    risks += ["your own draws"] * record.has_own_draws
-    sizes = counted(simulation.auctions.height, "auction"), counted(simulation.qses.height, "QSE")
+    """Two sentences that say how many draws ran, and under which risks."""
+    draws = counted(len(simulation), "draw")
+    auctions = counted(simulation.auctions.height, "auction")
+    qses = counted(simulation.qses.height, "QSE")
+    risks = _risks_in_words(simulation._record)
     return [
-        f"{counted(len(simulation), 'draw')} of {' and '.join(sizes)}, on seed {simulation.seed}.",
+        f"{draws} of {auctions} and {qses}, on seed {simulation.seed}.",
         f"Risks: {', '.join(risks)}." if risks else "No risk is on, so every draw is the case as it stands.",
     ]
 
 
-def _net_cents(part: pl.LazyFrame) -> np.ndarray:
+def _risks_in_words(record: SimulationRecord) -> list[str]:
+    study = record.study
+    risks = [f"{name}={value}" for name, value in study.risk if name != "scenarios"]
+    for name, settings in study.risk.scenarios.items():
+        if name in study.scenarios_in_every_draw:
+            risks.append(f"scenario {name} in every draw")
+        elif settings.get("chance"):
+            risks.append(f"scenario {name} at a chance of {settings['chance']:g}")
+    if record.has_own_draws:
+        risks.append("your own draws")
+    return risks
+
+
+def _net_cents(chunk: pl.LazyFrame) -> I64:
     with reading("the simulation's draws"):
-        return part.select("net").collect().to_series().to_physical().cast(pl.Int64).to_numpy()
+        net = chunk.select("net").collect().to_series()
+        return net.to_physical().cast(pl.Int64).to_numpy()  # a Decimal with two places is stored as its cents

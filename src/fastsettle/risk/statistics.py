@@ -10,94 +10,126 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fastsettle.risk.parameters import one_or_many
 from fastsettle.risk.spool import Spool
 from fastsettle.rules import parsed
 from fastsettle.support.executors import run_jobs
 from fastsettle_kernels.types import EMPTY, F64, I64
 
-QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
-GROUP_VALUES = 2**19  # are sorted at once, or else one series
+STANDARD_QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
+GROUP_VALUES = 2**19  # how many values a thread sorts at once, unless one series alone has more
+_QUANTILE_BOUNDS = {"low": 0.000001, "high": 0.999999}
 
-Figures = dict[str, NDArray[Any]]
-
-
-def quantile_levels(further: Iterable[object]) -> tuple[float, ...]:
-    further = further if isinstance(further, Iterable) and not isinstance(further, str) else [further]
-    bounds = {"low": 0.000001, "high": 0.999999}
-    return tuple(sorted({*QUANTILES, *(parsed("quantiles", level, float, bounds, "Option") for level in further)}))
+Figures = dict[str, NDArray[Any]]  # by the statistic's name, such as "mean" or "p95": its value for each series
 
 
-def percent(level: float) -> str:
-    """As in a column's name: 05, 95, 99.9."""
-    whole, _, decimals = f"{level * 100:.10f}".rstrip("0").partition(".")
-    return f"{whole:0>2}.{decimals}".rstrip(".")
+def quantile_levels(further_levels: Iterable[object]) -> tuple[float, ...]:
+    """The standard levels and any further ones, in ascending order."""
+    levels = set(STANDARD_QUANTILES)
+    for level in one_or_many(further_levels):
+        levels.add(parsed("quantiles", level, float, _QUANTILE_BOUNDS, "Option"))
+    return tuple(sorted(levels))
 
 
-def described(spool: Spool, describe: Callable[[I64], Figures], threads: int) -> Figures:
-    """`describe` of every series, a few at a time."""
-    size = max(1, GROUP_VALUES // spool.draws)
+def describe_all(spool: Spool, describe: Callable[[I64], Figures], threads: int) -> Figures:
+    """The figures of every series. `describe` gets a few series at a time, by series and draw, and may reorder them."""
+    group_size = max(1, GROUP_VALUES // spool.draw_count)
 
-    def job(first: int) -> Figures:
-        return describe(spool.read(first, min(first + size, spool.series)))
+    def describe_group(first_series: int) -> Figures:
+        stop_series = min(first_series + group_size, spool.series_count)
+        return describe(spool.read(first_series, stop_series))
 
-    firsts = range(0, max(spool.series, 1), size)
-    with closing(run_jobs((partial(job, first) for first in firsts), threads=min(threads, len(firsts)))) as answers:
-        parts = list(answers)
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    group_starts = range(0, max(spool.series_count, 1), group_size)  # with no series, one empty group names the figures
+    jobs = (partial(describe_group, first_series) for first_series in group_starts)
+    with closing(run_jobs(jobs, threads=min(threads, len(group_starts)))) as answers:
+        groups = list(answers)
+    return {name: np.concatenate([group[name] for group in groups]) for name in groups[0]}
 
 
-def of_amounts(levels: Sequence[float], cents: I64) -> Figures:
-    """A high net is a bad one. Of equally bad draws, the first is the worst."""
-    draws, worst_draw = cents.shape[1], cents.argmax(axis=1)
+def describe_amounts(levels: Sequence[float], cents: I64) -> Figures:
+    """The spread of each series of nets, with its worst draw and its expected shortfalls.
+
+    A high net is a bad one. Of equally bad draws, the first is the worst.
+    """
+    worst_draw = cents.argmax(axis=1)
     cents.sort(axis=1)
-    figures = _spread(levels, cents) | {"worst_draw": worst_draw}
-    figures["std_error"] = figures["std"] / math.sqrt(draws)
+    figures = _spread(levels, cents)
+    figures["worst_draw"] = worst_draw
+    figures["std_error"] = figures["std"] / math.sqrt(cents.shape[1])
     for level in levels:
-        if level > 0.5:  # the mean of the worst 1 - level of the draws, with the draw at the edge counted in part
-            rank, edge = _rank(level, draws), figures[f"p{percent(level)}"]
-            excess = (cents[:, rank:] - edge[:, None]).sum(axis=1, dtype=np.float64)
-            figures[f"es{percent(level)}"] = edge + excess / float((1 - Fraction(str(level))) * draws)
+        if level > 0.5:
+            figures[f"es{_percent(level)}"] = _expected_shortfall(level, cents)
     return figures
 
 
-def of_known(levels: Sequence[float], units: I64) -> Figures:
-    """Leaves out the draws in which a series is EMPTY, and counts the others as `known`."""
-    units.sort(axis=1)
-    figures, known = _spread(levels, units), np.count_nonzero(units != EMPTY, axis=1)
-    for series in np.flatnonzero(known < units.shape[1]):
-        if known[series]:
-            for name, values in _spread(levels, units[series : series + 1, -known[series] :]).items():
-                figures[name][series] = values[0]
-    figures["mean"][known == 0] = figures["std"][known == 0] = np.nan
-    return figures | {"known": known}
+def describe_known(levels: Sequence[float], units: I64) -> Figures:
+    """The spread of each series over the draws in which it is not EMPTY. The figure `known` counts those draws."""
+    units.sort(axis=1)  # EMPTY sorts first
+    figures = _spread(levels, units)
+    known_draws = np.count_nonzero(units != EMPTY, axis=1)
+    partly_known = (known_draws > 0) & (known_draws < units.shape[1])
+    for series in np.flatnonzero(partly_known):
+        known_units = units[series : series + 1, -known_draws[series] :]
+        for name, values in _spread(levels, known_units).items():
+            figures[name][series] = values[0]
+    for name in ("mean", "std"):  # the other figures of a series that is never known are EMPTY already
+        figures[name][known_draws == 0] = np.nan
+    return figures | {"known": known_draws}
 
 
-class Total:
-    """Sums of whole numbers, which may pass 64 bits."""
+class ExactSums:
+    """The sum of each series. A sum may pass 64 bits, so the high and the low 32 bits are added up apart."""
 
-    def __init__(self, series: int) -> None:
-        self._high, self._low = np.zeros((2, series), np.int64)
+    def __init__(self, series_count: int) -> None:
+        self._high = np.zeros(series_count, np.int64)
+        self._low = np.zeros(series_count, np.int64)
 
     def add(self, block: I64) -> None:
+        """Add the next draws. `block` is by series and draw."""
         self._high += (block >> 32).sum(axis=1)
         self._low += (block & (2**32 - 1)).sum(axis=1)
 
-    def over(self, divisor: int) -> F64:
-        pairs = zip(self._high.tolist(), self._low.tolist(), strict=True)
-        return np.array([((high << 32) + low) / divisor for high, low in pairs], np.float64)
+    def divided_by(self, divisor: int) -> F64:
+        halves = zip(self._high.tolist(), self._low.tolist(), strict=True)
+        return np.array([((high << 32) + low) / divisor for high, low in halves], np.float64)
 
 
-def _spread(levels: Sequence[float], ordered: I64) -> Figures:
-    draws = ordered.shape[1]
-    middle = ordered[:, draws // 2]
-    deviations = (ordered - middle[:, None]).astype(np.float64)  # so that a series that never moves is exact
-    shift = deviations.mean(axis=1)
-    deviations -= shift[:, None]
-    std = np.sqrt(np.square(deviations, out=deviations).sum(axis=1) / (draws - 1 or np.nan))
-    places = {"min": 0, **{f"p{percent(level)}": _rank(level, draws) - 1 for level in levels}, "max": draws - 1}
-    return {"mean": middle + shift, "std": std} | {name: ordered[:, place].copy() for name, place in places.items()}
+def _spread(levels: Sequence[float], ascending: I64) -> Figures:
+    """The mean, the sample standard deviation, the extremes and the quantiles of each sorted series."""
+    draws = ascending.shape[1]
+    middle = ascending[:, draws // 2]
+    deviations = (ascending - middle[:, None]).astype(np.float64)  # so that a series that never moves is exact
+    mean_less_middle = deviations.mean(axis=1)
+    deviations -= mean_less_middle[:, None]
+    sum_of_squares = np.square(deviations, out=deviations).sum(axis=1)
+    degrees_of_freedom = draws - 1 if draws > 1 else np.nan
+
+    # Columns are copied, since a view would keep all the draws in memory.
+    figures = {"mean": middle + mean_less_middle, "std": np.sqrt(sum_of_squares / degrees_of_freedom)}
+    figures["min"] = ascending[:, 0].copy()
+    for level in levels:
+        figures[f"p{_percent(level)}"] = ascending[:, _quantile_rank(level, draws) - 1].copy()
+    figures["max"] = ascending[:, -1].copy()
+    return figures
 
 
-def _rank(level: float, draws: int) -> int:
-    """A quantile is the lowest value that at least `level` of the draws do not exceed."""
-    return math.ceil(Fraction(str(level)) * draws)
+def _expected_shortfall(level: float, ascending: I64) -> F64:
+    """The mean of the worst 1 - level of the draws, with the draw at the edge counted in part."""
+    draws = ascending.shape[1]
+    rank = _quantile_rank(level, draws)
+    quantile = ascending[:, rank - 1]
+    excess = (ascending[:, rank:] - quantile[:, None]).sum(axis=1, dtype=np.float64)
+    tail_draws = float((1 - Fraction(str(level))) * draws)
+    shortfall: F64 = quantile + excess / tail_draws
+    return shortfall
+
+
+def _quantile_rank(level: float, draws: int) -> int:
+    """The rank, from 1, of the lowest value that at least `level` of the draws do not exceed."""
+    return math.ceil(Fraction(str(level)) * draws)  # by way of text, 0.05 is exactly a twentieth
+
+
+def _percent(level: float) -> str:
+    """A level as it stands in a column's name: 05, 95 or 99.9."""
+    whole, _, decimals = f"{level * 100:.10f}".rstrip("0").partition(".")
+    return f"{whole:0>2}.{decimals}".rstrip(".")

@@ -8,42 +8,52 @@ from fastsettle.markets.eils.rules import EilsRules
 from fastsettle.markets.eils.settlement import EILS_FACTOR, eils_accounts, new_charges, new_payments, new_products
 from fastsettle.markets.periods.offers import period_offers
 from fastsettle.markets.periods.simulation import PeriodModel
-from fastsettle.markets.simulation.model import copied, new_drawn
+from fastsettle.markets.simulation.model import copied
 from fastsettle.markets.simulation.shocks import Shocks
 from fastsettle.rules import Rules
 from fastsettle_kernels.risk.eils import EilsCase, EilsDraws, EilsWork, simulate_periods
+from fastsettle_kernels.risk.offers import new_drawn_rows
 from fastsettle_kernels.risk.tally import Tally
 from fastsettle_kernels.sharing import new_sharing_scratch
 
 
 class EilsModel(PeriodModel):
+    """An EILS case, ready to be drawn. Its awards are always given."""
+
     def __init__(self, tables: Tables, rules: EilsRules, seed: int, threads: int) -> None:
-        accounts = eils_accounts(period_offers(tables, threads, by_type=False), tables, threads)
-        self.charges = new_charges(accounts, rules)
-        super().__init__(tables, accounts, EILS_FACTOR, self.charges.total_load, rules, seed)
-        self.lacks |= {
-            "calm": "EILS has no availability weight",
-            "plan": "EILS has no ancillary plan",
-            **dict.fromkeys(("budget", "ties"), "EILS awards are given, not cleared"),
-        }
+        offered = period_offers(tables, threads, by_type=False)
+        accounts = eils_accounts(offered, tables, threads)
+        self._charges = new_charges(accounts, rules)
+        super().__init__(
+            tables=tables,
+            accounts=accounts,
+            factor_rule=EILS_FACTOR,
+            total_load=self._charges.total_load,
+            rules=rules,
+            seed=seed,
+        )
+        self.cannot_move["no_deployment"] = "EILS has no availability weight"
+        self.cannot_move["plan"] = "EILS has no ancillary plan"
+        self.cannot_move |= dict.fromkeys(("budget", "ties"), "EILS awards are given, not cleared")
 
     def settle(self, shocks: Shocks, tally: Tally) -> None:
-        rows, noise = self.rows_and_noise(shocks)
+        rows, row_shocks = self.rows_and_shocks(shocks)
+        case = EilsCase(first_row=self.first_row, rows=rows, awards=self.awards)
         draws = EilsDraws(
-            noise=noise,
-            loads=self.loads(shocks, np.arange(len(self.offered.periods)), self.charges.total_load),
-            factors=self.factors(shocks),
-            price_cents=self.given_prices(shocks, "price"),
+            row_shocks=row_shocks,
+            loads=self.drawn_period_loads(shocks),
+            factors=self.drawn_delivery_factors(shocks),
+            given_price_cents=self.given_price_cents(shocks, "price"),
         )
         work = EilsWork(
-            drawn=new_drawn(self.most_rows),
+            drawn_rows=new_drawn_rows(self.most_rows),
             stack_kw=np.empty(self.most_rows, np.int32),
             payments=new_payments(self.accounts),
             products=new_products(self.accounts),
-            charges=copied(self.charges),
+            charges=copied(self._charges),
             sharing=new_sharing_scratch(self.layout.ledger.most),
         )
-        simulate_periods(EilsCase(first_row=self.first_row, rows=rows, awards=self.awards), draws, work, tally)
+        simulate_periods(case, draws, work, tally)
 
-    def changes(self, shocks: Shocks) -> tuple[Rules, dict[str, pl.DataFrame]]:
-        return self.rules, self.period_changes(shocks)
+    def changed_inputs(self, shocks: Shocks) -> tuple[Rules, dict[str, pl.DataFrame]]:
+        return self.rules, self.changed_period_tables(shocks)

@@ -15,126 +15,177 @@ from fastsettle.markets.ers.payments import ERS_FACTOR, payment_terms
 from fastsettle.markets.ers.rules import ErsRules
 from fastsettle.markets.periods.offers import period_offers
 from fastsettle.markets.periods.simulation import PeriodModel
-from fastsettle.markets.simulation.model import copied, each_draw, new_drawn
-from fastsettle.markets.simulation.shocks import Shocks, times
+from fastsettle.markets.simulation.model import AWARDS_ARE_GIVEN, copied
+from fastsettle.markets.simulation.shocks import Shocks, apply_factors
 from fastsettle.rules import Rules, as_dict
 from fastsettle.tables.arrow import scaled_down
 from fastsettle.tables.schema import CENTS_PER_DOLLAR
 from fastsettle_kernels.ers.clearing import ErsOffers, Outcomes, PeriodTerms
 from fastsettle_kernels.money import MAX_CENTS
-from fastsettle_kernels.risk.ers import ErsCase, ErsDraws, ErsWork, simulate_turn
+from fastsettle_kernels.risk.ers import ErsCase, ErsDraws, ErsWork, simulate_clearing_round
+from fastsettle_kernels.risk.offers import BaseRows, RowShocks, new_drawn_rows
 from fastsettle_kernels.risk.tally import Tally
 from fastsettle_kernels.sharing import new_sharing_scratch
 from fastsettle_kernels.types import I32, I64
 
 
 class ErsModel(PeriodModel):
+    """An ERS case, ready to be drawn. Offers clear anew in each draw, and given awards are only settled."""
+
     rules: ErsRules
 
     def __init__(self, tables: Tables, rules: ErsRules, seed: int, threads: int) -> None:
         offered = period_offers(tables, threads, by_type=True)
-        self.years = budget_years(offered.periods, offered.periods.timeline(rules), needs_limits=offered.clears)
-        self.terms = payment_terms(offered, tables, rules, threads)
-        self.charges = new_charges(self.terms.accounts, rules)
-        super().__init__(tables, self.terms.accounts, ERS_FACTOR, self.terms.periods.total_load, rules, seed)
-        stack = stack_of(offered, rules) if offered.clears else _no_stack(offered.periods.hours)
-        self.stack = replace(stack, offers=self.all_ordered(stack.offers))
-        self.rounds = self.years.clearing_rounds()
-        self.lacks |= {"plan": "ERS has a budget, not a plan"}
+        self._years = budget_years(offered.periods, offered.periods.timeline(rules), needs_limits=offered.clears)
+        self._payment_terms = payment_terms(offered, tables, rules, threads)
+        accounts = self._payment_terms.accounts
+        self._charges = new_charges(accounts, rules)
+        super().__init__(
+            tables=tables,
+            accounts=accounts,
+            factor_rule=ERS_FACTOR,
+            total_load=self._payment_terms.periods.total_load,
+            rules=rules,
+            seed=seed,
+        )
+        stack = stack_of(offered, rules) if offered.clears else _empty_stack(offered.periods.hours)
+        self._stack = replace(stack, offers=self.in_kernel_order(stack.offers))
+        self._clearing_rounds = self._years.clearing_rounds()
+        self.cannot_move["plan"] = "ERS has a budget, not a plan"
         if not offered.clears:
-            self.lacks |= dict.fromkeys(("budget", "ties"), "the case's awards are given, not cleared")
+            self.cannot_move |= dict.fromkeys(("budget", "ties"), AWARDS_ARE_GIVEN)
 
     def check(self, shocks: Shocks) -> None:
-        rows, performance = self.offered.rows, self.accounts.performance
-        weighs_events = performance is not None and (performance.factors("availability_weight") < 1).any()
-        if "event_performance" in shocks.factors and "calm" not in shocks.factors and not weighs_events:
-            warn("Event performance counts only in a term with a deployment, and there is none. Set deployment_rate.")
-        if performance is None:
-            return None
-        if not (shocks.moves and self.offered.clears):
-            return performance.refuse_missing(rows, self._awarded_kw)
-        try:
-            performance.refuse_missing(rows, lambda: rows["mw"])
-        except InputError as error:
-            raise InputError(f"In a simulation any offer may be awarded. {error}") from None
+        self._warn_of_no_deployment(shocks)
+        self._refuse_missing_performance(shocks)
 
     def settle(self, shocks: Shocks, tally: Tally) -> None:
-        offered, stack, terms, budget = self.offered, self.stack, self.terms, self.years.budget
-        rows, noise = self.rows_and_noise(shocks)
-        offers, tie_seed = stack.offers, each_draw(stack.terms.tie_seed, shocks)
-        if shocks.tie_seed is not None:
-            offers = offers._replace(tie_rank=offers.tie_rank[:0])
-            tie_seed = tie_seeds(offered.periods, shocks.tie_seed[:, None])
-        case = ErsCase(
-            first_row=self.first_row,
-            rows=rows,
-            clears=offered.clears,
-            offers=offers,
-            terms=stack.terms,
-            resource_bits=stack.resource_bits,
-            budget=copied(budget),
-            year=self.years.year,
-            awards=self.awards,
-            periods=copied(terms.periods),
-            pools=copied(terms.pools),
-        )
-        draws = ErsDraws(
-            noise=noise,
-            loads=self.loads(shocks, np.arange(len(offered.periods)), terms.periods.total_load),
-            factors=self.factors(shocks),
-            price_cents=self.given_prices(shocks, "price"),
-            limit_cents=_budgeted(budget.given_cents, shocks),
-            annual_cents=_budgeted(budget.annual_cents, shocks),
-            tie_seed=tie_seed,
-        )
-        charges = copied(self.charges)
-        work = ErsWork(
-            drawn=new_drawn(self.most_rows),
-            outcomes=Outcomes(np.empty(self.most_rows, np.int32), np.empty(self.most_rows, np.uint8)),
-            clearing=new_workspace(offered),
-            book=terms.new_book()._replace(load=charges.load),
-            paying=terms.new_scratch(),
-            charges=charges,
-            sharing=new_sharing_scratch(self.layout.ledger.most),
-            spent_before=np.zeros((shocks.count, self.years.count), np.int64),
-            spent=np.zeros((shocks.count, self.years.count), np.int64),
-        )
-        for periods in self.rounds:
-            work.spent_before[:] = work.spent
-            simulate_turn(periods, case, draws, work, tally)
+        rows, row_shocks = self.rows_and_shocks(shocks)
+        case = self._kernel_case(shocks, rows)
+        draws = self._kernel_draws(shocks, row_shocks)
+        work = self._new_work(shocks.draw_count)
+        for periods in self._clearing_rounds:
+            work.spent_earlier_millicents[:] = work.spent_millicents
+            simulate_clearing_round(periods, case, draws, work, tally)
 
-    def changes(self, shocks: Shocks) -> tuple[Rules, dict[str, pl.DataFrame]]:
-        values, tables = as_dict(self.rules), self.period_changes(shocks)
+    def changed_inputs(self, shocks: Shocks) -> tuple[Rules, dict[str, pl.DataFrame]]:
+        rule_values = as_dict(self.rules)
+        tables = self.changed_period_tables(shocks)
         if "budget" in shocks.factors:
-            for rules in (values, *values.get("changes", {}).values()):
-                _scale_annual_limit(rules, shocks)
-            limit_cents = _budgeted(self.years.budget.given_cents, shocks)[0]
+            _scale_annual_limit(rule_values, shocks)
+            for dated_change in rule_values.get("changes", {}).values():
+                _scale_annual_limit(dated_change, shocks)
+            limit_cents = _drawn_budget_cents(self._years.budget.given_cents, shocks)[0]
             tables["periods"] = tables["periods"].with_columns(limit=scaled_down(limit_cents, CENTS_PER_DOLLAR))
         if shocks.tie_seed is not None:
-            values["seed"], tables["offers"] = int(shocks.tie_seed[0]), self.offered.rows.frame
-            tables["offers"] = tables["offers"].drop("tie_order", strict=False)
-        return ErsRules(**values), tables
+            rule_values["seed"] = int(shocks.tie_seed[0])
+            tables["offers"] = self.offered.rows.frame.drop("tie_order", strict=False)
+        return ErsRules(**rule_values), tables
 
-    def _awarded_kw(self) -> I32:
-        won = procure(self.offered, self.years, self.rules).outcomes
-        return self.offered.groups.ungrouped(won.awarded_kw)
+    def _warn_of_no_deployment(self, shocks: Shocks) -> None:
+        performance = self.accounts.performance
+        case_has_deployment = performance is not None and (performance.factors("availability_weight") < 1).any()
+        may_be_deployed = case_has_deployment or "no_deployment" in shocks.factors
+        if "event_performance" in shocks.factors and not may_be_deployed:
+            warn("Event performance counts only in a term with a deployment, and there is none. Set deployment_rate.")
+
+    def _refuse_missing_performance(self, shocks: Shocks) -> None:
+        """Each award needs a row of `performance`. Once anything moves, so does each offer, since any may win."""
+        performance = self.accounts.performance
+        if performance is None:
+            return
+        rows = self.offered.rows
+        if shocks.moves_anything and self.offered.clears:
+            try:
+                performance.refuse_missing(rows, lambda: rows["mw"])
+            except InputError as error:
+                raise InputError(f"In a simulation any offer may be awarded. {error}") from None
+        else:
+            performance.refuse_missing(rows, self._base_awarded_kw)
+
+    def _base_awarded_kw(self) -> I32:
+        """What each row is awarded with no shock, in input order."""
+        outcomes = procure(self.offered, self._years, self.rules).outcomes
+        return self.offered.groups.ungrouped(outcomes.awarded_kw)
+
+    def _kernel_case(self, shocks: Shocks, rows: BaseRows) -> ErsCase:
+        offers = self._stack.offers
+        if shocks.tie_seed is not None:
+            offers = offers._replace(tie_rank=offers.tie_rank[:0])  # without `tie_order`, the seed breaks ties
+        return ErsCase(
+            first_row=self.first_row,
+            rows=rows,
+            clears=self.offered.clears,
+            offers=offers,
+            terms=self._stack.terms,
+            resource_bits=self._stack.resource_bits,
+            budget=copied(self._years.budget),
+            year=self._years.year,
+            awards=self.awards,
+            periods=copied(self._payment_terms.periods),
+            pools=copied(self._payment_terms.pools),
+        )
+
+    def _kernel_draws(self, shocks: Shocks, row_shocks: RowShocks) -> ErsDraws:
+        if shocks.tie_seed is None:
+            tie_seed = shocks.in_each_draw(self._stack.terms.tie_seed)
+        else:
+            tie_seed = tie_seeds(self.offered.periods, shocks.tie_seed[:, None])
+        budget = self._years.budget
+        return ErsDraws(
+            row_shocks=row_shocks,
+            loads=self.drawn_period_loads(shocks),
+            factors=self.drawn_delivery_factors(shocks),
+            given_price_cents=self.given_price_cents(shocks, "price"),
+            given_limit_cents=_drawn_budget_cents(budget.given_cents, shocks),
+            annual_limit_cents=_drawn_budget_cents(budget.annual_cents, shocks),
+            tie_seed=tie_seed,
+        )
+
+    def _new_work(self, draws: int) -> ErsWork:
+        charges = copied(self._charges)
+        return ErsWork(
+            drawn_rows=new_drawn_rows(self.most_rows),
+            outcomes=Outcomes(awarded_kw=np.empty(self.most_rows, np.int32), status=np.empty(self.most_rows, np.uint8)),
+            clearing=new_workspace(self.offered),
+            accounts=self._payment_terms.new_book()._replace(load=charges.load),
+            paying=self._payment_terms.new_scratch(),
+            charges=charges,
+            sharing=new_sharing_scratch(self.layout.ledger.most),
+            spent_earlier_millicents=np.zeros((draws, self._years.count), np.int64),
+            spent_millicents=np.zeros((draws, self._years.count), np.int64),
+        )
 
 
-def _budgeted(cents: I64, shocks: Shocks) -> I64:
-    return times(cents, shocks.factors.get("budget", np.ones((shocks.count, 1))), MAX_CENTS)
+def _drawn_budget_cents(base_cents: I64, shocks: Shocks) -> I64:
+    """Limits times the factor on the budget, with a row for each draw."""
+    return apply_factors(base_cents, shocks.market_factor("budget"), MAX_CENTS)
 
 
-def _scale_annual_limit(rules: dict[str, Any], shocks: Shocks) -> None:
-    if "annual_limit" in rules:
-        cents = np.array([round(rules["annual_limit"] * CENTS_PER_DOLLAR)])
-        rules["annual_limit"] = int(_budgeted(cents, shocks)[0, 0]) / CENTS_PER_DOLLAR
+def _scale_annual_limit(rule_values: dict[str, Any], shocks: Shocks) -> None:
+    """Set the annual limit, where the rules give one, to that of the first draw."""
+    if "annual_limit" in rule_values:
+        base_cents = np.array([round(rule_values["annual_limit"] * CENTS_PER_DOLLAR)])
+        drawn_cents = int(_drawn_budget_cents(base_cents, shocks)[0, 0])
+        rule_values["annual_limit"] = drawn_cents / CENTS_PER_DOLLAR
 
 
-def _no_stack(hours: I64) -> ErsStack:
-    """Given awards go through the same kernel, which then clears nothing."""
-    whole, flags = np.empty(0, np.int32), np.empty(0, np.bool_)
-    return ErsStack(
-        offers=ErsOffers(whole, whole, flags, flags, whole, whole, whole, whole),
-        terms=PeriodTerms(hours, hours, hours, hours, np.zeros(len(hours), np.uint64)),
-        resource_bits=np.empty(0, np.uint64),
+def _empty_stack(hours: I64) -> ErsStack:
+    """A stack with no offers, so that given awards can go through the same kernel, which then clears nothing."""
+    no_numbers = np.empty(0, np.int32)
+    no_flags = np.empty(0, np.bool_)
+    offers = ErsOffers(
+        price_cents=no_numbers,
+        kw=no_numbers,
+        self_provided=no_flags,
+        prorate=no_flags,
+        min_kw=no_numbers,
+        tie_rank=no_numbers,
+        resource=no_numbers,
+        account=no_numbers,
     )
+    unused = hours  # of the terms, only the hours count; the others need just the right type and length
+    terms = PeriodTerms(
+        limit_cents=unused, hours=hours, cap_cents=unused, min_offer_kw=unused, tie_seed=np.zeros(len(hours), np.uint64)
+    )
+    return ErsStack(offers=offers, terms=terms, resource_bits=np.empty(0, np.uint64))

@@ -1,5 +1,6 @@
 """What the simulations of ERS and EILS share: terms, and performance by term and QSE."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,21 +10,38 @@ from fastsettle.markets.contract.stages import Tables
 from fastsettle.markets.periods.accounts import PeriodAccounts
 from fastsettle.markets.periods.performance import FactorRule
 from fastsettle.markets.periods.schemas import AWARDS, MAX_FACTOR
-from fastsettle.markets.simulation.loads import load_table
-from fastsettle.markets.simulation.model import ABSENT, Layout, MarketModel, each_draw
-from fastsettle.markets.simulation.shocks import Shocks, key_bits, streams
+from fastsettle.markets.simulation.loads import LoadTable
+from fastsettle.markets.simulation.model import UNMOVED, Layout, MarketModel
+from fastsettle.markets.simulation.random_numbers import SeedText, key_bits, streams
+from fastsettle.markets.simulation.shocks import PERFORMANCE_FACTORS, Shocks
 from fastsettle.rules import Rules
 from fastsettle.tables.arrow import scaled_down
 from fastsettle.tables.schema import CENTS_PER_DOLLAR
-from fastsettle_kernels.risk.tally import DrawnFactors
+from fastsettle_kernels.risk.tally import DrawnFactors, DrawnLoads
 from fastsettle_kernels.types import F64, I32, I64
 
-DEPLOYED_WEIGHT = 0.25
+DEPLOYED_AVAILABILITY_WEIGHT = 0.25  # ERSAFWT in a term with a deployment; event performance has the rest
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PerformanceGroups:
+    """Rows with the same term, QSE and row of `performance` perform alike in every draw, so they are drawn once."""
+
+    term: I64  # by group
+    qse: I64  # by group
+    performance_row: I64  # by group; NO_CODE where the table has none
+    row_group: I32  # by row, in kernel order
+
+    def __len__(self) -> int:
+        return len(self.term)
 
 
 class PeriodModel(MarketModel):
+    """A market whose auctions are the Time Periods of Contract Periods. A Contract Period is a term."""
+
     def __init__(
         self,
+        *,
         tables: Tables,
         accounts: PeriodAccounts,
         factor_rule: FactorRule,
@@ -43,57 +61,87 @@ class PeriodModel(MarketModel):
             charged=accounts.charged,
         )
         super().__init__(layout, rules, seed)
-        self.accounts, self.offered, self.factor_rule = accounts, offered, factor_rule
-        self.awards = self.all_ordered(accounts.awards)
-        terms = self.axes["term"] = offered.periods.table.texts["contract_period"].names.to_frame("contract_period")
+        self.accounts = accounts
+        self.offered = offered
+        self._factor_rule = factor_rule
+        self._total_load = total_load
+        self.awards = self.in_kernel_order(accounts.awards)
+        self.most_rows = int(offered.groups.sizes.max(initial=0))  # in any one period
+
+        terms = offered.periods.table.texts["contract_period"].names.to_frame("contract_period")
+        self.axes["term"] = terms
         self.axes["term_qse"] = terms.join(self.axes["qse"], how="cross", maintain_order="left_right")
-        self.most_rows = int(offered.groups.sizes.max(initial=0))
-        self.load_table = load_table(offered.periods.frame, accounts.loads, total_load, accounts.totals is not None)
-        stream = streams(seed, "offer", *key_bits(offered.rows, *AWARDS.key))
-        self.set_rows(self.awards.price_cents, self.awards.kw, stream, np.empty(0, np.uint64))
 
-    def factors(self, shocks: Shocks) -> DrawnFactors:
-        scratch = np.empty(self.most_rows)
+        has_totals = accounts.totals is not None
+        self.load_table = LoadTable.of_load(offered.periods.frame, accounts.loads, total_load, has_totals=has_totals)
+        stream = streams(seed, SeedText.OFFER, *key_bits(offered.rows, *AWARDS.key))
+        self.set_rows(price_cents=self.awards.price_cents, kw=self.awards.kw, stream=stream)
+
+    def drawn_period_loads(self, shocks: Shocks) -> DrawnLoads:
+        """The loads in each draw. The load table has a row for each period."""
+        return self.drawn_loads(shocks, np.arange(len(self.offered.periods)), self._total_load)
+
+    def drawn_delivery_factors(self, shocks: Shocks) -> DrawnFactors:
+        period_factors = np.empty(self.most_rows)
         if not _moves_performance(shocks):
-            return DrawnFactors(ABSENT, np.empty(0, np.int32), scratch)
-        values = self.factor_rule.combined([column.reshape(-1) for column in self._performance(shocks).values()])
-        return DrawnFactors(values.reshape(shocks.count, self._cells[0].shape[1]), self._cells[1], scratch)
+            return DrawnFactors(values=UNMOVED, column=np.empty(0, np.int32), period_factors=period_factors)
+        groups = self._performance_groups
+        columns = [values.reshape(-1) for values in self._drawn_performance(shocks).values()]
+        factors = self._factor_rule.combined(columns).reshape(shocks.draw_count, len(groups))
+        return DrawnFactors(values=factors, column=groups.row_group, period_factors=period_factors)
 
-    def period_changes(self, shocks: Shocks) -> dict[str, pl.DataFrame]:
-        periods, rows = self.offered.periods.table, self.offered.rows
+    def changed_period_tables(self, shocks: Shocks) -> dict[str, pl.DataFrame]:
+        """`periods` in the first draw, and `performance` too if it moves."""
+        periods = self.offered.periods.table
+        rows = self.offered.rows
         tables = {"periods": periods.frame}
         if "price" in periods:
-            price = scaled_down(self.given_prices(shocks, "price")[0], CENTS_PER_DOLLAR)
+            price = scaled_down(self.given_price_cents(shocks, "price")[0], CENTS_PER_DOLLAR)
             tables["periods"] = periods.frame.with_columns(price=price)
         if _moves_performance(shocks) and len(rows):
-            keys = rows.frame.select(name for name in AWARDS.key if name in rows)[self.input_row]
-            columns = {name: values[0, self._cells[1]] for name, values in self._performance(shocks).items()}
-            tables["performance"] = keys.hstack(pl.DataFrame(columns))
+            key = [name for name in AWARDS.key if name in rows]
+            row_group = self._performance_groups.row_group
+            columns = {name: values[0, row_group] for name, values in self._drawn_performance(shocks).items()}
+            tables["performance"] = rows.frame.select(key)[self.input_row].hstack(pl.DataFrame(columns))
         return tables
 
     @cached_property
-    def _cells(self) -> tuple[I64, I32]:
-        """A cell's rows perform alike. Gives each cell's term, QSE and row of `performance`, and each row's cell."""
+    def _performance_groups(self) -> _PerformanceGroups:
         performance = self.accounts.performance
-        term = np.repeat(self.offered.periods.table["contract_period"], self.offered.groups.sizes)
-        given = np.zeros_like(term) if performance is None else performance.rows[self.input_row]
-        cells, of_row = np.unique(np.stack([term, self.row_qses, given]), axis=1, return_inverse=True)
-        return cells.astype(np.int64), of_row.reshape(-1).astype(np.int32)
+        row_term = np.repeat(self.offered.periods.table["contract_period"], self.offered.groups.sizes)
+        table_row = np.zeros_like(row_term) if performance is None else performance.rows[self.input_row]
+        distinct, row_group = np.unique(np.stack([row_term, self.row_qse, table_row]), axis=1, return_inverse=True)
+        term, qse, performance_row = distinct.astype(np.int64)
+        return _PerformanceGroups(
+            term=term, qse=qse, performance_row=performance_row, row_group=row_group.reshape(-1).astype(np.int32)
+        )
 
-    def _performance(self, shocks: Shocks) -> dict[str, F64]:
-        """The columns of `performance`, by draw and cell."""
-        (term, qse, given), performance, columns = self._cells[0], self.accounts.performance, {}
-        for name in self.factor_rule.columns:
-            base = np.ones(len(term)) if performance is None else np.append(performance.factors(name), 1)[given]
+    def _drawn_performance(self, shocks: Shocks) -> dict[str, F64]:
+        """The columns of `performance`, by draw and group."""
+        groups = self._performance_groups
+        columns = {}
+        for name in self._factor_rule.columns:
+            base = self._base_performance(name)
             if name in shocks.factors:
-                factors = shocks.factors[name].take(term * len(self.layout.qses) + qse, axis=1)
-                columns[name] = np.minimum(base * factors, np.clip(base, 1, MAX_FACTOR))
-            elif name == "availability_weight" and "calm" in shocks.factors:
-                columns[name] = np.where(shocks.factors["calm"].take(term, axis=1), base, DEPLOYED_WEIGHT)
+                term_qse = groups.term * len(self.layout.qses) + groups.qse
+                ceiling = np.clip(base, 1, MAX_FACTOR)  # a shock raises nothing past 1, but a higher given value stands
+                columns[name] = np.minimum(base * shocks.factors[name].take(term_qse, axis=1), ceiling)
+            elif name == "availability_weight" and "no_deployment" in shocks.factors:
+                no_deployment = shocks.factors["no_deployment"].take(groups.term, axis=1)
+                columns[name] = np.where(no_deployment, base, DEPLOYED_AVAILABILITY_WEIGHT)
             else:
-                columns[name] = each_draw(base, shocks)
+                columns[name] = shocks.in_each_draw(base)
         return columns
+
+    def _base_performance(self, column: str) -> F64:
+        """A column of `performance` before any shock, by group. It is 1 where the case gives no value."""
+        groups = self._performance_groups
+        performance = self.accounts.performance
+        if performance is None:
+            return np.ones(len(groups))
+        values: F64 = np.append(performance.factors(column), 1)  # NO_CODE is -1, so it takes the last
+        return values[groups.performance_row]
 
 
 def _moves_performance(shocks: Shocks) -> bool:
-    return not shocks.factors.keys().isdisjoint({"availability", "event_performance", "calm"})
+    return any(name in shocks.factors for name in PERFORMANCE_FACTORS)

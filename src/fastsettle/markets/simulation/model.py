@@ -1,4 +1,8 @@
-"""A case, ready to be drawn. A market that can be simulated has a `ModelBuilder` that gives one."""
+"""A case, ready to be drawn. A market that can be simulated has a `ModelBuilder` that gives one.
+
+A row is an offer or a given award. Rows come in three orders: input order is that of the table, grouped order puts each
+auction's rows together, and kernel order is grouped order with the rows of each auction interleaved by account.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -14,33 +18,40 @@ from fastsettle.errors import InputError
 from fastsettle.ledger.accounts import Ledger
 from fastsettle.ledger.auctions import Auctions
 from fastsettle.markets.simulation.loads import LoadTable
-from fastsettle.markets.simulation.shocks import Batch, Shocks, key_bits, lognormal, normals, streams, times
+from fastsettle.markets.simulation.random_numbers import SeedText, key_bits, lognormal, normals, streams
+from fastsettle.markets.simulation.shocks import Batch, Shocks, apply_factors
 from fastsettle.rules import MarketRules, Rules
 from fastsettle.tables.arrow import scaled_down
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.groups import Groups
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
-from fastsettle_kernels.risk.offers import MAX_UNITS, Drawn, Noise, Rows, draw_all_rows
-from fastsettle_kernels.risk.streams import LOG2_E, odds_of
+from fastsettle_kernels.risk.offers import MAX_UNITS, BaseRows, RowShocks, draw_all_rows, new_drawn_rows
+from fastsettle_kernels.risk.streams import LOG2_E, chance_threshold
 from fastsettle_kernels.risk.tally import DrawnLoads, Tally
 from fastsettle_kernels.types import EMPTY, F64, I32, I64, U64
 
-ABSENT = np.empty((0, 0))
+UNMOVED = np.empty((0, 0))  # what a kernel gets in place of an array by draw, for something that no draw moves
+NO_STREAMS = np.empty(0, np.uint64)
+AWARDS_ARE_GIVEN = "the case's awards are given, not cleared"  # a reason for `MarketModel.cannot_move`
 
-Arrays = TypeVar("Arrays", bound=tuple[Any, ...])
+_PRICE_FACTORS = ("price", "qse_price", "auction_price", "row_price")
+_FACTORS_FINER_THAN_QSE = ("auction_price", "row_price", "row_mw")
+_VALUES_PER_AUCTION = 20  # a rough allowance for what a draw keeps of each auction
+
+Arrays = TypeVar("Arrays", bound=tuple[Any, ...])  # a kernel's named tuple of arrays
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
-    """What every market's inputs have."""
+    """The checked inputs of a case, as far as all markets have them in common."""
 
     tables: Mapping[str, Checked]
     auctions: Auctions
     rows: Checked  # the offers or the given awards
-    groups: Groups
+    groups: Groups  # the rows of each auction
     ledger: Ledger
-    row_accounts: I32  # by grouped row, counted from its auction's first
-    charged: bool
+    row_accounts: I32  # in grouped order: each row's account, counted from its auction's first
+    charged: bool  # the case has load or obligations to charge the cost to
 
     @property
     def qses(self) -> pl.Series:
@@ -48,162 +59,249 @@ class Layout:
 
 
 class MarketModel(ABC):
-    """The kernels get the rows in the order of auctions."""
+    """Settles a case under shocks, and gives the tables of any one draw.
+
+    A subclass's constructor calls `set_rows`, sets `load_table`, and adds what its market lacks to `cannot_move`.
+    """
 
     load_table: LoadTable
 
     def __init__(self, layout: Layout, rules: Rules, seed: int) -> None:
-        self.layout, self.rules, self.seed = layout, rules, seed
-        groups, ledger = layout.groups, layout.ledger
-        account = groups.spread(ledger.first[:-1]) + layout.row_accounts
-        self._grouped_row = _interleaved(account, ledger.auction)
+        self.layout = layout
+        self.rules = rules
+        groups = layout.groups
+        ledger = layout.ledger
+        auctions = layout.auctions
+
+        grouped_account = groups.spread(ledger.first[:-1]) + layout.row_accounts
+        # For each row in kernel order: its place in grouped order, its place in input order, and its QSE.
+        self._grouped_row = _interleaved(grouped_account, ledger.auction)
         self.input_row: I64 = groups.grouped(np.arange(len(layout.rows)))[self._grouped_row]
-        self.first_row: I64 = np.append(0, np.cumsum(groups.sizes))
-        self.row_qses: I32 = layout.ledger.qse[account[self._grouped_row]]
-        self.listed = np.unique(layout.ledger.qse)  # the QSEs that get a statement
-        self.listed_names = layout.qses.gather(self.listed)
-        self._auction_streams = streams(seed, "auction", *key_bits(layout.auctions.table, *layout.auctions.key))
-        # The factors that cannot move this case, and "ties", each with the reason.
-        self.lacks = {} if layout.charged else {"load": "the case has no load"}
-        row_key = [name for name in (*layout.auctions.key, "service_type", "qse", "resource") if name in layout.rows]
-        self.axes = {  # the names of each column of a factor
+        self.row_qse: I32 = ledger.qse[grouped_account[self._grouped_row]]
+        self.first_row: I64 = np.append(0, np.cumsum(groups.sizes))  # by auction, and one more
+
+        self._statement_qse_codes = np.unique(ledger.qse)
+        self.statement_qses = layout.qses.gather(self._statement_qse_codes)  # the QSEs that get a statement
+        self._auction_streams = streams(seed, SeedText.AUCTION_PRICE, *key_bits(auctions.table, *auctions.key))
+
+        # The factors that do not apply to this case, each with the reason. "ties" stands for the risk `shuffle_ties`.
+        self.cannot_move: dict[str, str] = {}
+        if not layout.charged:
+            self.cannot_move["load"] = "the case has no load"
+
+        # For each axis of FACTOR_AXES, a frame whose rows name the columns of its factors.
+        row_key = [name for name in (*auctions.key, "service_type", "qse", "resource") if name in layout.rows]
+        self.axes = {
             "market": pl.DataFrame(height=1),
             "qse": layout.qses.to_frame("qse"),
-            "auction": layout.auctions.frame,
+            "auction": auctions.frame,
             "row": layout.rows.frame.select(row_key),
         }
 
     @property
-    def size(self) -> int:
-        """About how many values one draw takes."""
-        return len(self.layout.rows) + self.layout.ledger.present.size + 20 * len(self.layout.auctions) + 1
+    def values_per_draw(self) -> int:
+        """About how many values one draw takes, as a measure of its time and its memory."""
+        layout = self.layout
+        return len(layout.rows) + layout.ledger.present.size + _VALUES_PER_AUCTION * len(layout.auctions) + 1
 
     @abstractmethod
     def settle(self, shocks: Shocks, tally: Tally) -> None:
-        """Fills in the tally."""
+        """Clear and settle each draw, and fill in the tally."""
 
     @abstractmethod
-    def changes(self, shocks: Shocks) -> tuple[Rules, dict[str, pl.DataFrame]]:
-        """The rules of the first draw, and the tables that it changes beside its rows' prices and MW, and the load."""
+    def changed_inputs(self, shocks: Shocks) -> tuple[Rules, dict[str, pl.DataFrame]]:
+        """The rules of the first draw, and the tables that it changes.
+
+        `drawn_inputs` adds what all markets share: the load, and the rows' prices and MW.
+        """
 
     def check(self, shocks: Shocks) -> None:  # noqa: B027
-        """Refuses before any work what the draws would, and warns of risks that can do nothing."""
+        """Refuse before any work what the draws would refuse, and warn of risks that can do nothing."""
 
     def run(self, shocks: Shocks) -> Batch:
-        layout, by_auction = self.layout, (len(self.layout.auctions), shocks.count)
-        amounts, figures = np.zeros((2, shocks.count, len(layout.qses)), np.int64), np.empty((3, *by_auction), np.int64)
-        tally = Tally._make([layout.ledger.qse, *amounts, *figures, np.empty(by_auction, np.uint8)])
+        """Settle a batch of draws. The first draw that cannot be settled is an error."""
+        tally = self._new_tally(shocks.draw_count)
         self.settle(shocks, tally)
-        if tally.outcomes.any():
+        if tally.outcomes.any():  # SETTLED is 0
             draw = int(np.argmax(tally.outcomes.any(axis=0)))
             try:
-                layout.auctions.refuse_unsettled(tally.outcomes[:, draw])
+                self.layout.auctions.refuse_unsettled(tally.outcomes[:, draw])
             except InputError as error:
-                raise shocks.unsettled(draw, error) from None
-        return Batch(amounts[0].T[self.listed], amounts[1].T[self.listed], *figures)
+                raise shocks.unsettled_error(draw, error) from None
+        return Batch(
+            payment_cents=tally.payment_cents.T[self._statement_qse_codes],
+            charge_cents=tally.charge_cents.T[self._statement_qse_codes],
+            price_cents=tally.price_cents,
+            awarded_kw=tally.awarded_kw,
+            shortfall_kw=tally.shortfall_kw,
+        )
 
-    def drawn(self, shocks: Shocks) -> tuple[Rules, dict[str, pl.DataFrame]]:
-        """The rules and the tables of the first draw."""
-        rules, changed = self.changes(shocks)
-        tables = {name: checked.frame for name, checked in self.layout.tables.items()} | changed
-        if "load" in shocks.factors and self.layout.charged:
-            tables[self.load_table.name] = self.load_table.frame(shocks.factors["load"], self.layout.qses)
-        if len(self.layout.rows):
-            name = self.layout.rows.table.schema.name
-            tables[name] = tables[name].with_columns(**self._drawn_columns(shocks))
+    def drawn_inputs(self, shocks: Shocks) -> tuple[Rules, dict[str, pl.DataFrame]]:
+        """The rules and all the tables of the first draw."""
+        layout = self.layout
+        rules, changed_tables = self.changed_inputs(shocks)
+        tables = {name: checked.frame for name, checked in layout.tables.items()} | changed_tables
+        if self._moves_load(shocks):
+            tables[self.load_table.name] = self.load_table.drawn_frame(shocks.factors["load"], layout.qses)
+        if len(layout.rows):
+            name = layout.rows.table.schema.name
+            tables[name] = tables[name].with_columns(**self._drawn_row_columns(shocks))
         return rules, tables
 
-    def ordered(self, grouped: NDArray[Any]) -> NDArray[Any]:
-        """A column, from grouped order to the kernels'."""
-        return grouped[self._grouped_row] if len(grouped) else grouped
+    def in_kernel_order(self, grouped: Arrays) -> Arrays:
+        """Reorder arrays that are in grouped order. An absent array is left empty."""
+        columns = [column[self._grouped_row] if len(column) else column for column in grouped]
+        return type(grouped)(*columns)
 
-    def all_ordered(self, arrays: Arrays) -> Arrays:
-        return type(arrays)(*map(self.ordered, arrays))
+    def set_rows(self, *, price_cents: I32 | None, kw: I32, stream: U64, outage_stream: U64 = NO_STREAMS) -> None:
+        """Say what each row offers. Prices and kW come in kernel order, and streams in input order.
 
-    def set_rows(self, price_cents: I32 | None, kw: I32, stream: U64, outage_stream: U64) -> None:
-        """Prices and kW come in the kernels' order, and streams in input order. Rows may have no prices at all."""
-        self._price_cents = price_cents
-        known = np.zeros_like(kw) if price_cents is None else np.where(price_cents == EMPTY, 0, price_cents)
-        outage_stream = outage_stream[self.input_row] if len(outage_stream) else outage_stream
-        self._rows = Rows(known, kw, stream[self.input_row], outage_stream, self.row_qses)
+        `price_cents` is None for rows that have no prices at all, as given ancillary awards do not.
+        """
+        self._row_price_cents = price_cents
+        known_cents = np.zeros_like(kw) if price_cents is None else np.where(price_cents == EMPTY, 0, price_cents)
+        self._base_rows = BaseRows(
+            price_cents=known_cents,
+            kw=kw,
+            stream=stream[self.input_row],
+            outage_stream=outage_stream[self.input_row] if len(outage_stream) else outage_stream,
+            factor_column=self.row_qse,
+        )
 
-    def rows_and_noise(self, shocks: Shocks) -> tuple[Rows, Noise]:
-        factors, rows = shocks.factors, self._rows
-        if self._price_cents is None:
-            factors = {name: values for name, values in factors.items() if not name.endswith("price")}
-        price, mw = factors.get("qse_price", ABSENT), factors.get("qse_mw", ABSENT)
-        if not factors.keys().isdisjoint({"auction_price", "row_price", "row_mw"}):
-            rows = rows._replace(column=np.arange(len(rows.kw), dtype=np.int32))
-            price, mw = self._by_row(factors, "price"), self._by_row(factors, "mw")
-        sigma = np.float32(0 if self._price_cents is None else shocks.price_sigma * LOG2_E)
-        market = factors.get("price", ABSENT).reshape(-1)
-        return rows, Noise(shocks.first, sigma, odds_of(shocks.outage_rate), market, price, mw)
+    def rows_and_shocks(self, shocks: Shocks) -> tuple[BaseRows, RowShocks]:
+        """The rows, and what moves them, as the kernels take both.
 
-    def given_prices(self, shocks: Shocks, column: str) -> I64:
-        """By draw and auction: a price in `periods` or `prices`, which moves as an offer's does."""
-        cents, factors = self.layout.auctions.table[column], shocks.factors.get("price", np.ones((shocks.count, 1)))
-        factors = factors * shocks.factors.get("auction_price", 1.0)
-        if shocks.price_sigma and (cents != EMPTY).any():
-            factors = factors * lognormal(shocks.price_sigma, normals(self._auction_streams, shocks.numbers))
-        return times(cents, factors, MAX_UNITS)
+        The factors on price and MW have a column for each QSE, unless one of them needs a column for each row.
+        """
+        rows = self._base_rows
+        factors = shocks.factors
+        price_sigma = shocks.price_sigma
+        if self._row_price_cents is None:
+            factors = {name: values for name, values in factors.items() if name not in _PRICE_FACTORS}
+            price_sigma = 0.0
 
-    def loads(self, shocks: Shocks, table_row: I64, total: F64) -> DrawnLoads:
-        """`table_row` gives each auction's row of the load table, and `total` its load before any shock."""
-        if "load" not in shocks.factors or not self.layout.charged:
-            return DrawnLoads(ABSENT, ABSENT)
-        layout, table = self.layout, self.load_table
-        units, totals = table.drawn(shocks.factors["load"])
-        if table.name == "load" and "totals" not in layout.tables:
-            gone = np.any(table.loads.present.any(axis=1) & ~units.any(axis=2), axis=1)
-            if gone.any():
-                raise shocks.unsettled(int(np.argmax(gone)), "It leaves an auction with no load to charge.")
-        cells = table_row[layout.ledger.auction] * len(layout.qses) + layout.ledger.qse
-        totals = each_draw(total, shocks) if "totals" in layout.tables else totals.take(table_row, axis=1)
-        return DrawnLoads(units.reshape(shocks.count, -1).take(cells, axis=1), totals)
+        if any(name in factors for name in _FACTORS_FINER_THAN_QSE):
+            rows = rows._replace(factor_column=np.arange(len(rows.kw), dtype=np.int32))
+            price_factors, mw_factors = self._factors_by_row(factors)
+        else:
+            price_factors = factors.get("qse_price", UNMOVED)
+            mw_factors = factors.get("qse_mw", UNMOVED)
+        return rows, RowShocks(
+            first_draw=shocks.first_draw,
+            price_sigma_log2=np.float32(price_sigma * LOG2_E),
+            outage_threshold=chance_threshold(shocks.outage_rate),
+            market_price_factor=factors.get("price", UNMOVED).reshape(-1),
+            price_factors=price_factors,
+            mw_factors=mw_factors,
+        )
 
-    def _by_row(self, factors: Mapping[str, F64], what: str) -> F64:
-        """The product of the factors on the rows' price or MW."""
-        auction = np.repeat(np.arange(len(self.layout.auctions)), self.layout.groups.sizes)
-        columns: dict[str, NDArray[Any]] = {"qse": self.row_qses, "auction": auction, "row": self.input_row}
-        columns = {f"{axis}_{what}": column for axis, column in columns.items()}
-        spread = [factors[name].take(column, axis=1) for name, column in columns.items() if name in factors]
-        return reduce(np.multiply, spread) if spread else ABSENT
+    def given_price_cents(self, shocks: Shocks, column: str) -> I64:
+        """A price in `periods` or `prices`, by draw and auction. It moves as an offer's price does."""
+        base_cents = self.layout.auctions.table[column]
+        factors = shocks.market_factor("price") * shocks.factors.get("auction_price", 1.0)
+        if shocks.price_sigma and (base_cents != EMPTY).any():
+            z = normals(self._auction_streams, shocks.draw_numbers)
+            factors = factors * lognormal(shocks.price_sigma, z)
+        return apply_factors(base_cents, factors, MAX_UNITS)
 
-    def _drawn_columns(self, shocks: Shocks) -> dict[str, pl.Series]:
-        drawn = new_drawn(len(self.input_row))
-        draw_all_rows(*self.rows_and_noise(shocks), drawn)
+    def drawn_loads(self, shocks: Shocks, table_row: I64, base_total: F64) -> DrawnLoads:
+        """The load of each account and auction in each draw.
+
+        `table_row` gives each auction's row of the load table, and `base_total` its load before any shock.
+        """
+        if not self._moves_load(shocks):
+            return DrawnLoads(units=UNMOVED, total=UNMOVED)
+        layout = self.layout
+        units, table_total = self.load_table.drawn_units(shocks.factors["load"])
+        if "totals" in layout.tables:
+            total = shocks.in_each_draw(base_total)
+        else:
+            self._refuse_no_load(shocks, units)
+            total = table_total.take(table_row, axis=1)
+        account_cell = table_row[layout.ledger.auction] * len(layout.qses) + layout.ledger.qse
+        return DrawnLoads(units=units.reshape(shocks.draw_count, -1).take(account_cell, axis=1), total=total)
+
+    def _moves_load(self, shocks: Shocks) -> bool:
+        """A default sets the factor on load even in a case that has no load."""
+        return "load" in shocks.factors and self.layout.charged
+
+    def _refuse_no_load(self, shocks: Shocks, units: F64) -> None:
+        """Refuse a draw in which all the load of an auction is gone. `units` is by draw, row and QSE."""
+        if self.load_table.name != "load":
+            return
+        row_has_load = self.load_table.loads.present.any(axis=1)
+        draw_loses_load = np.any(row_has_load & ~units.any(axis=2), axis=1)
+        if draw_loses_load.any():
+            draw = int(np.argmax(draw_loses_load))
+            raise shocks.unsettled_error(draw, "It leaves an auction with no load to charge.")
+
+    def _new_tally(self, draws: int) -> Tally:
+        by_qse = (draws, len(self.layout.qses))
+        by_auction = (len(self.layout.auctions), draws)
+        payment_cents, charge_cents = np.zeros((2, *by_qse), np.int64)
+        price_cents, awarded_kw, shortfall_kw = np.empty((3, *by_auction), np.int64)
+        return Tally(
+            qse=self.layout.ledger.qse,
+            payment_cents=payment_cents,
+            charge_cents=charge_cents,
+            price_cents=price_cents,
+            awarded_kw=awarded_kw,
+            shortfall_kw=shortfall_kw,
+            outcomes=np.empty(by_auction, np.uint8),
+        )
+
+    def _factors_by_row(self, factors: Mapping[str, F64]) -> tuple[F64, F64]:
+        """The product of all factors on price, and that of all factors on MW, each by draw and row."""
+        row_auction = np.repeat(np.arange(len(self.layout.auctions)), self.layout.groups.sizes)
+        price_columns: dict[str, NDArray[Any]] = {
+            "qse_price": self.row_qse,
+            "auction_price": row_auction,
+            "row_price": self.input_row,
+        }
+        mw_columns: dict[str, NDArray[Any]] = {"qse_mw": self.row_qse, "row_mw": self.input_row}
+        return _product_by_row(factors, price_columns), _product_by_row(factors, mw_columns)
+
+    def _drawn_row_columns(self, shocks: Shocks) -> dict[str, pl.Series]:
+        """The columns `mw` and `price` of the offers or awards in the first draw."""
+        rows, row_shocks = self.rows_and_shocks(shocks)
+        drawn = new_drawn_rows(len(self.input_row))
+        draw_all_rows(rows, row_shocks, drawn)
         columns = {"mw": scaled_down(self._in_input_order(drawn.kw), KW_PER_MW)}
-        if self._price_cents is not None:
-            cents = np.where(self._price_cents == EMPTY, EMPTY, drawn.price_cents)
-            columns["price"] = scaled_down(self._in_input_order(cents), CENTS_PER_DOLLAR)
+        if self._row_price_cents is not None:
+            price_cents = np.where(self._row_price_cents == EMPTY, EMPTY, drawn.price_cents)
+            columns["price"] = scaled_down(self._in_input_order(price_cents), CENTS_PER_DOLLAR)
         return columns
 
     def _in_input_order(self, values: NDArray[Any]) -> NDArray[Any]:
-        placed = np.empty_like(values)
-        placed[self.input_row] = values
-        return placed
+        reordered = np.empty_like(values)
+        reordered[self.input_row] = values
+        return reordered
 
 
-# From a case's checked tables, its rules, the seed and a count of threads.
+# Builds a model from a case's checked tables, its rules, the seed and a count of threads.
 ModelBuilder = Callable[[Mapping[str, Checked], MarketRules, int, int], MarketModel]
 
 
-def _interleaved(account: I64, auction: I32) -> I64:
-    """Spreads each account's rows evenly over its auction's, so that no sum has to wait for the one just before it."""
-    order = np.argsort(account, kind="stable")
-    ordered, sizes = account[order], np.bincount(account)
-    place = (np.arange(len(order)) - (np.cumsum(sizes) - sizes)[ordered] + 0.5) / sizes[ordered]
-    return order[np.argsort(auction[ordered] + place)]
-
-
-def new_drawn(rows: int) -> Drawn:
-    return Drawn(np.empty(rows, np.int32), np.empty(rows, np.int32), np.empty(rows, np.float32))
-
-
-def each_draw(values: NDArray[Any], shocks: Shocks) -> NDArray[Any]:
-    return np.tile(values, (shocks.count, 1))
-
-
 def copied(arrays: Arrays) -> Arrays:
-    """For a kernel that writes to them while other threads run."""
+    """A copy of each array, for a kernel that writes to them while other threads run."""
     return type(arrays)(*(array.copy() for array in arrays))
+
+
+def _product_by_row(factors: Mapping[str, F64], row_columns: Mapping[str, NDArray[Any]]) -> F64:
+    """Multiply those of some factors that move. `row_columns` gives each row's column of each of them."""
+    by_row = [factors[name].take(column, axis=1) for name, column in row_columns.items() if name in factors]
+    return reduce(np.multiply, by_row) if by_row else UNMOVED
+
+
+def _interleaved(row_account: I64, account_auction: I32) -> I64:
+    """An order of the rows that spreads each account's rows evenly over those of its auction.
+
+    The kernels add each row to its account's sum. In this order no addition has to wait for the one just before it.
+    """
+    by_account = np.argsort(row_account, kind="stable")
+    account = row_account[by_account]
+    account_rows = np.bincount(row_account)
+    first_row = np.cumsum(account_rows) - account_rows
+    rank_in_account = np.arange(len(by_account)) - first_row[account]
+    place_in_auction = (rank_in_account + 0.5) / account_rows[account]  # between 0 and 1
+    return by_account[np.argsort(account_auction[account] + place_in_auction)]

@@ -1,23 +1,18 @@
-"""What a market is told about a batch of draws, what it answers, and the random numbers of named things."""
+"""What a market is told about a batch of draws, and what it answers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import InputError
-from fastsettle.tables.checks import Checked
-from fastsettle.tables.codes import name_bits
-from fastsettle_kernels.hashing import mixed
-from fastsettle_kernels.risk.streams import LOG2_E, exp2, high_half, normal, output
 from fastsettle_kernels.types import EMPTY, F64, I64, U64
 
-# The factors that multiply a case's values, and what each has a column for: see `Model.axes`.
-AXES = {
+# A factor multiplies some of a case's values. It is an array with a row for each draw, and a column for each entry of
+# its axis. This gives each factor's axis, and `MarketModel.axes` lists each axis's entries.
+FACTOR_AXES = {
     "price": "market",
     "qse_price": "qse",
     "auction_price": "auction",
@@ -25,48 +20,63 @@ AXES = {
     "qse_mw": "qse",
     "row_mw": "row",
     "load": "qse",
-    "stays": "qse",  # 0 for a QSE that defaults, as are its `load` and `qse_mw`
+    "no_default": "qse",  # 0 for a QSE that defaults, as are its `load` and `qse_mw`; or else 1
     "plan": "auction",
     "budget": "market",
-    "calm": "term",  # 0 for a term with a deployment
+    "no_deployment": "term",  # 0 for a term with a deployment, or else 1
     "availability": "term_qse",
     "event_performance": "term_qse",
 }
+# The factors that move what ERS and EILS resources deliver.
+PERFORMANCE_FACTORS = ("availability", "event_performance", "no_deployment")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Shocks:
-    """Draws `first` to `first + count`. The defaults leave the case as it is."""
+    """What happens in a batch of consecutive draws. The defaults are one draw that leaves the case as it is."""
 
-    first: int = 0
-    count: int = 1
+    first_draw: int = 0
+    draw_count: int = 1
     price_sigma: float = 0.0
     outage_rate: float = 0.0
-    factors: Mapping[str, F64] = field(default_factory=dict)  # those of AXES that can move, with a row for each draw
+    factors: Mapping[str, F64] = field(default_factory=dict)  # those of FACTOR_AXES that can move
     tie_seed: U64 | None = None  # by draw, in place of the rule `seed` and the column `tie_order`
     title: str = ""  # what a message calls a draw that has no number
 
     @property
-    def numbers(self) -> I64:
-        return np.arange(self.first, self.first + self.count)
+    def draw_numbers(self) -> I64:
+        return np.arange(self.first_draw, self.first_draw + self.draw_count)
 
     @property
-    def moves(self) -> bool:
+    def moves_anything(self) -> bool:
         return bool(self.price_sigma or self.outage_rate or self.factors or self.tie_seed is not None)
 
-    def unsettled(self, draw: int, cause: object) -> InputError:
-        """`draw` is counted within the batch."""
-        return InputError(f"{self.title or f'Draw {self.first + draw}'} cannot be settled. {cause}")
+    def market_factor(self, name: str) -> F64:
+        """A factor that has one column for the whole market. It is 1 in every draw if it does not move."""
+        return self.factors.get(name, np.ones((self.draw_count, 1)))
+
+    def in_each_draw(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Values that do not move, repeated in a row for each draw."""
+        return np.tile(values, (self.draw_count, 1))
+
+    def unsettled_error(self, draw: int, cause: object) -> InputError:
+        """The error for a draw that cannot be settled. `draw` is counted within the batch."""
+        title = self.title or f"Draw {self.first_draw + draw}"
+        return InputError(f"{title} cannot be settled. {cause}")
 
 
 class Batch(NamedTuple):
-    """The outcomes of some draws, with a column for each."""
+    """The results of a batch of consecutive draws."""
 
-    payment_cents: I64  # by QSE
-    charge_cents: I64
-    price_cents: I64  # by auction; EMPTY where there is none
-    awarded_kw: I64
-    shortfall_kw: I64  # EMPTY for given awards
+    payment_cents: I64  # by QSE and draw
+    charge_cents: I64  # by QSE and draw
+    price_cents: I64  # by auction and draw; EMPTY where there is none
+    awarded_kw: I64  # by auction and draw
+    shortfall_kw: I64  # by auction and draw; EMPTY for given awards
+
+    @property
+    def draw_count(self) -> int:
+        return int(self.payment_cents.shape[1])
 
     @property
     def net_cents(self) -> I64:
@@ -74,44 +84,18 @@ class Batch(NamedTuple):
 
     @classmethod
     def joined(cls, batches: "list[Batch]") -> "Batch":
-        return batches[0] if len(batches) == 1 else cls(*map(np.hstack, zip(*batches, strict=True)))
+        if len(batches) == 1:
+            return batches[0]
+        return cls(
+            payment_cents=np.hstack([batch.payment_cents for batch in batches]),
+            charge_cents=np.hstack([batch.charge_cents for batch in batches]),
+            price_cents=np.hstack([batch.price_cents for batch in batches]),
+            awarded_kw=np.hstack([batch.awarded_kw for batch in batches]),
+            shortfall_kw=np.hstack([batch.shortfall_kw for batch in batches]),
+        )
 
 
-def streams(seed: int, purpose: str, *parts: NDArray[Any]) -> U64:
-    """A stream's seed for each thing that the parts name together. They broadcast."""
-    bits = mixed(mixed(np.array([seed], np.uint64)) ^ _purpose_bits(purpose))
-    for part in parts:
-        bits = mixed(bits ^ part.astype(np.uint64))
-    return np.asarray(bits)
-
-
-def key_bits(table: Checked, *columns: str) -> list[NDArray[Any]]:
-    """What stands for each row's names and hours, in those of the columns that the table has. An empty cell is 0."""
-    return [
-        np.append(name_bits(table.texts[name].names), np.uint64(0))[table[name]] if name in table.texts else table[name]
-        for name in columns
-        if name in table
-    ]
-
-
-def bits_of(seeds: U64, numbers: I64) -> U64:
-    """By draw, and then in the shape of `seeds`."""
-    return np.asarray(output(seeds, numbers.reshape(-1, *(1,) * seeds.ndim)))
-
-
-def normals(seeds: U64, numbers: I64) -> F64:
-    return np.asarray(normal(high_half(bits_of(seeds, numbers))), np.float64)
-
-
-def lognormal(sigma: float, z: F64) -> F64:
-    return np.asarray(exp2((sigma * LOG2_E * z).astype(np.float32)), np.float64)
-
-
-def times(units: NDArray[Any], factors: F64, most: float) -> I64:
-    """Whole cents or kW, scaled and rounded. EMPTY stays."""
-    return np.where(units == EMPTY, EMPTY, np.rint(np.clip(units * factors, -most, most))).astype(np.int64)
-
-
-@cache
-def _purpose_bits(purpose: str) -> U64:
-    return name_bits(pl.Series([purpose]))
+def apply_factors(units: NDArray[Any], factors: F64, max_units: float) -> I64:
+    """Whole cents or kW times factors, held within `max_units` of zero, and rounded. EMPTY is left as it is."""
+    products = np.clip(units * factors, -max_units, max_units)
+    return np.where(units == EMPTY, EMPTY, np.rint(products)).astype(np.int64)
