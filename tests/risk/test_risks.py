@@ -49,6 +49,13 @@ def test_ers_falls_short_where_it_buys_less_than_the_inflection_point():
     assert mean_mw == pytest.approx(0.16 * 10 + 0.16 * 20 + 0.04 * 50, rel=0.1)
 
 
+def test_with_nothing_awarded_the_shortfall_is_the_inflection_point_rounded_down_to_the_kw():
+    """$100,007 buys 12.500875 MW for 100 hours at the cap of $80."""
+    case = two_sellers(limit=100_007)
+    assert fs.settle(case).auctions["inflection_mw"].item() == 12.500875
+    assert fs.simulate(case, fs.Risk(outage_rate=1), draws=1).auctions["mean_shortfall_mw"].item() == 12.5
+
+
 def test_an_auction_that_never_has_a_price_has_no_price_figures():
     auctions = fs.simulate(two_sellers(), fs.Risk(outage_rate=1), draws=5).auctions
     assert auctions.select("base_price", "mean_price", "p50_price", "no_price_chance").row(0) == (10, None, None, 1)
