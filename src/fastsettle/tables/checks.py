@@ -15,12 +15,11 @@ from fastsettle.tables.codes import Coded
 from fastsettle.tables.groups import Index, has_repeats
 from fastsettle.tables.names import warn_of_qse_named_total
 from fastsettle.tables.runs import Runs, expanded
-from fastsettle.tables.schema import HOUR_TYPE, NOT_A_TOTAL, Kind, Schema
+from fastsettle.tables.schema import HOUR, INTERVAL, NOT_A_TOTAL, Kind, Schema
 from fastsettle.tables.source import Source
 from fastsettle.tables.sums import refuse_sums
 from fastsettle.tables.table import Table
-from fastsettle.tables.values import Values, faults_in, shown, whole_type
-from fastsettle_kernels.columns import MICROSECONDS_PER_HOUR
+from fastsettle.tables.values import Values, faults_in, shown, step_times, whole_type
 from fastsettle_kernels.types import EMPTY, I32, I64, NO_CODE, Flags
 
 
@@ -28,8 +27,14 @@ from fastsettle_kernels.types import EMPTY, I32, I64, NO_CODE, Flags
 class Checked:
     """A table whose values are fit to settle.
 
-    `checked[name]` gives a column as an array: text as codes (NO_CODE where empty), whole units and hours since 1970
-    as integers (EMPTY), other numbers as floats (NaN), and flags as booleans. An absent column is all empty.
+    `checked[name]` gives a column as an array. An absent column is all empty.
+
+        text                  codes, which sort like the names     NO_CODE where empty
+        cents, kW and counts  integers                             EMPTY
+        hours, intervals      hours or quarter hours since 1970    EMPTY
+        dates                 days since 1970                      EMPTY
+        other numbers         floats                               NaN
+        yes or no             booleans                             False
     """
 
     table: Table
@@ -128,7 +133,7 @@ def check_empty(schema: Schema) -> Checked:
 
 def hour_series(hours: I32) -> pl.Series:
     """Hours since 1970 as times."""
-    return pl.Series("hour", hours.astype(np.int64) * MICROSECONDS_PER_HOUR).cast(HOUR_TYPE)
+    return step_times(hours, HOUR)
 
 
 def _refuse_repeated_keys(checked: Checked, threads: int) -> None:
@@ -149,10 +154,11 @@ def _refuse_repeated_keys(checked: Checked, threads: int) -> None:
 def _advice_on_repeats(checked: Checked) -> str:
     """To keep one of two rows that are parts of a whole would give wrong money."""
     copy = "Remove a row only if it is a copy, or was replaced"
+    parts = "meters" if INTERVAL.name in checked else "intervals or meters"
     if "mwh" in checked:
-        return f"If they are intervals or meters, add up their MWh in one row. {copy}"
+        return f"If they are {parts}, add up their MWh in one row. {copy}"
     if "lrs" in checked:
-        return f"If they are intervals or meters, add up their MWh, and give that or its share in one row. {copy}"
+        return f"If they are {parts}, add up their MWh, and give that or its share in one row. {copy}"
     if "qse" in checked and "mw" in checked:
         return f"If they are separate MW, add them up in one row or name them apart. {copy}"
     return f"Give the one value that holds for all of it. {copy}"

@@ -7,136 +7,210 @@ from itertools import product
 
 from fastsettle.errors import InputError, listing, nearest, refusal, warn
 from fastsettle.tables.header import AllKeys, header_key
-from fastsettle.tables.schema import NOT_A_TOTAL, Kind, Schema
+from fastsettle.tables.schema import NOT_A_TOTAL, Column, Kind, Schema
 from fastsettle.tables.units import interval_columns, unit_columns
 from fastsettle.tables.zones import HEADER_ZONES, ZONE_KEYS, zone_columns
 
-DAY, ENDING, REPEATED = "delivery_date", "hour_ending", "repeated_hour"
+# The columns with which ERCOT names an hour or an interval.
+DAY = "delivery_date"
+ENDING = "hour_ending"
+INTERVAL_NUMBER = "delivery_interval"
+REPEATED = "repeated_hour"
+# Those that stand in for each kind of time column. `REPEATED` may go with them, or with the time column itself.
+_TIME_PARTS = {Kind.HOUR: (DAY, ENDING), Kind.INTERVAL: (DAY, ENDING, INTERVAL_NUMBER)}
+
 # Other names, in ERCOT's reports and gridstatus's frames. They yield to the standard ones.
-_TIME_NAMES = {
+_OTHER_NAMES = {
     "hour": ("interval_start", "hour_beginning", "hour_start"),
+    "interval": ("interval_start", "interval_beginning"),
     DAY: ("operating_day", "oper_day", "operating_date", "date"),
     ENDING: ("he", "hour_end", "delivery_hour"),
     REPEATED: ("repeated_hour_flag", "dst_flag"),
-}
-_OTHER_NAMES = _TIME_NAMES | {
     "qse": ("qse_name",),
     "resource": ("resource_name", "load_resource_name"),
     "service": ("ancillary_type", "as_type"),
 }
-_NEAR = 0.8
-_STEM_LETTERS = 5
+# How alike two names must be, from 0 to 1, for one to be suggested in place of the other.
+_LIKENESS_IF_REQUIRED = 0.7
+_LIKENESS_IF_OPTIONAL = 0.8
+_STEM_LETTERS = 5  # two words that share this many first letters count as one
+_NO_ZONE = ("",)
 
 
 @dataclass(frozen=True)
 class Match:
+    """What each column of a header stands for."""
+
     declared: Mapping[str, str]  # from a standard name to the table's own
-    time: Mapping[str, str]  # the same for the columns that make up the hour
+    time: Mapping[str, str]  # the same for the columns that make up the hour or the interval
     others: tuple[str, ...]
     stating: tuple[str, ...] = ()  # those of the others that state a row's time zone, unit or interval
 
     @property
     def used(self) -> set[str]:
+        """The table's own names of the columns that must be read."""
         return {*self.declared.values(), *self.time.values(), *self.stating}
 
 
 def known_keys(schema: Schema) -> frozenset[str]:
-    names = [*schema.names, *(_TIME_NAMES if _is_hourly(schema) else ())]
+    """The `header_key` of every name by which a column of the table may go."""
+    names = list(schema.names)
+    zone_keys: frozenset[str] = frozenset()
+    if schema.time_column is not None:
+        names += [*_TIME_PARTS[schema.time_column.kind], REPEATED]
+        zone_keys = ZONE_KEYS
     keys = [header_key(spelling) for name in names for spelling in _spellings(schema, name)]
-    return AllKeys([*keys, *(ZONE_KEYS if _is_hourly(schema) else ())])
+    return AllKeys([*keys, *zone_keys])
 
 
 def fits(schema: Schema, header: Sequence[str]) -> bool:
     """Whether a header has every column that the schema needs."""
-    match = _match(schema, header, "")
+    match = _match(schema, header, name=None)
     return bool(match.declared) and not _missing(schema, match)
 
 
 def matched(schema: Schema, header: Sequence[str], name: str) -> Match:
-    """Refuses a table that lacks a column or has one twice, and warns of a name that is nearly right."""
+    """Matches a header to the schema. Refuses a missing or doubled column, and warns of a name that is nearly right."""
     match = _match(schema, header, name)
-    has = f"It has: {listing(header)}." if header else "It has no header."
-    faults = []
-    for column in _missing(schema, match):
-        guess = _near_miss(column, match.others, 0.7)
-        instead = f" (or {DAY!r} and {ENDING!r})" if schema[column].kind is Kind.HOUR else ""
-        faults.append(
-            f"{name} has no column {column!r}{instead}." + (f" Is {guess!r} meant to be it?" if guess else "")
-        )
+    _refuse_missing(schema, match, header, name)
+    _warn_of_near_misses(schema, match, name)
+    return match
+
+
+def _refuse_missing(schema: Schema, match: Match, header: Sequence[str], name: str) -> None:
+    faults = [_lacks(name, schema[column], match.others) for column in _missing(schema, match)]
     if len(faults) > 1 and len(header) == 1:
         faults = [f"{name} has only one column. Part cells by commas, semicolons or tabs, and put no line in quotes."]
     if not faults and not match.declared:
         faults.append(f"{name} has none of the columns of {schema.name}: {', '.join(schema.names)}.")
     if faults:
-        raise InputError(f"{refusal(faults)}{' ' if len(faults) == 1 else chr(10)}{has}")
+        gap = " " if len(faults) == 1 else "\n"
+        what_it_has = f"It has: {listing(header)}." if header else "It has no header."
+        raise InputError(f"{refusal(faults)}{gap}{what_it_has}")
+
+
+def _lacks(name: str, column: Column, others: Sequence[str]) -> str:
+    """The message for a column that the table lacks."""
+    fault = f"{name} has no column {column.name!r}"
+    if column.kind in _TIME_PARTS:
+        *first_parts, last_part = map(repr, _TIME_PARTS[column.kind])
+        fault += f" (or {', '.join(first_parts)} and {last_part})"
+    guess = _near_miss(column.name, others, _LIKENESS_IF_REQUIRED)
+    return f"{fault}. Is {guess!r} meant to be it?" if guess else f"{fault}."
+
+
+def _warn_of_near_misses(schema: Schema, match: Match, name: str) -> None:
     absent = [column for column in schema.names if column not in match.declared and column != NOT_A_TOTAL.name]
-    absent += [column for column in (DAY, REPEATED) if ENDING in match.time and column not in match.time]
+    if ENDING in match.time:
+        absent += [column for column in (DAY, REPEATED) if column not in match.time]
     meant: dict[str, list[str]] = {}
     for column in absent:
-        if guess := _near_miss(column, match.others, _NEAR):
+        if guess := _near_miss(column, match.others, _LIKENESS_IF_OPTIONAL):
             meant.setdefault(guess, []).append(repr(column))
     for guess, columns in meant.items():
         warn(f"{name}: column {guess!r} is not one that {schema.name} uses. Did you mean {' or '.join(columns)}?")
-    return match
-
-
-def _is_hourly(schema: Schema) -> bool:
-    return "hour" in schema.names and schema["hour"].kind is Kind.HOUR
 
 
 def _spellings(schema: Schema, column: str) -> list[str]:
-    is_own = column in schema.names and column in (DAY, ENDING, REPEATED)
-    return [column, *(other for other in _OTHER_NAMES.get(column, ()) if not is_own and other not in schema.names)]
+    """The names by which a column may go, the standard one first."""
+    names = schema.names
+    if column in names and column in (DAY, ENDING, REPEATED):  # declared as a column in its own right
+        return [column]
+    return [column, *(other for other in _OTHER_NAMES.get(column, ()) if other not in names)]
 
 
-def _match(schema: Schema, header: Sequence[str], name: str) -> Match:
-    by_key: dict[str, list[str]] = {}
-    for given in header:
-        by_key.setdefault(header_key(given), []).append(given)
+class _Header:
+    """A table's own column names, to be searched by their standard ones."""
 
-    def find(column: str, zones: Sequence[str] = ("",)) -> str | None:
-        for spelling, zone in product(_spellings(schema, column), zones):
-            found = by_key.get(header_key(spelling) + zone, [])
-            if len(found) > 1 and name:
-                both = f"columns {found[0]!r} and {found[1]!r} both stand for {column!r}"
-                raise InputError(f"{name}: {both}. Remove or rename the one that does not hold.")
-            if found:
-                return found[0]
+    def __init__(self, schema: Schema, header: Sequence[str], name: str | None) -> None:
+        """Two columns with one meaning are refused, unless there is no table's `name` to refuse them under."""
+        self._schema = schema
+        self._name = name
+        self._by_key: dict[str, list[str]] = {}
+        for own_name in header:
+            self._by_key.setdefault(header_key(own_name), []).append(own_name)
+
+    def find(self, column: str, zones: Sequence[str] = _NO_ZONE) -> str | None:
+        """The table's own name for a column. It may end in one of `zones`."""
+        for spelling, zone in product(_spellings(self._schema, column), zones):
+            own_names = self._by_key.get(header_key(spelling) + zone, [])
+            if len(own_names) > 1 and self._name:
+                both = f"columns {own_names[0]!r} and {own_names[1]!r} both stand for {column!r}"
+                raise InputError(f"{self._name}: {both}. Remove or rename the one that does not hold.")
+            if own_names:
+                return own_names[0]
         return None
 
-    declared = {column: found for column in schema.names if (found := find(column))}
-    time = {}
-    if _is_hourly(schema):
-        # A name with a zone, such as `hour_utc`, yields to the plain ones.
-        zones = ("",) if "hour" in declared or find(ENDING) else ("", *HEADER_ZONES)
-        if start := find("hour", zones):
-            declared["hour"] = start
-        by_ending = find(ENDING, ("",) if start else zones)
-        parts = (DAY, ENDING, REPEATED) if by_ending else (REPEATED,) if start else ()
-        time = {column: found for column in parts if (found := find(column, zones))}
-        if ENDING in time:
-            declared.setdefault("hour", time[ENDING])
-    used = {*declared.values(), *time.values()}
-    others = tuple(given for given in header if given not in used)
-    has_times = any(schema[column].kind in (Kind.HOUR, Kind.LAST_HOUR) for column in declared) if others else False
+    def find_all(self, columns: Sequence[str], zones: Sequence[str] = _NO_ZONE) -> dict[str, str]:
+        return {column: own_name for column in columns if (own_name := self.find(column, zones))}
+
+
+def _match(schema: Schema, header: Sequence[str], name: str | None) -> Match:
+    own_names = _Header(schema, header, name)
+    declared = own_names.find_all(schema.names)
+    time_parts: dict[str, str] = {}
+    if schema.time_column is not None:
+        time_source, time_parts = _match_time(own_names, schema.time_column, declared.get(schema.time_column.name))
+        if time_source is not None:
+            declared[schema.time_column.name] = time_source
+    used = {*declared.values(), *time_parts.values()}
+    others = tuple(own_name for own_name in header if own_name not in used)
+    stating = _stating_columns(schema, declared, others) if others else ()
+    return Match(declared=declared, time=time_parts, others=others, stating=stating)
+
+
+def _match_time(own_names: _Header, column: Column, start: str | None) -> tuple[str | None, dict[str, str]]:
+    """The column that gives the hour or the interval, if one does, and ERCOT's columns that go with it.
+
+    The first is the column of starts, or else the hour ending. `start` is the former, if it has a plain name.
+    """
+    # A name with a zone, such as `hour_utc`, yields to the plain ones.
+    zones = _NO_ZONE if start or own_names.find(ENDING) else ("", *HEADER_ZONES)
+    start = start or own_names.find(column.name, zones)
+    if not own_names.find(ENDING, _NO_ZONE if start else zones):
+        return start, own_names.find_all([REPEATED], zones) if start else {}
+    parts = own_names.find_all([DAY, ENDING, REPEATED], zones)
+    if column.kind is Kind.INTERVAL:
+        parts |= own_names.find_all([INTERVAL_NUMBER])
+        if INTERVAL_NUMBER not in parts:  # an hour alone must not pass for its first interval
+            return start, parts
+    return start or parts[ENDING], parts
+
+
+def _stating_columns(schema: Schema, declared: Mapping[str, str], others: Sequence[str]) -> tuple[str, ...]:
+    kinds = {column.kind for column in schema.columns if column.name in declared}
     stating = unit_columns(others)
-    if has_times:
+    if Kind.HOUR in kinds or Kind.LAST_HOUR in kinds:
         stating += zone_columns(others) + interval_columns(others)
-    return Match(declared, time, others, tuple(stating))
+    elif Kind.INTERVAL in kinds:
+        stating += zone_columns(others)
+    return tuple(stating)
 
 
 def _missing(schema: Schema, match: Match) -> list[str]:
-    return [column.name for column in schema.columns if column.required and column.name not in match.declared]
+    """The required columns that the table lacks, and its time column if it has only some of the parts for it."""
+    return [
+        column.name
+        for column in schema.columns
+        if column.name not in match.declared and (column.required or (column is schema.time_column and match.time))
+    ]
 
 
-def _near_miss(column: str, others: Sequence[str], cutoff: float) -> str | None:
+def _near_miss(column: str, others: Sequence[str], likeness: float) -> str | None:
     """The unknown name that is a typo of `column`, a longer form of it, or has a unit that may change its meaning."""
-    keys = {header_key(other.replace("[", "(").partition("(")[0]).rstrip("%"): other for other in others}
-    guess = nearest(header_key(column), keys, cutoff)
-    return keys[guess] if guess else next((other for other in others if _has_words(other, column)), None)
+    by_key = {_key_without_unit(other): other for other in others}
+    if guess := nearest(header_key(column), by_key, likeness):
+        return by_key[guess]
+    return next((other for other in others if _has_words(other, column)), None)
+
+
+def _key_without_unit(name: str) -> str:
+    before_bracket = name.replace("[", "(").partition("(")[0]
+    return header_key(before_bracket).rstrip("%")
 
 
 def _has_words(name: str, column: str) -> bool:
     """`Clearing Price` has the words of `price`, `Minimum MW` of `min_mw`, and `SelfProvision` of `self_provided`."""
     words = [word.lower() for word in re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
-    return all(any(word.startswith(own[:_STEM_LETTERS]) for word in words) for own in column.split("_"))
+    stems = [word[:_STEM_LETTERS] for word in column.split("_")]
+    return all(any(word.startswith(stem) for word in words) for stem in stems)

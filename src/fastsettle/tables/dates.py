@@ -8,8 +8,10 @@ from fastsettle.tables.faults import CellError, distinct, is_text, refuse_unread
 from fastsettle.tables.schema import ZONE
 from fastsettle.tables.table import Raw
 
-SECONDS_PER_DAY = 86_400
-FIRST_YEAR, LAST_YEAR = 1970, 2099
+SECONDS_PER_HOUR = 3600
+SECONDS_PER_DAY = 24 * SECONDS_PER_HOUR
+FIRST_YEAR = 1970
+LAST_YEAR = 2099
 A_DATE = "a date such as 2025-01-30, or 1/30/2025 with the month first"
 
 _MONTH_NAMES = "january february march april may june july august september october november december"

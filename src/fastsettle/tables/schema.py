@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from functools import cached_property
 
 import polars as pl
 
@@ -11,6 +12,7 @@ HOUR_TYPE = pl.Datetime("us", ZONE)
 
 CENTS_PER_DOLLAR = 100
 KW_PER_MW = 1000
+INTERVALS_PER_HOUR = 4  # a Settlement Interval lasts 15 minutes
 MAX_OFFER_MW = 100_000
 MAX_PRICE = 1_000_000
 MAX_AMOUNT = 10**12
@@ -24,7 +26,12 @@ class Kind(Enum):
     FLAG = "yes or no"  # Boolean
     DATE = "date"  # Date
     HOUR = "hour"  # HOUR_TYPE: the hour's start
+    INTERVAL = "15-minute interval"  # HOUR_TYPE: the Settlement Interval's start
     LAST_HOUR = "date or time"  # HOUR_TYPE: the hour that holds a time, or the last hour of a date
+
+
+# The kinds that hold the start of a step of the clock, and how many of their steps make an hour.
+STEPS_PER_HOUR: Mapping[Kind, int] = {Kind.HOUR: 1, Kind.INTERVAL: INTERVALS_PER_HOUR}
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,14 @@ class Schema:
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
+
+    @cached_property
+    def time_column(self) -> Column | None:
+        """The table's `hour` or `interval`. It cannot have both, since ERCOT's hour ending is a part of either."""
+        time_columns = [column for column in self.columns if column.kind in STEPS_PER_HOUR]
+        if len(time_columns) > 1:
+            raise ValueError(f"Table {self.name!r} must go by hour or by interval, and not by both.")
+        return time_columns[0] if time_columns else None
 
 
 def squash(text: str) -> str:
@@ -94,6 +109,12 @@ def dollars(name: str, doc: str, *, low: float = 0.0, high: float = MAX_PRICE) -
 
 
 HOUR = Column("hour", Kind.HOUR, "The hour's start. Or give `delivery_date`, `hour_ending` and `repeated_hour`.")
+INTERVAL = Column(
+    "interval",
+    Kind.INTERVAL,
+    "The start of the 15-minute Settlement Interval. "
+    "Or give `delivery_date`, `hour_ending`, `delivery_interval` and `repeated_hour`.",
+)
 CONTRACT_PERIOD = text("contract_period", "The Contract Period's name, such as `2025-06`.")
 QSE = text("qse", "The QSE that is paid or charged.")
 RESOURCE = text("resource", "The resource's name.")

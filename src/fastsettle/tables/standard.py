@@ -1,18 +1,18 @@
 """Gives a raw table the names and types of its schema."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import polars as pl
 
 from fastsettle.errors import refusal
 from fastsettle.tables.cells import flags, numbers, texts
-from fastsettle.tables.columns import DAY, ENDING, REPEATED, Match
+from fastsettle.tables.columns import DAY, ENDING, INTERVAL_NUMBER, REPEATED, Match
 from fastsettle.tables.dates import dates
 from fastsettle.tables.faults import CellError, is_text, refuse
 from fastsettle.tables.header import header_key
-from fastsettle.tables.hours import hours, hours_ending, last_hours
-from fastsettle.tables.schema import HOUR_TYPE, KW_PER_MW, Column, Kind, Schema
+from fastsettle.tables.hours import hour_starts, hours_ending, last_hours, numbered_intervals, start_times
+from fastsettle.tables.schema import HOUR_TYPE, KW_PER_MW, STEPS_PER_HOUR, Column, Kind, Schema
 from fastsettle.tables.table import Raw
 from fastsettle.tables.units import refuse_intervals, refuse_other_units
 
@@ -22,10 +22,14 @@ TYPES: Mapping[Kind, pl.DataType] = {
     Kind.FLAG: pl.Boolean(),
     Kind.DATE: pl.Date(),
     Kind.HOUR: HOUR_TYPE,
+    Kind.INTERVAL: HOUR_TYPE,
     Kind.LAST_HOUR: HOUR_TYPE,
 }
 _NOTHING = r"(?i)^\s*(?:na|n/a|null|none)\s*$"  # how R, SQL and Python write an empty cell
 _NO_NAME = ["NA", "N/A", "n/a", "NULL", "null", "None"]
+_IDENTITY = frozenset({"service", "qse", "resource", "determinant"})  # what tells the rows of one time apart
+_CLOCK_CHANGE_MONTHS = [3, 4, 10, 11]  # April and October until 2006
+_SUNDAY = 7
 
 
 def csv_types(schema: Schema) -> dict[str, pl.DataType]:
@@ -35,41 +39,51 @@ def csv_types(schema: Schema) -> dict[str, pl.DataType]:
 
 
 def standard(raw: Raw, schema: Schema, match: Match) -> pl.DataFrame:
-    """The columns in the order given. One that has its type already is shared, and none of its rows is looked at."""
+    """The table's columns under their standard names and types, in the order given.
+
+    A column that has its type already is shared, and none of its rows is looked at.
+    """
     refuse_other_units(raw, match.stating)
-    columns: dict[str, pl.Series] = {}
-    faults: list[str] = []
-    total = 0
-    for name, given in match.declared.items():
-        try:
-            columns[given] = _typed(raw, schema[name], match).alias(name)
-        except CellError as error:
-            faults, total = [*faults, *error.faults], total + error.total
-    if total:
-        raise refusal(faults, total)
+    columns = _declared_columns(raw, schema, match)
     if "hour" in match.declared and "mw" in match.declared and not schema.key:
         identity = [cells for cells in columns.values() if cells.name == "hour" or schema[cells.name].kind is Kind.TEXT]
         refuse_intervals(raw, match.stating, identity)
     if schema.passes_through:
-        columns |= {given: raw.frame[given] for given in match.others}
-    return pl.DataFrame([columns[given] for given in raw.frame.columns if given in columns])
+        columns |= {own_name: raw.frame[own_name] for own_name in match.others}
+    return pl.DataFrame([columns[own_name] for own_name in raw.frame.columns if own_name in columns])
+
+
+def _declared_columns(raw: Raw, schema: Schema, match: Match) -> dict[str, pl.Series]:
+    """The typed columns, by the table's own names. The faults of all of them are listed in one error."""
+    columns: dict[str, pl.Series] = {}
+    faults: list[str] = []
+    fault_count = 0
+    for name, own_name in match.declared.items():
+        try:
+            columns[own_name] = _typed(raw, schema[name], match).alias(name)
+        except CellError as error:
+            faults += error.faults
+            fault_count += error.total
+    if fault_count:
+        raise refusal(faults, fault_count)
+    return columns
 
 
 def _typed(raw: Raw, column: Column, match: Match) -> pl.Series:
-    given = match.declared[column.name]
+    own_name = match.declared[column.name]
     if column.kind is Kind.TEXT:
-        names = texts(raw, given)
+        names = texts(raw, own_name)
         return _without_nothings(names) if column.may_be_empty and raw.has_cells else names
-    if column.kind is Kind.HOUR:
-        return _hour(raw, given, match)
-    if column.may_be_empty and is_text(raw.frame[given].dtype):
-        cells = pl.col(given).cast(pl.String)
+    if column.kind in STEPS_PER_HOUR:
+        return _times(raw, column, match)
+    if column.may_be_empty and is_text(raw.frame[own_name].dtype):
+        cells = pl.col(own_name).cast(pl.String)
         raw = replace(raw, frame=raw.frame.with_columns(pl.when(~cells.str.contains(_NOTHING)).then(cells)))
     if column.kind is Kind.NUMBER:
-        return numbers(raw, given, percent=column.scale is None, scale=_finest_step(column))
+        return numbers(raw, own_name, percent=column.scale is None, scale=_finest_step(column))
     if column.kind is Kind.FLAG:
-        return flags(raw, given)
-    return dates(raw, given) if column.kind is Kind.DATE else last_hours(raw, given)
+        return flags(raw, own_name)
+    return dates(raw, own_name) if column.kind is Kind.DATE else last_hours(raw, own_name)
 
 
 def _finest_step(column: Column) -> int:
@@ -78,29 +92,47 @@ def _finest_step(column: Column) -> int:
 
 
 def _without_nothings(cells: pl.Series) -> pl.Series:
-    """Else every offer whose `link` R wrote as NA would be linked."""
+    """Empties the names that only spell an empty cell. Else every offer whose `link` R wrote as NA would be linked."""
     nothing = cells.is_in(_NO_NAME)
     return cells.set(nothing.fill_null(False), None) if nothing.any() else cells
 
 
-def _hour(raw: Raw, given: str, match: Match) -> pl.Series:
-    day, ending, repeated = map(match.time.get, (DAY, ENDING, REPEATED))
-    identity = [own for name, own in match.declared.items() if name in {"service", "qse", "resource", "determinant"}]
-    if given == ending:
-        return hours_ending(raw, day, given, repeated, identity=identity)
-    start = hours(raw, given, repeated, identity=identity)
-    if ending is not None and day is not None:
-        _refuse_disagreement(raw, given, start, day, ending)
+def _times(raw: Raw, column: Column, match: Match) -> pl.Series:
+    """The start of each row's hour or interval, in whichever way the table gives it."""
+    own_name = match.declared[column.name]
+    identity = [own for name, own in match.declared.items() if name in _IDENTITY]
+    if own_name == match.time.get(ENDING):
+        return _from_time_parts(raw, match.time, identity)
+    start = start_times(raw, own_name, column.kind, match.time.get(REPEATED), identity=identity)
+    if DAY in match.time and ENDING in match.time:
+        _refuse_disagreement(raw, own_name, start, column.kind, match.time)
     return start
 
 
-def _refuse_disagreement(raw: Raw, given: str, start: pl.Series, day: str, ending: str) -> None:
-    """A table that gives its hours both ways may have taken `hour` for the hour's end."""
+def _from_time_parts(raw: Raw, parts: Mapping[str, str], identity: Sequence[str] = ()) -> pl.Series:
+    """The start of the hour that ERCOT's columns name, or of the interval if `parts` has its number."""
+    number_column = parts.get(INTERVAL_NUMBER)
+    if number_column is not None:
+        identity = [*identity, number_column]
+    hour_start = hours_ending(raw, parts.get(DAY), parts[ENDING], parts.get(REPEATED), identity=identity)
+    return hour_start if number_column is None else numbered_intervals(raw, number_column, hour_start)
+
+
+def _refuse_disagreement(raw: Raw, own_name: str, start: pl.Series, kind: Kind, parts: Mapping[str, str]) -> None:
+    """Refuses a table that gives its times both ways, if the two differ. It may have taken a start for an end."""
     # The days on which the clocks change are numbered in too many ways to tell.
-    date = dates(raw, day)
-    ordinary = ~(date.dt.month().is_in([3, 4, 10, 11]) & (date.dt.weekday() == 7))
-    rows = raw.filter(ordinary.fill_null(False))
-    # A stated zone is that of `hour`. Beside it, an operating day and its hours are ERCOT's own.
-    in_central = replace(rows, frame=rows.frame[[day, ending]])
-    differ = hours_ending(in_central, day, ending) != start.filter(ordinary)
-    refuse(rows, given, differ, f"but must be the start of the hour that {day} and {ending} name")
+    day = dates(raw, parts[DAY])
+    is_ordinary_day = ~(day.dt.month().is_in(_CLOCK_CHANGE_MONTHS) & (day.dt.weekday() == _SUNDAY))
+    rows = raw.filter(is_ordinary_day.fill_null(False))
+    start = start.filter(is_ordinary_day)
+    # A stated zone is that of the starts. Beside it, an operating day and its hours are ERCOT's own.
+    unflagged = {name: own for name, own in parts.items() if name != REPEATED}
+    in_central = replace(rows, frame=rows.frame[list(unflagged.values())])
+    if INTERVAL_NUMBER in parts:
+        wanted = f"be the start of the interval that {parts[DAY]}, {parts[ENDING]} and {parts[INTERVAL_NUMBER]} name"
+    elif kind is Kind.INTERVAL:
+        wanted = f"start within the hour that {parts[DAY]} and {parts[ENDING]} name"
+        start = hour_starts(start)
+    else:
+        wanted = f"be the start of the hour that {parts[DAY]} and {parts[ENDING]} name"
+    refuse(rows, own_name, _from_time_parts(in_central, unflagged) != start, f"but must {wanted}")

@@ -16,14 +16,16 @@ from fastsettle.errors import FAULTS_SHOWN, refusal
 from fastsettle.tables.codes import Coded
 from fastsettle.tables.labels import Label, label_of, may_be_labels
 from fastsettle.tables.runs import Codes, Runs, expanded, values_at
-from fastsettle.tables.schema import NOT_A_TOTAL, ZONE
+from fastsettle.tables.schema import HOUR, INTERVALS_PER_HOUR, NOT_A_TOTAL
 from fastsettle.tables.table import Table
-from fastsettle_kernels.columns import MICROSECONDS_PER_HOUR
+from fastsettle.tables.values import step_times
 from fastsettle_kernels.types import F64, I64, Flags
 
 QUANTITIES = ("mw", "mwh", "lrs", "hsl_mw")  # the first that a table has is the one that would be added up
 _PARTIES = ("qse", "resource", "name")
-_AUCTION = ("hour", "contract_period", "time_period", "service", "service_type")
+_TIMES = ("interval", "hour", "contract_period", "time_period")
+_SERVICES = ("service", "service_type")
+_AUCTION = (*_TIMES, *_SERVICES)
 
 SAMPLE_ROWS = 10_000  # a longer table is searched whole only if its names or a few of its auctions give cause
 _SAMPLED_AUCTIONS = 2  # at each end of the table
@@ -144,15 +146,20 @@ def _owners(rows: _Rows, party: _Party) -> list[list[NDArray[Any]]]:
 
 
 def _spans(rows: _Rows) -> Iterator[list[NDArray[Any]]]:
-    """The keys by which rows may have been added up: auction, hour, day, Contract Period, service, or none."""
-    times = [rows.auction[name] for name in ("hour", "contract_period", "time_period") if name in rows.auction]
-    services = [rows.auction[name] for name in ("service", "service_type") if name in rows.auction]
-    spans = [times[:count] for count in range(len(times), -1, -1)]
-    if "hour" in rows.auction:
-        starts = pl.Series(rows.auction["hour"].astype(np.int64) * MICROSECONDS_PER_HOUR).cast(pl.Datetime("us", ZONE))
-        spans.append([starts.dt.date().to_physical().to_numpy()])
-    for span, service in product(spans, [services, []] if services else [[]]):
-        yield [*span, *service]
+    """The keys by which rows may have been added up: auction, interval, hour, day, Contract Period, service or none."""
+    times = [rows.auction[name] for name in _TIMES if name in rows.auction]
+    time_keys = [times[:count] for count in range(len(times), -1, -1)]
+    hours = rows.auction.get("hour")
+    if "interval" in rows.auction:
+        hours = rows.auction["interval"] // INTERVALS_PER_HOUR
+        time_keys.append([hours])
+    if hours is not None:
+        days = step_times(hours, HOUR).dt.date().to_physical().to_numpy()
+        time_keys.append([days])
+    services = [rows.auction[name] for name in _SERVICES if name in rows.auction]
+    service_keys = [services, []] if services else [[]]
+    for time_key, service_key in product(time_keys, service_keys):
+        yield [*time_key, *service_key]
 
 
 def _labelled_sums(rows: _Rows, party: _Party) -> Flags:

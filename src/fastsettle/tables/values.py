@@ -15,7 +15,7 @@ from fastsettle.tables.arrow import chunks, filled_rows, picked, scaled_down, to
 from fastsettle.tables.codes import FEW_NAMES, Coded, code_text
 from fastsettle.tables.names import spoiled_names
 from fastsettle.tables.runs import Codes, Runs, run_starts
-from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW, Column, Kind, squash
+from fastsettle.tables.schema import CENTS_PER_DOLLAR, HOUR_TYPE, KW_PER_MW, STEPS_PER_HOUR, Column, Kind, squash
 from fastsettle.tables.table import Table
 from fastsettle_kernels.columns import MICROSECONDS_PER_HOUR, to_hours, to_whole_units
 from fastsettle_kernels.types import EMPTY, I32, I64
@@ -56,7 +56,13 @@ class Values:
             return self._units() if self.column.scale else self._reals()
         if kind is Kind.DATE:
             return series.to_physical().fill_null(EMPTY).to_numpy(writable=True)
-        return self._hours() if kind is Kind.HOUR and not series.has_nulls() else hour_numbers(series)
+        if kind is Kind.LAST_HOUR:
+            return hour_numbers(series)
+        if not series.has_nulls():
+            return self._time_steps()
+        if kind is Kind.INTERVAL:  # in a column of hours with gaps, a time stands for the hour that holds it
+            self._fault_between_steps()
+        return step_numbers(series, kind)
 
     def _codes(self) -> Codes:
         column, series = self.column, self._series
@@ -101,19 +107,32 @@ class Values:
             self._out_of_range()
         return values
 
-    def _hours(self) -> Codes:
-        times = self._series.to_physical()
-        starts = run_starts(times, self._threads)
-        heads = times if starts is None else picked(times, starts)
-        hours = new_array(len(heads), np.int32)
+    def _time_steps(self) -> Codes:
+        """Times with no gaps, as hours or intervals since 1970."""
+        microseconds = self._series.to_physical()
+        starts = run_starts(microseconds, self._threads)
+        heads = microseconds if starts is None else picked(microseconds, starts)
+        steps_per_hour = STEPS_PER_HOUR[self.column.kind]
+        if steps_per_hour > 1:  # the kernel counts hours, so each step is stretched to one
+            heads = heads * steps_per_hour
+        steps = new_array(len(heads), np.int32)
 
         def convert(first: int, stop: int) -> int:
-            return sum(to_hours(values_of(chunk), hours[at]) for at, chunk in chunks(heads, first, stop))
+            return sum(to_hours(values_of(chunk), steps[rows]) for rows, chunk in chunks(heads, first, stop))
 
-        if sum(over_rows(convert, len(heads), self._threads)):
-            advice = ". Add up the MWh of each hour's intervals" if "mwh" in self._table.frame.columns else ""
-            self._fault(times % MICROSECONDS_PER_HOUR != 0, f"must be the start of an hour{advice}")
-        return hours if starts is None else Runs(starts, hours, len(times))
+        times_between_steps = sum(over_rows(convert, len(heads), self._threads))
+        if times_between_steps:
+            self._fault_between_steps()
+        return steps if starts is None else Runs(starts, steps, len(microseconds))
+
+    def _fault_between_steps(self) -> None:
+        if self.column.kind is Kind.INTERVAL:
+            cause = "must be the start of a 15-minute interval, at :00, :15, :30 or :45"
+        elif "mwh" in self._table.frame.columns:
+            cause = "must be the start of an hour. Add up the MWh of each hour's intervals"
+        else:
+            cause = "must be the start of an hour"
+        self._fault(self._series.to_physical() % _step_microseconds(self.column.kind) != 0, cause)
 
     def _out_of_range(self) -> None:
         low, high = self.column.low, self.column.high
@@ -137,7 +156,21 @@ def faults_in(table: Table, rows: NDArray[Any], name: str, cause: str) -> list[s
 
 def hour_numbers(times: pl.Series) -> I32:
     """Times as hours since 1970, with null as EMPTY."""
-    return (times.dt.epoch("us") // MICROSECONDS_PER_HOUR).fill_null(EMPTY).to_numpy().astype(np.int32)
+    return step_numbers(times, Kind.HOUR)
+
+
+def step_numbers(times: pl.Series, kind: Kind) -> I32:
+    """Times as hours or intervals since 1970, with null as EMPTY."""
+    return (times.dt.epoch("us") // _step_microseconds(kind)).fill_null(EMPTY).to_numpy().astype(np.int32)
+
+
+def step_times(numbers: I32, column: Column) -> pl.Series:
+    """Hours or intervals since 1970 as the times of `column`."""
+    return pl.Series(column.name, numbers.astype(np.int64) * _step_microseconds(column.kind)).cast(HOUR_TYPE)
+
+
+def _step_microseconds(kind: Kind) -> int:
+    return MICROSECONDS_PER_HOUR // STEPS_PER_HOUR[kind]
 
 
 def shown(value: object) -> str:

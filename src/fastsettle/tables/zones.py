@@ -42,6 +42,7 @@ _CLOCKS = {
 }
 # What may follow the name of a column of times, as in `hour_utc`.
 HEADER_ZONES = tuple(name for name in _CLOCKS if name != "z")
+_TIME_WORDS = "hour|interval|start|beginning|ending|end|he|date|day"  # how the name of such a column ends
 # Not -300, which may be minutes.
 _OFFSET = re.compile(
     r"(?:utc|gmt)? ?(?P<sign>[-+]?)(?!\d{3}$)(?P<hours>0?\d|1[0-4])(?:\.0|:?(?P<minutes>00|30|45)(?::00)?)?"
@@ -75,7 +76,7 @@ def stated_times(raw: Raw, time_columns: Sequence[str], wall: pl.Series) -> pl.S
 
 def _zone_in_name(column: str) -> str | None:
     key = header_key(column)
-    in_name = re.fullmatch(rf".*?(?:hour|start|beginning|ending|end|he|date|day)({'|'.join(HEADER_ZONES)})", key)
+    in_name = re.fullmatch(rf".*?(?:{_TIME_WORDS})({'|'.join(HEADER_ZONES)})", key)
     return in_name[1] if in_name else None
 
 

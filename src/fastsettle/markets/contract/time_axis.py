@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from fastsettle.tables.schema import CONTRACT_PERIOD, HOUR, ZONE, Column, Schema
+from fastsettle.tables.schema import CONTRACT_PERIOD, HOUR, INTERVAL, INTERVALS_PER_HOUR, ZONE, Column, Schema
 
 MONTH_FORMAT = "%Y-%m"
 ONE_HOUR = timedelta(hours=1)
@@ -57,7 +57,8 @@ class TimeAxis:
 
 CONTRACT_PERIODS = TimeAxis(CONTRACT_PERIOD, step=None)
 HOURS = TimeAxis(HOUR, step=ONE_HOUR)
-TIME_AXES = (HOURS, CONTRACT_PERIODS)  # the finest first
+INTERVALS = TimeAxis(INTERVAL, step=ONE_HOUR / INTERVALS_PER_HOUR)
+TIME_AXES = (INTERVALS, HOURS, CONTRACT_PERIODS)  # the finest first
 
 
 def axis_of(schema: Schema, columns: Set[str]) -> TimeAxis | None:

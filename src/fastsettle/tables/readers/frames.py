@@ -11,7 +11,7 @@ import polars as pl
 from nanoarrow.c_array_stream import CArrayStream
 
 from fastsettle.errors import InputError
-from fastsettle.tables.header import header_key
+from fastsettle.tables.header import AllKeys, header_key
 from fastsettle.tables.readers.extensions import without_extensions
 from fastsettle.tables.readers.foreign_zones import UTC, is_known_zone, with_dates_kept
 
@@ -46,20 +46,27 @@ def to_polars(data: Any, name: str) -> tuple[list[str], list[pl.Series]]:
 
 
 def check_index(data: object, columns: Iterable[tuple[str, pl.DataType]], known: Collection[str], name: str) -> None:
-    """Refuses hours that stand only in an index with no name, which does not say whether they start or end."""
-    if known and "hour" not in known:
+    """Refuses times that stand only in an index with no name, which does not say whether they start or end."""
+    is_by_interval = isinstance(known, AllKeys) and "interval" in known
+    if known and "hour" not in known and not is_by_interval:
         return
     types = dict(columns)
-    saved = any(dtype == pl.Datetime and _SAVED_INDEX.fullmatch(column) for column, dtype in types.items())
-    if not (saved or _has_unnamed_times(data)):
+    has_saved_index = any(dtype == pl.Datetime and _SAVED_INDEX.fullmatch(column) for column, dtype in types.items())
+    if not (has_saved_index or _has_unnamed_times(data)):
         return
     # With no names to expect, the table may be one that goes by day or by period.
-    enough = _TELLS_THE_HOUR if known else _TELLS_THE_TIME
-    if not any(enough.search(key) or key == "contractperiod" for key in map(header_key, types)):
-        raise InputError(
-            f"{name} has no column 'hour', and its times are in an index that has no name. "
-            "Name the index: rename_axis('hour') if it holds each hour's start, or else 'hour_ending'."
-        )
+    time_name = _TELLS_THE_HOUR if known else _TELLS_THE_TIME
+    if any(time_name.search(key) or key == "contractperiod" for key in map(header_key, types)):
+        return
+    if is_by_interval:
+        column = "interval"
+        advice = "rename_axis('interval') if it holds each interval's start"
+    else:
+        column = "hour"
+        advice = "rename_axis('hour') if it holds each hour's start, or else 'hour_ending'"
+    raise InputError(
+        f"{name} has no column {column!r}, and its times are in an index that has no name. Name the index: {advice}."
+    )
 
 
 def _has_unnamed_times(data: Any) -> bool:

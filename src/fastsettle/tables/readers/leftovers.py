@@ -13,7 +13,7 @@ from fastsettle.tables.header import NUMBER, header_key
 from fastsettle.tables.readers.members import OTHER_PACKING, Member
 from fastsettle.tables.readers.parts import folder_columns, read_part
 from fastsettle.tables.readers.raw import peek
-from fastsettle.tables.readers.repeats import row_hashes
+from fastsettle.tables.readers.repeats import IDENTIFYING_KINDS, row_hashes
 from fastsettle.tables.schema import Kind, Schema
 
 # Of every market. A sheet with one of these names is that table, whichever other table's columns it has too.
@@ -88,7 +88,7 @@ def adds_rows(schema: Schema, member: Member, own: Sequence[Member], *, by_numbe
     with suppress(InputError), held_warnings():
         rows = read_part(member, schema).frame
         columns = [column for column in schema.columns if column.name in rows]
-        columns = [column for column in columns if by_numbers or column.kind in (Kind.TEXT, Kind.HOUR)]
+        columns = [column for column in columns if by_numbers or column.kind in IDENTIFYING_KINDS]
         new = row_hashes(rows, columns)
         for part in own:
             frame = read_part(part, schema).frame

@@ -1,7 +1,7 @@
 """Refuses rows that two parts of one table both hold, as when a download was saved twice.
 
-A table with a key refuses repeats by that key. Offers, bids and awards by the hour have none, since twin rows are two
-offers. Twins within one part are taken as meant. Across parts nothing tells a twin from a copy.
+A table with a key refuses repeats by that key. Offers, bids and awards by the hour or the interval have none, since
+twin rows are two offers. Twins within one part are taken as meant. Across parts nothing tells a twin from a copy.
 """
 
 import re
@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from itertools import combinations, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -24,65 +25,91 @@ from fastsettle.tables.table import Raw
 ROWS_AT_ONCE = 10_000_000  # of a table that may be larger than memory
 _ID = re.compile(r"(?i:(?:^|[\W_])id$)|[a-z]I[dD]$")  # `offer_id`, `Award ID`, `BidId`
 _COPY_MARK = re.compile(r"(?: ?\(\d+\)|[ _-]+copy(?: \d+)?)+(?=\.\w)", re.I)  # `july (1).csv`, `july - Copy.csv`
-_MIX = np.uint64(0x9E3779B97F4A7C15)
+IDENTIFYING_KINDS = (Kind.TEXT, Kind.HOUR, Kind.INTERVAL)  # the columns that say whose a row is, and when it holds
+_MIX = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, which spreads a hash over all bits
+_NEVER_US = 2**62  # beyond any time
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 Hashes = NDArray[np.uint64]
 
 
+class _Extent(NamedTuple):
+    """A part's first and last time, in microseconds since 1970. They are None if it has no times."""
+
+    first_us: Any
+    last_us: Any
+
+
 @dataclass(frozen=True)
 class _Overlap:
-    """Where a part's hours may be another's too. Times are microseconds since 1970."""
+    """Where a part's times may be another's too."""
 
     part: int
-    until: int  # the last hour of the parts that start before it
-    since: int  # the first hour of the part that starts next
+    until_us: int  # the last time of the parts that start before it
+    since_us: int  # the first time of the part that starts next
 
 
-def needs_check(schema: Schema, part_count: int) -> bool:
-    return part_count > 1 and not schema.key and {"hour", "mw"} <= set(schema.names)
+def _time_to_compare_by(schema: Schema, part_count: int) -> str | None:
+    """The name of the table's `hour` or `interval`, or None if its parts need no comparing."""
+    if part_count < 2 or schema.key or schema.time_column is None or "mw" not in schema.names:
+        return None
+    return schema.time_column.name
 
 
 def refuse_repeats(schema: Schema, parts: Sequence[Raw], *, is_numbered: bool = True) -> None:
-    """`parts` have standard names and types. Rows are compared only in the hours that parts share."""
-    if not needs_check(schema, len(parts)):
+    """Refuses a row that two parts hold. They have standard names and types, and are compared where times overlap.
+
+    Without `is_numbered`, the parts' row numbers are not the user's, and a message names the row's time instead.
+    """
+    time_name = _time_to_compare_by(schema, len(parts))
+    if time_name is None:
         return
-    hours = [part.frame["hour"].to_physical() for part in parts]
-    overlaps = _overlaps([(own.min(), own.max()) for own in hours])
-    suspects = [
-        parts[overlap.part].filter((hours[overlap.part] <= overlap.until) | (hours[overlap.part] >= overlap.since))
-        for overlap in overlaps
-    ]
+    times_us = [part.frame[time_name].to_physical() for part in parts]
+    suspects = []
+    for overlap in _overlaps([_Extent(times.min(), times.max()) for times in times_us]):
+        times = times_us[overlap.part]
+        suspects.append(parts[overlap.part].filter((times <= overlap.until_us) | (times >= overlap.since_us)))
     required = [column for column in schema.columns if column.required]
-    names = [column for column in required if column.kind is Kind.TEXT]
-    if suspects and all(_share_a_name(column, suspects) for column in names):
+    name_columns = [column for column in required if column.kind is Kind.TEXT]
+    if suspects and all(_share_a_name(column, suspects) for column in name_columns):
         for earlier, later in _likely_pairs(required, suspects):
-            _refuse_pair(schema, earlier, later, is_numbered)
+            _refuse_pair(schema, earlier, later, time_name, is_numbered)
         _refuse_versions(schema, suspects)
 
 
 def refuse_lazy_repeats(schema: Schema, parts: Sequence[pl.LazyFrame], names: Sequence[str]) -> None:
-    """The same for parts that may not fit in memory, a stretch of hours at a time."""
-    if not needs_check(schema, len(parts)):
+    """Does as `refuse_repeats` for parts that may not fit in memory, one stretch of time after another."""
+    time_name = _time_to_compare_by(schema, len(parts))
+    if time_name is None:
         return
-    micros = pl.col("hour").to_physical()
+    time_us = pl.col(time_name).to_physical()
     extents = []
+    heights = []
     for part, name in zip(parts, names, strict=True):
         with reading(name):
-            extents.append(part.select(first=micros.min(), last=micros.max(), rows=pl.len()).collect().row(0))
-    sharing = [overlap.part for overlap in _overlaps([(first, last) for first, last, _ in extents])]
+            summary = part.select(first=time_us.min(), last=time_us.max(), height=pl.len()).collect()
+        first_us, last_us, height = summary.row(0)
+        extents.append(_Extent(first_us, last_us))
+        heights.append(height)
+    sharing = [overlap.part for overlap in _overlaps(extents)]
     if not sharing:
         return
-    firsts, lasts, rows = zip(*(extents[at] for at in sharing), strict=True)
-    bounds = np.linspace(min(firsts), max(lasts) + 10**6, sum(rows) // ROWS_AT_ONCE + 2)
-    times = [pl.lit(_EPOCH + timedelta(microseconds=bound)).dt.convert_time_zone(ZONE) for bound in bounds.tolist()]
-    for start, stop in pairwise(times):
-        within = pl.col("hour").is_between(start, stop, closed="left")
+    stretch_count = sum(heights[at] for at in sharing) // ROWS_AT_ONCE + 1
+    for start, stop in _stretches([extents[at] for at in sharing], stretch_count):
+        is_within = pl.col(time_name).is_between(start, stop, closed="left")
         stretch = []
         for at in sharing:
             with reading(names[at]):
-                stretch.append(Raw(parts[at].filter(within).collect(), names[at]))
+                stretch.append(Raw(parts[at].filter(is_within).collect(), names[at]))
         refuse_repeats(schema, stretch, is_numbered=False)
+
+
+def _stretches(extents: Sequence[_Extent], count: int) -> Iterator[tuple[pl.Expr, pl.Expr]]:
+    """The start and the stop of `count` equal stretches of time that cover the extents."""
+    start_us = min(extent.first_us for extent in extents)
+    stop_us = max(extent.last_us for extent in extents) + 10**6  # a stretch leaves out its stop
+    bounds_us = np.linspace(start_us, stop_us, count + 1).tolist()
+    return pairwise(pl.lit(_EPOCH + timedelta(microseconds=bound)).dt.convert_time_zone(ZONE) for bound in bounds_us)
 
 
 def row_hashes(frame: pl.DataFrame, columns: Sequence[Column]) -> Hashes:
@@ -94,21 +121,17 @@ def row_hashes(frame: pl.DataFrame, columns: Sequence[Column]) -> Hashes:
     return hashes
 
 
-def _overlaps(extents: Sequence[tuple[object, object]]) -> list[_Overlap]:
-    """From each part's first and last hour, the parts that share hours with another, in their own order."""
-    spans = sorted(
-        (first, last, part)
-        for part, (first, last) in enumerate(extents)
-        if isinstance(first, int) and isinstance(last, int)
-    )
-    never = 2**62
-    found, until = [], -never
-    for at, (first, last, part) in enumerate(spans):
-        since = spans[at + 1][0] if at + 1 < len(spans) else never
-        if first <= until or last >= since:
-            found.append(_Overlap(part=part, until=until, since=since))
-        until = max(until, last)
-    return sorted(found, key=lambda overlap: overlap.part)
+def _overlaps(extents: Sequence[_Extent]) -> list[_Overlap]:
+    """The parts whose times overlap with another's, in the order in which they were given."""
+    by_start = sorted((extent, part) for part, extent in enumerate(extents) if extent.first_us is not None)
+    next_starts_us = [extent.first_us for extent, _ in by_start[1:]] + [_NEVER_US]
+    overlaps = []
+    until_us = -_NEVER_US
+    for (extent, part), since_us in zip(by_start, next_starts_us, strict=False):
+        if extent.first_us <= until_us or extent.last_us >= since_us:
+            overlaps.append(_Overlap(part=part, until_us=until_us, since_us=since_us))
+        until_us = max(until_us, extent.last_us)
+    return sorted(overlaps, key=lambda overlap: overlap.part)
 
 
 def _share_a_name(column: Column, parts: Sequence[Raw]) -> bool:
@@ -141,7 +164,7 @@ def _likely_pairs(columns: Sequence[Column], parts: Sequence[Raw]) -> Iterator[t
         seen.append(kept)
 
 
-def _refuse_pair(schema: Schema, earlier: Raw, later: Raw, is_numbered: bool) -> None:
+def _refuse_pair(schema: Schema, earlier: Raw, later: Raw, time_name: str, is_numbered: bool) -> None:
     """Columns that only one has tell nothing. Nor do those that pass through, such as a download's date, but an id."""
     columns = [column for column in schema.columns if column.name in earlier.frame and column.name in later.frame]
     ids = [Column(name, Kind.TEXT, "") for name in _ids(earlier, schema) if name in later.frame]
@@ -154,7 +177,7 @@ def _refuse_pair(schema: Schema, earlier: Raw, later: Raw, is_numbered: bool) ->
         original = int(np.argmax(earlier_hashes == later_hashes[row]))
         fault = f"{later.locate(row)} repeats {earlier.locate(original)}"
     else:
-        fault = f"{later.name} repeats a row of {earlier.name}, at {later.frame['hour'][row]:%Y-%m-%d %H:%M}"
+        fault = f"{later.name} repeats a row of {earlier.name}, at {later.frame[time_name][row]:%Y-%m-%d %H:%M}"
     more = f", and so do {len(again) - 1:,} more of its rows" if len(again) > 1 else ""
     raise InputError(
         f"{fault}{more}. A row that two parts of {schema.name} hold would count twice. "
@@ -164,7 +187,7 @@ def _refuse_pair(schema: Schema, earlier: Raw, later: Raw, is_numbered: bool) ->
 
 def _refuse_versions(schema: Schema, parts: Sequence[Raw]) -> None:
     """`july (1).csv` with other MW for a resource and hour of `july.csv` is a revision, and not a second award."""
-    identity = [column for column in schema.columns if column.required and column.kind in (Kind.TEXT, Kind.HOUR)]
+    identity = [column for column in schema.columns if column.required and column.kind in IDENTIFYING_KINDS]
     by_original_name: dict[str, list[Raw]] = {}
     for part in parts:
         by_original_name.setdefault(_COPY_MARK.sub("", part.name), []).append(part)

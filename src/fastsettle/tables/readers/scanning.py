@@ -17,37 +17,56 @@ from fastsettle.tables.readers.members import Member
 from fastsettle.tables.readers.parts import Frame, Part, folder_columns, read_part
 from fastsettle.tables.readers.raw import raw_of, scan_raw
 from fastsettle.tables.readers.stored import scan_stored
-from fastsettle.tables.schema import HOUR_TYPE, ZONE, Kind, Schema
+from fastsettle.tables.schema import CONTRACT_PERIOD, HOUR, HOUR_TYPE, STEPS_PER_HOUR, ZONE, Kind, Schema
 from fastsettle.tables.standard import TYPES, standard
 
 BATCH_ROWS = 2_000_000
-_SPLIT_BY = ("hour", "contract_period")
 
 
 def scan_part(part: Part, schema: Schema, *, alone: bool) -> pl.LazyFrame:
-    """Typed Parquet and Arrow columns are scanned in place. What needs parsing is parsed now, a piece at a time."""
+    """A part with standard names and types, lazily. It is `alone` if the table has no other.
+
+    Typed Parquet and Arrow columns are scanned in place. What needs parsing is parsed now, a piece at a time.
+    """
     with reading(part.name):
         stored = _stored(part)
     if stored is None:
         if alone or isinstance(part, Frame):
             return read_part(part, schema).frame.lazy()
-        return _parsed_again([_ScannedPart(part, schema)])
+        return _parsed_on_demand([_ScannedPart(part, schema)], schema)
     with reading(part.name):
+        stored = _with_tidy_columns(stored, part, schema)
         types = stored.collect_schema()
-        check_index(part, types.items(), known_keys(schema), part.name)
-        if isinstance(part, Member) and part.format == "parquet" and (hours := _hours_elsewhere(types)):
-            stored = scan_stored(part, in_central_time=hours)
-        names = column_names(types.names(), known_keys(schema), part.name)
-        stored = stored.select(pl.nth(at).alias(name) for at, name in enumerate(names) if name)
-        if isinstance(part, Member):
-            stored = stored.with_columns(**folder_columns(part, names, schema))
-        match = matched(schema, stored.collect_schema().names(), part.name)
-        columns = _expressions(stored.collect_schema(), schema, match)
+        match = matched(schema, types.names(), part.name)
+        columns = _expressions(types, schema, match)
         if columns is not None:
             return _without_empty_rows(stored).select(columns)
-        rows = stored.select(pl.len()).collect().item()
-    starts = range(0, max(rows, 1), BATCH_ROWS)
-    return _parsed_again([_ScannedPart(part, schema, stored.slice(at, BATCH_ROWS), at, match) for at in starts])
+        height = stored.select(pl.len()).collect().item()
+    pieces = [
+        _ScannedPart(part=part, schema=schema, rows=stored.slice(first, BATCH_ROWS), first_row=first, match=match)
+        for first in range(0, max(height, 1), BATCH_ROWS)
+    ]
+    return _parsed_on_demand(pieces, schema)
+
+
+def _with_tidy_columns(stored: pl.LazyFrame, part: Part, schema: Schema) -> pl.LazyFrame:
+    """The part with trimmed column names, the columns that its folders supply, and Parquet's times in Central time."""
+    types = stored.collect_schema()
+    known = known_keys(schema)
+    check_index(part, types.items(), known, part.name)
+    if isinstance(part, Member) and part.format == "parquet":
+        in_other_zone = _times_in_other_zone(types, _time_name(schema))
+        if in_other_zone:
+            stored = scan_stored(part, in_central_time=in_other_zone)
+    names = column_names(types.names(), known, part.name)
+    stored = stored.select(pl.nth(at).alias(name) for at, name in enumerate(names) if name)
+    if isinstance(part, Member):
+        stored = stored.with_columns(**folder_columns(part, names, schema))
+    return stored
+
+
+def _time_name(schema: Schema) -> str:
+    return (schema.time_column or HOUR).name
 
 
 def _stored(part: Part) -> pl.LazyFrame | None:
@@ -64,12 +83,12 @@ def _without_empty_rows(stored: pl.LazyFrame) -> pl.LazyFrame:
     return stored.filter(pl.any_horizontal(pl.all().is_not_null()))
 
 
-def _hours_elsewhere(types: pl.Schema) -> list[str]:
-    """The column of hours, if it has another zone than Central time."""
+def _times_in_other_zone(types: pl.Schema, time_name: str) -> list[str]:
+    """The column of hours or intervals, if it has another zone than Central time."""
     return [
         name
         for name, dtype in types.items()
-        if isinstance(dtype, pl.Datetime) and dtype.time_zone not in {None, ZONE} and name.strip().lower() == "hour"
+        if isinstance(dtype, pl.Datetime) and dtype.time_zone not in {None, ZONE} and name.strip().lower() == time_name
     ]
 
 
@@ -77,33 +96,43 @@ def _expressions(types: pl.Schema, schema: Schema, match: Match) -> list[pl.Expr
     """The standard columns, or None if one of them has to be parsed."""
     if ENDING in match.time or DAY in match.time or match.stating:
         return None
-    columns = {given: _named(given) for given in match.others if schema.passes_through}
-    for name, given in match.declared.items():
-        kind, dtype, cells = schema[name].kind, types[given], _named(given)
-        if is_narrow(dtype):  # its values must be looked at, for digits that were lost
+    columns = {own_name: _named(own_name) for own_name in match.others if schema.passes_through}
+    for name, own_name in match.declared.items():
+        cells = _converted(_named(own_name), types[own_name], schema[name].kind)
+        if cells is None:
             return None
-        if kind is Kind.NUMBER and dtype.is_numeric() and dtype != pl.Float64:
-            cells = widened(cells, dtype)
-        elif kind is Kind.HOUR and isinstance(dtype, pl.Datetime) and dtype.time_zone and dtype != HOUR_TYPE:
-            cells = cells.dt.convert_time_zone(ZONE).dt.cast_time_unit("us")
-        elif dtype == pl.Null or (kind is Kind.TEXT and dtype.is_integer()):
-            cells = cells.cast(TYPES[kind])
-        elif kind is Kind.LAST_HOUR or not (is_text(dtype) if kind is Kind.TEXT else dtype == TYPES[kind]):
-            return None
-        columns[given] = cells.alias(name)
-    return [columns[given] for given in types if given in columns]
+        columns[own_name] = cells.alias(name)
+    return [columns[own_name] for own_name in types if own_name in columns]
+
+
+def _converted(cells: pl.Expr, dtype: pl.DataType, kind: Kind) -> pl.Expr | None:
+    """A column in the type of its kind, or None if its values have to be looked at for that."""
+    if is_narrow(dtype):  # it may have lost digits
+        return None
+    if kind is Kind.NUMBER and dtype.is_numeric() and dtype != pl.Float64:
+        return widened(cells, dtype)
+    if kind in STEPS_PER_HOUR and isinstance(dtype, pl.Datetime) and dtype.time_zone and dtype != HOUR_TYPE:
+        return cells.dt.convert_time_zone(ZONE).dt.cast_time_unit("us")
+    if dtype == pl.Null or (kind is Kind.TEXT and dtype.is_integer()):
+        return cells.cast(TYPES[kind])
+    if kind is Kind.TEXT:
+        return cells if is_text(dtype) else None
+    return cells if kind is not Kind.LAST_HOUR and dtype == TYPES[kind] else None
 
 
 def _named(name: str) -> pl.Expr:
+    """A column by its very name, which `pl.col` might take for a pattern."""
     return pl.selectors.by_name(name).as_expr() if name == "*" or name.startswith("^") else pl.col(name)
 
 
 @dataclass(frozen=True)
 class _ScannedPart:
+    """A part, or some of its `rows`, to be parsed whenever a query needs them."""
+
     part: Part
     schema: Schema
     rows: pl.LazyFrame | None = None
-    first: int = 0
+    first_row: int = 0
     match: Match | None = None
 
     def read(self) -> pl.DataFrame:
@@ -111,40 +140,51 @@ class _ScannedPart:
             return read_part(self.part, self.schema).frame
         raw = raw_of(self.rows, self.part.name)
         with reading(raw.name):
-            return standard(replace(raw, rows=raw.rows + self.first), self.schema, self.match)
+            return standard(replace(raw, rows=raw.rows + self.first_row), self.schema, self.match)
 
 
-def _parsed_again(pieces: Sequence[_ScannedPart]) -> pl.LazyFrame:
-    """Parses each piece once now, to refuse bad cells and to learn which hours or periods it holds."""
+def _parsed_on_demand(pieces: Sequence[_ScannedPart], schema: Schema) -> pl.LazyFrame:
+    """The pieces as one frame, which parses only those that a query needs.
+
+    Each is also parsed once now, to refuse bad cells and to learn which times or Contract Periods it holds.
+    """
     # Polars marks this function as unstable. Without it, the pieces are held in memory.
     register = getattr(getattr(pl.io, "plugins", None), "register_io_source", None)
     if register is None:
         return pl.concat([piece.read() for piece in pieces], rechunk=False).lazy()
-    keys = []
+    time_names = (_time_name(schema), CONTRACT_PERIOD.name)
+    times_by_piece = []
     for piece in pieces:
         frame = piece.read()
-        keys.append(frame.select(name for name in _SPLIT_BY if name in frame.columns).unique())
-    rows: pl.LazyFrame = register(partial(_batches, pieces, keys), schema=frame.schema)
+        times_by_piece.append(frame.select(name for name in time_names if name in frame.columns).unique())
+    rows: pl.LazyFrame = register(partial(_batches, pieces, times_by_piece), schema=frame.schema)
     return rows
 
 
 def _batches(
     pieces: Sequence[_ScannedPart],
-    keys: Sequence[pl.DataFrame],
+    times_by_piece: Sequence[pl.DataFrame],
     columns: list[str] | None,
-    wanted: pl.Expr | None,
-    rows: int | None,
+    row_filter: pl.Expr | None,
+    rows_left: int | None,
     _batch_size: int | None,
 ) -> Iterator[pl.DataFrame]:
-    for piece, held in zip(pieces, keys, strict=True):
-        if rows == 0:
+    """Answers a query. Polars gives the last four arguments."""
+    for piece, times in zip(pieces, times_by_piece, strict=True):
+        if rows_left == 0:
             return
-        by_key = wanted is not None and rows is None and set(wanted.meta.root_names()) <= set(held.columns)
-        if by_key and wanted is not None and held.width and held.filter(wanted).is_empty():
+        if rows_left is None and row_filter is not None and _rules_out(row_filter, times):
             continue
         frame = piece.read()
-        if rows is not None:
-            frame = frame.head(rows)
-            rows -= frame.height
-        frame = frame if wanted is None else frame.filter(wanted)
+        if rows_left is not None:
+            frame = frame.head(rows_left)
+            rows_left -= frame.height
+        if row_filter is not None:
+            frame = frame.filter(row_filter)
         yield frame if columns is None else frame[columns]
+
+
+def _rules_out(row_filter: pl.Expr, times: pl.DataFrame) -> bool:
+    """Whether a piece's `times` alone show that none of its rows passes the filter."""
+    goes_by_times = times.width > 0 and set(row_filter.meta.root_names()) <= set(times.columns)
+    return goes_by_times and times.filter(row_filter).is_empty()
