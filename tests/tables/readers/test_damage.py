@@ -8,8 +8,8 @@ import pytest
 
 import fastsettle as fs
 from tests.ercot.reports import disclosure
+from tests.tables.readers.test_members import FILES
 from tests.tables.reading import CSV, HEADER, ROWS, checked, saved, workbook, zipped
-from tests.tables.test_members import FILES
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastsettle.InputWarning")
 ROUNDS = 40
