@@ -14,6 +14,8 @@ from fastsettle_kernels.money import widen
 from fastsettle_kernels.types import EMPTY, F64, I64, Flags
 
 MIN_ROWS_PER_CHUNK = 2000  # with smaller chunks, one copy costs less than a kernel call for each
+_VALUES_BUFFER = 1  # Arrow's first buffer says which rows are null
+_STRING_VIEW = "vu"  # Arrow's name for the layout of Polars' String
 _PHYSICAL = {pl.String, pl.Float64, pl.Int64, pl.Int32, pl.UInt32, pl.UInt16, pl.UInt8}
 
 
@@ -29,15 +31,17 @@ def chunks(series: pl.Series, first: int, stop: int) -> Iterator[tuple[slice, pl
 
 
 def physical(series: pl.Series) -> pl.Series:
-    """`to_physical`, which plans a query even where there is nothing to do."""
+    """Does as `to_physical`, which plans a query even where there is nothing to do."""
     return series if series.dtype.base_type() in _PHYSICAL else series.to_physical()
 
 
 def values_of(chunk: pl.Series) -> NDArray[Any]:
     """The values of one chunk as they lie in memory, whatever lies under its nulls. A text is a view of two words."""
     (array,) = na.c_array_stream(physical(chunk))
-    buffer, first, stop = array.view().buffer(1), array.offset, array.offset + array.length
-    if array.schema.format == "vu":
+    buffer = array.view().buffer(_VALUES_BUFFER)
+    first = array.offset
+    stop = first + array.length
+    if array.schema.format == _STRING_VIEW:
         return read_only(np.frombuffer(buffer, np.uint64)[2 * first : 2 * stop])
     return read_only(np.asarray(buffer)[first:stop])
 
@@ -48,7 +52,10 @@ def filled_rows(chunk: pl.Series) -> Flags:
 
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
-    """Numba compiles once for writable arrays and once for others, so a kernel that meets both gets only these."""
+    """A view that cannot be written to.
+
+    Numba compiles once for writable arrays and once for others, so a kernel that meets both gets only these.
+    """
     view = np.ascontiguousarray(array).view()
     view.flags.writeable = False
     return view
@@ -58,13 +65,16 @@ def to_flags(series: pl.Series) -> Flags:
     """Booleans, with null as false."""
     if series.is_empty():
         return np.zeros(0, np.bool_)
-    (array,) = na.c_array_stream((series.fill_null(False) if series.has_nulls() else series).rechunk())
-    bits = np.frombuffer(array.view().buffer(1), np.uint8)
-    return np.unpackbits(bits, count=array.offset + array.length, bitorder="little")[array.offset :].view(np.bool_)
+    if series.has_nulls():
+        series = series.fill_null(False)
+    (array,) = na.c_array_stream(series.rechunk())
+    bits = np.frombuffer(array.view().buffer(_VALUES_BUFFER), np.uint8)
+    unpacked = np.unpackbits(bits, count=array.offset + array.length, bitorder="little")
+    return unpacked[array.offset :].view(np.bool_)
 
 
 def money(cents: I64, known: Flags | None = None) -> pl.Series:
-    """Whole cents as a Decimal with two places."""
+    """Whole cents as a Decimal with two places; null where they are not `known`."""
     if not len(cents):
         return pl.Series(dtype=pl.Decimal(38, 2))
     words = new_array(2 * len(cents), np.int64)
@@ -77,10 +87,8 @@ def reals(values: F64) -> pl.Series:
     """Floats, with NaN as null."""
     if not np.isnan(values.min(initial=0.0)):
         return pl.Series(values)
-    unknown = np.isnan(values)
-    return pl.Series(
-        na.c_array_from_buffers(na.float64(), len(values), [_bits(~unknown), np.ascontiguousarray(values)])
-    )
+    validity = _bits(~np.isnan(values))
+    return pl.Series(na.c_array_from_buffers(na.float64(), len(values), [validity, np.ascontiguousarray(values)]))
 
 
 def scaled_down(units: NDArray[Any], scale: int) -> pl.Series:
@@ -94,10 +102,11 @@ def labels(codes: NDArray[np.uint8], names: tuple[str, ...]) -> pl.Series:
 
 
 def picked(series: pl.Series, rows: NDArray[Any]) -> pl.Series:
-    """`series.gather(rows)`, which would plan a query and convert the rows in fresh memory."""
+    """Does as `series.gather(rows)`, which would plan a query and convert the rows in fresh memory."""
     if rows.itemsize != 4:
-        rows, given = new_array(len(rows), np.uint32), rows
-        rows[:] = given
+        narrowed = new_array(len(rows), np.uint32)
+        narrowed[:] = rows
+        rows = narrowed
     return series[pl.Series(rows.view(np.uint32))]
 
 

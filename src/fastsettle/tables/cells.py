@@ -9,16 +9,23 @@ from fastsettle.tables.table import Raw
 # Not T and F: in ERCOT's block indicator, F is "fixed", which means yes.
 _FLAGS = dict.fromkeys(("y", "yes", "true", "1", "1.0"), True) | dict.fromkeys(("n", "no", "false", "0", "0.0"), False)
 
-_DRESSED = r"^(?<open>\()?(?<sign>[-+])?\$?(?<inner>\()?(?<late>-)?(?<digits>[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?)\$?(?<percent>%)?(?<close>\))?(?<after>-)?$"  # noqa: E501
+_FORMATTED_NUMBER = (
+    r"^(?<open>\()?(?<sign>[-+])?\$?(?<inner>\()?(?<late>-)?"  # a bracket or a sign, before or behind the $
+    r"(?<digits>[\d.,' ]*\d[.,]?(?:e[-+]?\d+)?)"
+    r"\$?(?<percent>%)?(?<close>\))?(?<after>-)?$"
+)
+# Digits with a decimal point or a decimal comma. The other mark, an apostrophe or a space may part the thousands.
 _WITH_POINT = r"^(?:\d*|[1-9]\d{0,2}(?:[,' ]\d{3})+)(?:\.\d*)?(?:e[-+]?\d+)?$"
 _WITH_COMMA = r"^(?:\d*|[1-9]\d{0,2}(?:[.' ]\d{3})+)(?:,\d+)?(?:e[-+]?\d+)?$"
+_DECIMAL_COMMA_SEPARATORS = frozenset({";", "\t"})  # in files of these, a comma may well be the decimal mark
+# Up to here, each type of float holds every whole number.
 _LARGEST_WHOLE: dict[pl.DataType, int] = {pl.Float16(): 2**11, pl.Float32(): 2**24, pl.Float64(): 2**53}
 _FLOAT16_DECIMALS = 4
 SHEET_ERROR = r"^#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR|FORMULA never calculated)$"
 
 
 def numbers(raw: Raw, column: str, *, percent: bool = True, scale: int = CENTS_PER_DOLLAR) -> pl.Series:
-    """Float64, from any type of number or from text such as `$1,250.50`, `(12.00)`, `95%` and `12,5`.
+    """A column as Float64, from any type of number or from text such as `$1,250.50`, `(12.00)`, `95%` and `12,5`.
 
     A narrow float is refused where it is too large to tell one step from the next. `scale` is the steps in a unit.
     """
@@ -30,21 +37,31 @@ def numbers(raw: Raw, column: str, *, percent: bool = True, scale: int = CENTS_P
     if not is_text(cells.dtype):
         return wrong_type(raw, column, "a number").cast(pl.Float64)
     plain = cells.cast(pl.String).cast(pl.Float64, strict=False)
-    if plain.null_count() == cells.null_count() and raw.separator not in {";", "\t"}:
+    if plain.null_count() == cells.null_count() and raw.separator not in _DECIMAL_COMMA_SEPARATORS:
         return plain
-    values, spread = distinct(cells)
-    parts = _undressed(values)
-    comma = _has_decimal_comma(raw, column, parts["digits"])
-    digits, is_percent = pl.col("digits"), pl.col("percent").is_not_null()
-    fits = digits.str.contains(_WITH_COMMA if comma else _WITH_POINT) & (~is_percent | percent)
-    if comma and not raw.separator:  # in a sheet, 1.125 is how a true number comes
-        fits &= ~digits.str.contains(_WITH_POINT) | ~digits.str.contains(".", literal=True)
-    bare = digits.str.replace_all("[.' ]" if comma else "[,' ]", "").str.replace(",", ".", literal=True)
+    return _formatted_numbers(raw, column, allows_percent=percent)
+
+
+def _formatted_numbers(raw: Raw, column: str, *, allows_percent: bool) -> pl.Series:
+    values, spread = distinct(raw.frame[column])
+    parts = _number_parts(values)
+    if _has_decimal_comma(raw, column, parts["digits"]):
+        is_valid = pl.col("digits").str.contains(_WITH_COMMA)
+        if not raw.separator:  # in a sheet, 1.125 is how a true number comes
+            is_valid &= ~pl.col("digits").str.contains(_WITH_POINT) | ~pl.col("digits").str.contains(".", literal=True)
+        thousands_mark = "[.' ]"
+        wanted = "a number with a decimal comma like the others, such as 1250,5"
+    else:
+        is_valid = pl.col("digits").str.contains(_WITH_POINT)
+        thousands_mark = "[,' ]"
+        wanted = "a number such as 1250.5"
+    is_percent = pl.col("percent").is_not_null()
+    is_valid &= ~is_percent | allows_percent
+    digits = pl.col("digits").str.replace_all(thousands_mark, "").str.replace(",", ".", literal=True)
     # The exponent moves the point exactly, which dividing by 100 would not.
-    size = pl.when(is_percent).then(bare + "e-2").otherwise(bare).cast(pl.Float64, strict=False)
-    read = parts.select(pl.when(fits).then(pl.when("negative").then(0.0 - size).otherwise(size))).to_series()
-    wanted = "a number with a decimal comma like the others, such as 1250,5" if comma else "a number such as 1250.5"
-    return refuse_unread(raw, column, spread(read), wanted)
+    size = pl.when(is_percent).then(digits + "e-2").otherwise(digits).cast(pl.Float64, strict=False)
+    signed = pl.when("negative").then(0.0 - size).otherwise(size)
+    return refuse_unread(raw, column, spread(parts.select(pl.when(is_valid).then(signed)).to_series()), wanted)
 
 
 def widened(cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
@@ -53,16 +70,20 @@ def widened(cells: pl.Expr, dtype: pl.DataType) -> pl.Expr:
         wide = cells.cast(pl.Float64)
         shorter = (wide.round(decimals) for decimals in range(_FLOAT16_DECIMALS + 1))
         return pl.coalesce(*(pl.when(value.cast(dtype) == cells).then(value) for value in shorter), wide)
-    return (cells.cast(pl.String) if is_narrow(dtype) or dtype.is_decimal() else cells).cast(pl.Float64)
+    if is_narrow(dtype) or dtype.is_decimal():
+        cells = cells.cast(pl.String)
+    return cells.cast(pl.Float64)
 
 
 def is_narrow(dtype: pl.DataType) -> bool:
+    """Whether a type is a float of under 64 bits."""
     return dtype.is_float() and dtype != pl.Float64
 
 
 def _refuse_lost_digits(raw: Raw, column: str, scale: int) -> None:
     cells = raw.frame[column]
-    limit = _LARGEST_WHOLE[cells.dtype] >> (scale - 1).bit_length()
+    bits_for_steps = (scale - 1).bit_length()
+    limit = _LARGEST_WHOLE[cells.dtype] >> bits_for_steps
     sizes = cells.cast(pl.Float64).abs()
     problem = (
         f"but {cells.dtype} cannot hold steps of {1 / scale:g} from {limit:,} up, so its last digits are lost. "
@@ -72,18 +93,19 @@ def _refuse_lost_digits(raw: Raw, column: str, scale: int) -> None:
 
 
 def flags(raw: Raw, column: str) -> pl.Series:
-    cells, wanted = raw.frame[column], "yes or no (Y, N, true, false, 1 or 0)"
+    """A column of yes or no as Boolean."""
+    cells = raw.frame[column]
+    wanted = "yes or no (Y, N, true, false, 1 or 0)"
     if cells.dtype == pl.Boolean:
         return cells
     if cells.dtype.is_numeric():
-        return refuse_unread(
-            raw, column, pl.select(pl.when((cells == 0) | (cells == 1)).then(cells == 1))[:, 0], wanted
-        )
+        is_yes = pl.select(pl.when((cells == 0) | (cells == 1)).then(cells == 1)).to_series()
+        return refuse_unread(raw, column, is_yes, wanted)
     if not is_text(cells.dtype):
         return wrong_type(raw, column, wanted).cast(pl.Boolean)
     values, spread = distinct(cells)
-    read = plain_text(values).replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
-    return refuse_unread(raw, column, spread(read), wanted)
+    is_yes = plain_text(values).replace_strict(_FLAGS, default=None, return_dtype=pl.Boolean)
+    return refuse_unread(raw, column, spread(is_yes), wanted)
 
 
 def texts(raw: Raw, column: str) -> pl.Series:
@@ -107,55 +129,74 @@ def texts(raw: Raw, column: str) -> pl.Series:
 
 
 def plain_text(values: pl.Series) -> pl.Series:
-    """In lower case, with ordinary digits and spaces."""
+    """Text in lower case, with ordinary digits and spaces."""
     return values.str.normalize("NFKC").str.replace_all(r"[\s\u200b\ufeff]+", " ").str.strip_chars().str.to_lowercase()
 
 
 def _from_sheet(raw: Raw, column: str) -> pl.Series:
+    """A sheet's names. An error such as #REF! is refused, and a name that became a date loses its time of day."""
     cells = raw.frame[column]
     refuse(raw, column, cells.str.contains(SHEET_ERROR), "but must be a name. Mend the formula")
     return cells.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "${1}")
 
 
-def _undressed(values: pl.Series) -> pl.DataFrame:
+def _number_parts(values: pl.Series) -> pl.DataFrame:
     """Each number's digits, sign and percent mark. The digits are null where the text is no number."""
     text = plain_text(values).str.replace_many(["\u2212", "\u2013", "\u2019", "usd"], ["-", "-", "'", "$"])
     text = text.str.replace_all(r" ?([-+$()%]) ?", "${1}").str.replace(r"^\$-$", "0")  # Excel's accounting zero
-    parts = text.str.extract_groups(_DRESSED).struct.unnest()
-    opened = pl.col("open").is_not_null() | pl.col("inner").is_not_null()
-    signs = pl.sum_horizontal(pl.col("open", "sign", "inner", "late", "after").is_not_null())
+    parts = text.str.extract_groups(_FORMATTED_NUMBER).struct.unnest()
+    has_bracket = pl.col("open").is_not_null() | pl.col("inner").is_not_null()
+    sign_count = pl.sum_horizontal(pl.col("open", "sign", "inner", "late", "after").is_not_null())
     return parts.select(
         "percent",
-        digits=pl.when(signs <= 1, opened == pl.col("close").is_not_null()).then("digits"),
-        negative=(signs == 1) & pl.col("sign").ne_missing("+"),
+        digits=pl.when(sign_count <= 1, has_bracket == pl.col("close").is_not_null()).then("digits"),
+        negative=(sign_count == 1) & pl.col("sign").ne_missing("+"),
     )
 
 
-def _votes(digits: pl.Series) -> tuple[int, int]:
+def _decimal_mark_counts(digits: pl.Series) -> tuple[int, int]:
     """How many numbers can be read only with a decimal point, and how many only with a decimal comma."""
-    point, comma = digits.str.contains(_WITH_POINT), digits.str.contains(_WITH_COMMA)
-    return int((point & ~comma).sum()), int((comma & ~point).sum())
+    fits_point = digits.str.contains(_WITH_POINT)
+    fits_comma = digits.str.contains(_WITH_COMMA)
+    return int((fits_point & ~fits_comma).sum()), int((fits_comma & ~fits_point).sum())
+
+
+def _decimal_marks_of_table(frame: pl.DataFrame) -> tuple[int, int]:
+    """The same over all columns. A column of floats counts as one number with a point."""
+    points = commas = 0
+    for cells in frame:
+        if cells.dtype.is_float():
+            points += 1
+        elif cells.dtype == pl.String:
+            column_points, column_commas = _decimal_mark_counts(_number_parts(cells.unique())["digits"])
+            points += column_points
+            commas += column_commas
+    return points, commas
 
 
 def _has_decimal_comma(raw: Raw, column: str, digits: pl.Series) -> bool:
-    """1,250 and 1.250 can be read two ways. The column's other numbers decide, then the table's, then the separator."""
-    points, commas = _votes(digits)
+    """Whether the comma is a column's decimal mark.
+
+    1,250 and 1.250 can be read two ways. The column's other numbers decide, then the table's, then the separator.
+    """
+    points, commas = _decimal_mark_counts(digits)
     if points or commas:
         return commas > points
-    with_comma = digits.str.contains(",", literal=True).any()
+    has_comma = digits.str.contains(",", literal=True).any()
+    separator_allows_comma = raw.separator in _DECIMAL_COMMA_SEPARATORS
     doubtful = digits.filter(digits.str.contains("[.,]"))
-    if doubtful.is_empty() or not (with_comma or raw.separator in {";", "\t"}):
+    if doubtful.is_empty() or not (has_comma or separator_allows_comma):
         return False
-    others = [_votes(_undressed(other.unique())["digits"]) for other in raw.frame if other.dtype == pl.String]
-    points = sum(votes[0] for votes in others) + sum(other.dtype.is_float() for other in raw.frame)
-    commas = sum(votes[1] for votes in others)
-    if bool(points) != bool(commas) and (points or raw.separator in {";", "\t"}):
-        return bool(commas)
-    comma = with_comma and (raw.separator == ";" or commas > points)
-    if commas or raw.separator == ("\t" if with_comma else ";"):
+    points, commas = _decimal_marks_of_table(raw.frame)
+    if points and not commas:
+        return False
+    if commas and not points and separator_allows_comma:
+        return True
+    separator_that_leaves_doubt = "\t" if has_comma else ";"
+    if commas or raw.separator == separator_that_leaves_doubt:
         fault = (
             f"{raw.name}: {column} has numbers such as {doubtful.sort()[0]}, which can be read two ways. "
             "Write them with no mark for thousands, and give one of them a fourth decimal, as in 1.2500."
         )
         raise CellError.of([fault], 1)
-    return comma
+    return has_comma and raw.separator == ";"

@@ -65,9 +65,12 @@ class Checked:
 
     def reordered(self, rows: I64) -> "Checked":
         """The given rows, in that order. Messages still name each row's own place."""
-        table = Table(self.table.schema, self.table.frame[rows], lambda row: self.table.locate(int(rows[row])))
-        texts = {name: Coded(coded.codes[rows], coded.names) for name, coded in self.texts.items()}
-        return Checked(table, self.frame[rows], texts, {name: self[name][rows] for name in self.arrays})
+        return Checked(
+            table=Table(self.table.schema, self.table.frame[rows], lambda row: self.table.locate(int(rows[row]))),
+            frame=self.frame[rows],
+            texts={name: Coded(coded.codes[rows], coded.names) for name, coded in self.texts.items()},
+            arrays={name: self[name][rows] for name in self.arrays},
+        )
 
     def refuse(self, rows: Flags | I64, column: str, cause: str) -> None:
         """Raises an error for the given rows, if there are any."""
@@ -86,26 +89,29 @@ def check(table: Table, threads: int = 1) -> Checked:
 
 
 def check_all(sources: Mapping[str, Source], threads: int) -> dict[str, Checked]:
-    return dict(zip(sources, _check_tables([source.read() for source in sources.values()], threads), strict=True))
+    """Reads and checks each table of a case."""
+    tables = [source.read() for source in sources.values()]
+    return dict(zip(sources, _check_tables(tables, threads), strict=True))
 
 
 def _check_tables(tables: list[Table], threads: int) -> list[Checked]:
-    """Two columns at a time, so that the kernels of one run while Python prepares the other."""
-    lanes = min(2, useful_threads(sum(table.frame.height for table in tables), threads))
-    columns = [
-        (place, column)
-        for place, table in enumerate(tables)
-        for column in table.schema.columns
-        if column.name in table.frame.columns
-    ]
-    jobs = [partial(Values, tables[place], column, threads // lanes) for place, column in columns]
-    found: list[list[Values]] = [[] for _ in tables]
-    for (place, _), values in zip(columns, in_threads(jobs, lanes), strict=True):
-        found[place].append(values)
-    return [_checked(table, own, threads) for table, own in zip(tables, found, strict=True)]
+    """Checks two columns at a time, so that the kernels of one run while Python prepares the other."""
+    columns_at_once = min(2, useful_threads(sum(table.frame.height for table in tables), threads))
+    jobs = []
+    table_of_job = []
+    for at, table in enumerate(tables):
+        for column in table.schema.columns:
+            if column.name in table.frame.columns:
+                jobs.append(partial(Values, table, column, threads // columns_at_once))
+                table_of_job.append(at)
+    columns_by_table: list[list[Values]] = [[] for _ in tables]
+    for at, values in zip(table_of_job, in_threads(jobs, columns_at_once), strict=True):
+        columns_by_table[at].append(values)
+    return [_checked(table, columns, threads) for table, columns in zip(tables, columns_by_table, strict=True)]
 
 
 def _checked(table: Table, columns: list[Values], threads: int) -> Checked:
+    """Gathers a table's checked columns, raises their faults, and then runs the checks that go across rows."""
     checked = Checked(table, table.frame)
     for values in columns:
         name = values.column.name
@@ -115,8 +121,9 @@ def _checked(table: Table, columns: list[Values], threads: int) -> Checked:
         if values.mended is not None:
             checked.frame = checked.frame.with_columns(values.mended.alias(name))
         values.finish()
-    if total := sum(values.fault_count for values in columns):
-        raise refusal([fault for values in columns for fault in values.faults], total)
+    fault_count = sum(values.fault_count for values in columns)
+    if fault_count:
+        raise refusal([fault for values in columns for fault in values.faults], fault_count)
     refuse_sums(table, checked.arrays, checked.texts)
     _refuse_repeated_keys(checked, threads)
     if "qse" in checked.texts and NOT_A_TOTAL.name not in checked:
@@ -126,9 +133,8 @@ def _checked(table: Table, columns: list[Values], threads: int) -> Checked:
 
 def check_empty(schema: Schema) -> Checked:
     """A table without rows, to stand in for one that a case leaves out."""
-    return check(
-        Source.of(pl.DataFrame({column.name: [] for column in schema.columns if column.required}), schema).read()
-    )
+    frame = pl.DataFrame({column.name: [] for column in schema.columns if column.required})
+    return check(Source.of(frame, schema).read())
 
 
 def hour_series(hours: I32) -> pl.Series:
@@ -141,7 +147,8 @@ def _refuse_repeated_keys(checked: Checked, threads: int) -> None:
     key = [checked.arrays[name] for name in names]
     if not key or not has_repeats(key, threads):
         return
-    first_rows, locate = Index([checked[name] for name in names]).first_rows, checked.table.locate
+    first_rows = Index([checked[name] for name in names]).first_rows
+    locate = checked.table.locate
     rows = np.flatnonzero(first_rows != np.arange(len(checked)))
     advice = _advice_on_repeats(checked)
     faults = [
@@ -152,13 +159,13 @@ def _refuse_repeated_keys(checked: Checked, threads: int) -> None:
 
 
 def _advice_on_repeats(checked: Checked) -> str:
-    """To keep one of two rows that are parts of a whole would give wrong money."""
-    copy = "Remove a row only if it is a copy, or was replaced"
+    """What to do about a repeated key. To keep one of two rows that are parts of a whole would give wrong money."""
+    about_copies = "Remove a row only if it is a copy, or was replaced"
     parts = "meters" if INTERVAL.name in checked else "intervals or meters"
     if "mwh" in checked:
-        return f"If they are {parts}, add up their MWh in one row. {copy}"
+        return f"If they are {parts}, add up their MWh in one row. {about_copies}"
     if "lrs" in checked:
-        return f"If they are {parts}, add up their MWh, and give that or its share in one row. {copy}"
+        return f"If they are {parts}, add up their MWh, and give that or its share in one row. {about_copies}"
     if "qse" in checked and "mw" in checked:
-        return f"If they are separate MW, add them up in one row or name them apart. {copy}"
-    return f"Give the one value that holds for all of it. {copy}"
+        return f"If they are separate MW, add them up in one row or name them apart. {about_copies}"
+    return f"Give the one value that holds for all of it. {about_copies}"

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, repeat
-from typing import Any
+from typing import Any, NamedTuple
 
 import nanoarrow as na
 import numpy as np
@@ -23,10 +23,14 @@ FEW_NAMES = 3000  # up to here, Python sorts and matches names in less time than
 SAMPLE_ROWS = 20_000
 FIRST_CAPACITY = 2048
 SLOTS_PER_CODE = 8  # a sparse table rarely needs a second probe, which the processor cannot predict
+_KEY_WORDS = 3  # of each text in a `Dictionary`
+_NO_ROW = -1
 
 
 @dataclass(frozen=True)
 class Coded:
+    """A column of text, as each row's place among the column's names."""
+
     stored: Codes  # NO_CODE for an empty cell
     names: pl.Series  # distinct and sorted
 
@@ -38,13 +42,16 @@ class Coded:
         """The codes of the same rows among other sorted names; NO_CODE where those lack the name."""
         if self.names.equals(names):
             return self.codes
-        return take(np.append(positions(self.names, names), np.int32(NO_CODE)), self.codes, threads)
+        new_codes = np.append(positions(self.names, names), np.int32(NO_CODE))  # NO_CODE is -1, and takes the last
+        return take(new_codes, self.codes, threads)
 
     def texts(self) -> pl.Series:
+        """Each row's name, or null."""
         return pl.concat([self.names, pl.Series([None], dtype=pl.String)]).gather(self.codes)
 
 
 def all_names(columns: Iterable[Coded]) -> pl.Series:
+    """The names of several columns, distinct and sorted."""
     return _distinct([column.names for column in columns])
 
 
@@ -70,58 +77,92 @@ def positions(texts: pl.Series, names: pl.Series) -> I32:
 
 
 def take(table: NDArray[Any], codes: I32, threads: int = 1) -> NDArray[Any]:
-    """`table[codes]`."""
-    found, table, codes = new_array(len(codes), table.dtype), read_only(table), read_only(codes)
-    over_rows(lambda first, stop: look_up(codes[first:stop], table, found[first:stop]), len(codes), threads)
-    return found
+    """Gives `table[codes]`, in several threads."""
+    values = new_array(len(codes), table.dtype)
+    table = read_only(table)
+    codes = read_only(codes)
+    over_rows(lambda first, stop: look_up(codes[first:stop], table, values[first:stop]), len(codes), threads)
+    return values
+
+
+class _Numbering(NamedTuple):
+    """The numbers that the texts of some rows have for the time being, in no order of names."""
+
+    rows: slice
+    example_rows: I64  # for each number, a row that has its text; _NO_ROW for a number that is not in use
 
 
 def code_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], threads: int) -> tuple[Coded, bool]:
-    """The codes of a String, Enum or Categorical column, and whether `standard` changed any distinct text."""
-    codes, is_text = new_array(len(series), np.int32), series.dtype == pl.String
-    if is_text:
-        parts = _scan_texts(series, codes, threads)
+    """The codes of a String, Enum or Categorical column, and whether `standard` changed any distinct text.
+
+    The texts are first numbered as they come. Only the distinct ones are then standardised and sorted, and the
+    numbers are changed to places in that order.
+    """
+    codes = new_array(len(series), np.int32)
+    is_string = series.dtype == pl.String
+    if is_string:
+        numberings = _number_texts(series, codes, threads)
     else:
-        physical = series.to_physical()
-        parts = [(slice(0, len(series)), _scan_categories(physical))]
-    found = [picked(series, rows[rows >= 0]).cast(pl.String).alias("") for _, rows in parts]
-    texts = [standard(part) for part in found]
-    names = _distinct(texts)
+        categories = series.to_physical()
+        numberings = [_Numbering(slice(0, len(series)), _example_rows_of_categories(categories))]
+    as_written = [_texts_in_use(series, numbering) for numbering in numberings]
+    standardised = [standard(texts) for texts in as_written]
+    names = _distinct(standardised)
+    new_codes = [_new_codes(numbering, texts, names) for numbering, texts in zip(numberings, standardised, strict=True)]
 
-    tables = [np.full(len(rows) + 1, NO_CODE, np.int32) for _, rows in parts]
-    for table, (_, rows), part in zip(tables, parts, texts, strict=True):
-        table[:-1][rows >= 0] = positions(part, names)
-    if is_text:
-        moved = [(codes[place], table) for (place, _), table in zip(parts, tables, strict=True) if _moves(table)]
-        in_threads([partial(look_up, read_only(own), read_only(table), own) for own, table in moved], threads)
+    if is_string:
+        _renumber(codes, numberings, new_codes, threads)
     else:
-        over_rows(partial(_code_categories, physical, parts[0][1] >= 0, tables[0], codes), len(series), threads)
-    return Coded(codes, names), any(not old.equals(new) for old, new in zip(found, texts, strict=True))
+        is_used = numberings[0].example_rows != _NO_ROW
+        over_rows(partial(_code_categories, categories, is_used, new_codes[0], codes), len(series), threads)
+    was_changed = any(not old.equals(new) for old, new in zip(as_written, standardised, strict=True))
+    return Coded(codes, names), was_changed
 
 
-def _moves(table: I32) -> bool:
-    return bool((table[:-1] != np.arange(len(table) - 1)).any())
+def _texts_in_use(series: pl.Series, numbering: _Numbering) -> pl.Series:
+    rows = numbering.example_rows
+    return picked(series, rows[rows != _NO_ROW]).cast(pl.String).alias("")
 
 
-def _scan_categories(physical: pl.Series) -> I64:
-    """A row for each category in use, and -1 for the others. The last entry is that of null."""
-    highest: Any = physical.max()
-    rows = np.full((highest or 0) + 2, -1, np.int64)
-    for first, stop in ((0, SAMPLE_ROWS), (SAMPLE_ROWS, max(SAMPLE_ROWS, len(physical)))):
-        if (rows[:-1] < 0).any():  # the first rows usually have them all
-            for place, chunk in chunks(physical, first, stop):
-                note_rows(_filled_with(chunk, len(rows) - 1), place.start, rows)
-    rows[-1] = -1
+def _new_codes(numbering: _Numbering, texts: pl.Series, names: pl.Series) -> I32:
+    """For each number, the place of its text among `names`. One more entry at the end is for an empty cell."""
+    new_codes = np.full(len(numbering.example_rows) + 1, NO_CODE, np.int32)
+    new_codes[:-1][numbering.example_rows != _NO_ROW] = positions(texts, names)
+    return new_codes
+
+
+def _renumber(codes: I32, numberings: list[_Numbering], new_codes: list[I32], threads: int) -> None:
+    """Changes numbers to codes in place, in those parts in which the two differ."""
+    jobs = []
+    for numbering, table in zip(numberings, new_codes, strict=True):
+        if (table[:-1] != np.arange(len(table) - 1)).any():
+            part = codes[numbering.rows]
+            jobs.append(partial(look_up, read_only(part), read_only(table), part))
+    in_threads(jobs, threads)
+
+
+def _example_rows_of_categories(categories: pl.Series) -> I64:
+    """A row for each category in use, and _NO_ROW for the others. The last entry is that of null."""
+    highest: Any = categories.max()
+    null_number = (highest or 0) + 1
+    rows = np.full(null_number + 1, _NO_ROW, np.int64)
+    sample = (0, SAMPLE_ROWS)
+    rest = (SAMPLE_ROWS, max(SAMPLE_ROWS, len(categories)))
+    for first, stop in (sample, rest):
+        if (rows[:null_number] == _NO_ROW).any():  # the first rows usually have them all
+            for place, chunk in chunks(categories, first, stop):
+                note_rows(_filled_with(chunk, null_number), place.start, rows)
+    rows[null_number] = _NO_ROW
     return rows
 
 
-def _code_categories(physical: pl.Series, used: Flags, table: I32, codes: I32, first: int, stop: int) -> None:
-    in_order = (table[:-1] == np.arange(len(used)))[used].all()
-    for place, chunk in chunks(physical, first, stop):
-        if in_order and not chunk.has_nulls():
+def _code_categories(categories: pl.Series, is_used: Flags, new_codes: I32, codes: I32, first: int, stop: int) -> None:
+    numbers_are_codes = (new_codes[:-1] == np.arange(len(is_used)))[is_used].all()
+    for place, chunk in chunks(categories, first, stop):
+        if numbers_are_codes and not chunk.has_nulls():
             codes[place] = values_of(chunk)
         else:
-            look_up(_filled_with(chunk, len(used) - 1), read_only(table), codes[place])
+            look_up(_filled_with(chunk, len(is_used) - 1), read_only(new_codes), codes[place])
 
 
 def _filled_with(chunk: pl.Series, null_code: int) -> NDArray[Any]:
@@ -131,50 +172,61 @@ def _filled_with(chunk: pl.Series, null_code: int) -> NDArray[Any]:
     return values_of((chunk if fits else chunk.cast(pl.UInt32)).fill_null(null_code))
 
 
-def _scan_texts(series: pl.Series, codes: I32, threads: int) -> list[tuple[slice, I64]]:
-    """Numbers the texts of each thread's part of the rows, and gives a row for each number."""
-    known, count, sample = _dictionary(FIRST_CAPACITY), 0, series.head(SAMPLE_ROWS).rechunk()
+def _number_texts(series: pl.Series, numbers: I32, threads: int) -> list[_Numbering]:
+    """Fills in a number for each row's text. Each thread numbers its own part of the rows."""
+    shared = _dictionary(FIRST_CAPACITY)
+    shared_count = 0
+    sample = series.head(SAMPLE_ROWS).rechunk()  # kept alive, since the dictionary points into its buffers
     if len(series) > 4 * SAMPLE_ROWS:  # the first rows usually have every name, and then no code has to change later
-        known, count = _scan_views(sample, 0, len(sample), codes, known, 0)
-        known = _copied(known, picked(sample, known.rows[:count]).arg_sort().to_numpy(), len(known.rows))
+        shared, shared_count = _scan_views(sample, 0, len(sample), numbers, shared, 0)
+        name_order = picked(sample, shared.rows[:shared_count]).arg_sort().to_numpy()
+        shared = _copied(shared, name_order, len(shared.rows))
 
-    def scan(first: int, stop: int) -> tuple[slice, I64]:
-        own = _copied(known, np.arange(count), len(known.rows))
-        own, total = _scan_views(series, first, stop, codes, own, count)
-        return slice(first, stop), own.rows[:total]
+    def scan(first: int, stop: int) -> _Numbering:
+        dictionary = _copied(shared, np.arange(shared_count), len(shared.rows))
+        dictionary, count = _scan_views(series, first, stop, numbers, dictionary, shared_count)
+        return _Numbering(slice(first, stop), dictionary.rows[:count])
 
     return over_rows(scan, len(series), threads)
 
 
 def _scan_views(
-    series: pl.Series, first: int, stop: int, codes: I32, known: Dictionary, count: int
+    series: pl.Series, first: int, stop: int, numbers: I32, known: Dictionary, count: int
 ) -> tuple[Dictionary, int]:
-    """Texts that are not yet `known` get the numbers from `count` on."""
+    """Numbers some rows, and gives the dictionary and its count. Texts not yet `known` get numbers from `count` on."""
     pieces = list(chunks(series, first, stop))  # kept alive, since the dictionary points into their buffers
     for place, chunk in pieces:
         (array,) = na.c_array_stream(chunk)
-        words, buffers, filled = values_of(chunk), np.array(array.buffers[2:-1], np.int64), filled_rows(chunk)
+        words = values_of(chunk)
+        text_buffers = np.array(array.buffers[2:-1], np.int64)  # Arrow has them between the views and their sizes
+        filled = filled_rows(chunk)
         done = 0
         while True:
-            views = Views(words[2 * done :], buffers, filled[done:])
-            more, count = code_views(views, place.start + done, known, count, codes[place][done:])
+            views = Views(words=words[2 * done :], buffers=text_buffers, filled=filled[done:])
+            more, count = code_views(views, place.start + done, known, count, numbers[place][done:])
             done += more
             if done == len(chunk):
                 break
-            known = _copied(known, np.arange(count), 4 * count)
+            known = _copied(known, np.arange(count), capacity=4 * count)  # it was full
     return known, count
 
 
 def _dictionary(capacity: int) -> Dictionary:
-    slots = np.full(capacity * SLOTS_PER_CODE, NO_CODE, np.int32)
-    return Dictionary(slots, np.empty(3 * capacity, np.uint64), *np.empty((2, capacity), np.int64))
+    return Dictionary(
+        slots=np.full(capacity * SLOTS_PER_CODE, NO_CODE, np.int32),
+        keys=np.empty(_KEY_WORDS * capacity, np.uint64),
+        addresses=np.empty(capacity, np.int64),
+        rows=np.empty(capacity, np.int64),
+    )
 
 
-def _copied(known: Dictionary, codes: NDArray[Any], capacity: int) -> Dictionary:
-    """The given codes, numbered anew in that order."""
-    copy, count = _dictionary(capacity), len(codes)
-    copy.keys[: 3 * count] = known.keys.reshape(-1, 3)[codes].reshape(-1)
-    copy.addresses[:count], copy.rows[:count] = known.addresses[codes], known.rows[codes]
+def _copied(known: Dictionary, numbers: NDArray[Any], capacity: int) -> Dictionary:
+    """A dictionary of the texts with the given numbers, numbered anew in that order."""
+    copy = _dictionary(capacity)
+    count = len(numbers)
+    copy.keys[: _KEY_WORDS * count] = known.keys.reshape(-1, _KEY_WORDS)[numbers].reshape(-1)
+    copy.addresses[:count] = known.addresses[numbers]
+    copy.rows[:count] = known.rows[numbers]
     fill_slots(copy, count)
     return copy
 
@@ -184,5 +236,6 @@ def name_bits(names: pl.Series) -> U64:
     encoded = names.cast(pl.Binary)
     ends = np.cumsum(encoded.bin.size().to_numpy(), dtype=np.int64)
     bits = np.empty(len(names), np.uint64)
-    hash_texts(np.frombuffer(names.str.join("").cast(pl.Binary).item(), np.uint8), ends, bits)
+    joined = names.str.join("").cast(pl.Binary).item()
+    hash_texts(np.frombuffer(joined, np.uint8), ends, bits)
     return bits

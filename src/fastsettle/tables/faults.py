@@ -9,10 +9,12 @@ from fastsettle.errors import FAULTS_SHOWN, InputError, refusal
 from fastsettle.tables.table import Raw
 
 _SAMPLE_ROWS = 2000
+_MAX_SAMPLE_RUNS = _SAMPLE_ROWS // 4  # with more runs of equal values than this, they are too short to be of use
+_SHOWN_CHARACTERS = 60
 
 
 class CellError(InputError):
-    """Keeps its faults apart, so that those of several columns can be listed together."""
+    """An error that keeps its faults apart, so that those of several columns can be listed together."""
 
     faults: Sequence[str] = ()
     total: int = 0
@@ -20,14 +22,16 @@ class CellError(InputError):
     @classmethod
     def of(cls, faults: Sequence[str], total: int) -> "CellError":
         error = cls(str(refusal(faults, total)))
-        error.faults, error.total = faults, total
+        error.faults = faults
+        error.total = total
         return error
 
 
 def refuse(raw: Raw, column: str, bad: pl.Series, problem: str) -> None:
-    """Raise if any row is `bad`. `problem` ends the sentence "offers.csv, row 2: mw is 'x', ..."."""
+    """Raises an error if any row is `bad`. `problem` ends the sentence "offers.csv, row 2: mw is 'x', ..."."""
     if bad.any():
-        rows, cells = bad.arg_true(), raw.frame[column]
+        rows = bad.arg_true()
+        cells = raw.frame[column]
         faults = [
             f"{raw.locate(row)}: {column} is {_shown(cells[row : row + 1])}, {problem}." for row in rows[:FAULTS_SHOWN]
         ]
@@ -35,7 +39,7 @@ def refuse(raw: Raw, column: str, bad: pl.Series, problem: str) -> None:
 
 
 def refuse_unread(raw: Raw, column: str, values: pl.Series, wanted: str) -> pl.Series:
-    """The `values`, unless one is null where the cell was filled."""
+    """Gives back the `values` read from a column. Refuses a row whose value is null, though its cell is filled."""
     cells = raw.frame[column]
     if values.null_count() > cells.null_count():
         bad = values.is_null() & cells.is_not_null()
@@ -46,7 +50,7 @@ def refuse_unread(raw: Raw, column: str, values: pl.Series, wanted: str) -> pl.S
 
 
 def wrong_type(raw: Raw, column: str, wanted: str) -> pl.Series:
-    """Refuse a column whose type cannot hold what is wanted. One with nothing in it may have any type."""
+    """Refuses a column whose type cannot hold what is wanted. An empty one may have any type, and gives nulls."""
     cells = raw.frame[column]
     if cells.null_count() < len(cells):
         raise CellError.of([f"{raw.name}: {column} holds {cells.dtype} values, but each must be {wanted}."], 1)
@@ -60,7 +64,7 @@ def is_text(dtype: pl.DataType) -> bool:
 def distinct(cells: pl.Series) -> tuple[pl.Series, Callable[[pl.Series], pl.Series]]:
     """A column's distinct values, and the way to spread what is worked out for them back over its rows."""
     cells = cells.cast(pl.String) if is_text(cells.dtype) else cells
-    if len(cells) < _SAMPLE_ROWS or len(cells.head(_SAMPLE_ROWS).rle()) > _SAMPLE_ROWS // 4:
+    if len(cells) < _SAMPLE_ROWS or len(cells.head(_SAMPLE_ROWS).rle()) > _MAX_SAMPLE_RUNS:
         values, codes = _coded(cells)
         return values, lambda results: results.gather(codes)
     # Hours come in long runs, and comparing neighbours costs a fraction of hashing.
@@ -71,15 +75,19 @@ def distinct(cells: pl.Series) -> tuple[pl.Series, Callable[[pl.Series], pl.Seri
 
 
 def _coded(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """The distinct values, and each cell's place among them."""
     values = cells.unique().drop_nulls()
     if cells.dtype == pl.String:
         return values, cells.cast(pl.Enum(values)).to_physical()
     places = pl.int_range(len(values), eager=True)
-    return values, cells.to_physical().replace_strict(
-        values.to_physical(), places, default=None, return_dtype=pl.UInt32
-    )
+    codes = cells.to_physical().replace_strict(values.to_physical(), places, default=None, return_dtype=pl.UInt32)
+    return values, codes
 
 
 def _shown(cell: pl.Series) -> str:
     text = cell.cast(pl.String, strict=False).item()
-    return "empty" if text is None else repr(text if len(text) <= 60 else text[:57] + "...")
+    if text is None:
+        return "empty"
+    if len(text) > _SHOWN_CHARACTERS:
+        text = text[: _SHOWN_CHARACTERS - len("...")] + "..."
+    return repr(text)

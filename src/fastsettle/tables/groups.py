@@ -16,6 +16,7 @@ from fastsettle_kernels.grouping import PairTable, Spans
 from fastsettle_kernels.types import I32, I64, NO_CODE
 
 SPARSE_SLOTS = 2**16  # up to this size a hash table stays in the cache, so it may as well be sparse
+_MIN_ROWS_PER_RUN = 8  # on average; a table with shorter runs is sorted to find its repeats
 
 
 class Index:
@@ -23,9 +24,10 @@ class Index:
 
     def __init__(self, key: Sequence[I32]) -> None:
         self._tables: list[PairTable] = []
-        self.first_rows = key[0]  # for each row, the first that has its key
-        for column in key[1:] or key:
-            major, self.first_rows = self.first_rows, np.empty(len(column), np.int32)
+        self.first_rows = key[0]  # in the end, for each row, the first that has its key
+        for column in _minor_columns(key):
+            major = self.first_rows  # which stands for all the columns so far
+            self.first_rows = np.empty(len(column), np.int32)
             self._tables.append(_pair_table(major, column))
             grouping.enter_pairs(major, column, self._tables[-1], self.first_rows)
 
@@ -35,7 +37,7 @@ class Index:
 
         def find_part(first: int, stop: int) -> None:
             major = key[0][first:stop]
-            for table, column in zip(self._tables, key[1:] or key, strict=True):
+            for table, column in zip(self._tables, _minor_columns(key), strict=True):
                 grouping.find_pairs(major, column[first:stop], table, rows[first:stop])
                 major = rows[first:stop]
 
@@ -43,15 +45,30 @@ class Index:
         return rows
 
 
+def _minor_columns(key: Sequence[I32]) -> Sequence[I32]:
+    """A key is looked up a pair of codes at a time. A key of one column is paired with itself."""
+    return key[1:] or key
+
+
 def _pair_table(major: I32, minor: I32) -> PairTable:
-    slots = 1 << max(2 * len(major), min(16 * len(major), SPARSE_SLOTS)).bit_length()
-    low_major, low_minor = (int(codes.min()) if len(codes) else 0 for codes in (major, minor))
-    majors, minors = (
-        int(major.max(initial=low_major)) - low_major + 1,
-        int(minor.max(initial=low_minor)) - low_minor + 1,
+    """An empty table for these pairs: a grid with a slot for each possible pair if that is smaller, or else hashed."""
+    wanted_slots = max(2 * len(major), min(16 * len(major), SPARSE_SLOTS))
+    hash_slots = 1 << wanted_slots.bit_length()
+    low_major, major_count = _code_range(major)
+    low_minor, minor_count = _code_range(minor)
+    grid_slots = major_count * minor_count
+    is_grid = grid_slots < hash_slots
+    return PairTable(
+        keys=np.zeros(0 if is_grid else hash_slots, np.int64),
+        rows=np.full(grid_slots + 1 if is_grid else hash_slots, NO_CODE, np.int32),
+        grid=(low_major, low_minor, major_count, minor_count),
     )
-    keys, rows = (0, majors * minors + 1) if majors * minors < slots else (slots, slots)
-    return PairTable(np.zeros(keys, np.int64), np.full(rows, NO_CODE, np.int32), (low_major, low_minor, majors, minors))
+
+
+def _code_range(codes: I32) -> tuple[int, int]:
+    """The lowest code, and how many there could be from it to the highest."""
+    low = int(codes.min()) if len(codes) else 0
+    return low, int(codes.max(initial=low)) - low + 1
 
 
 @dataclass(frozen=True)
@@ -72,11 +89,11 @@ class Groups:
         if places is None or not len(column):
             return column
         placed = new_array(len(column), column.dtype)
-        over_rows(
-            lambda first, stop: grouping.scatter(column[first:stop], places[first:stop], placed),
-            len(column),
-            self.threads,
-        )
+
+        def place_part(first: int, stop: int) -> None:
+            grouping.scatter(column[first:stop], places[first:stop], placed)
+
+        over_rows(place_part, len(column), self.threads)
         return placed
 
     def ungrouped(self, column: NDArray[Any]) -> NDArray[Any]:
@@ -98,7 +115,7 @@ class Groups:
 
 
 def repeated(values: NDArray[Any], sizes: I64) -> NDArray[Any]:
-    """`np.repeat`, which is slow to fill fresh memory."""
+    """Does as `np.repeat`, which is slow to fill fresh memory."""
     bounds = np.append(0, np.cumsum(sizes))
     filled = new_array(bounds[-1], values.dtype)
     as_bits = f"i{values.itemsize}"  # one compiled form serves all types of a width
@@ -110,81 +127,94 @@ def group_rows(major: Codes, minor: Codes, index: Index, count: int, threads: in
     """Groups rows by the row of `index` that has their key. If some have none, returns those rows instead."""
     runs = _runs(major, minor, count)
     if runs is not None:
-        groups = index.find([values_at(major, runs.starts), values_at(minor, runs.starts)])
-        if (groups != NO_CODE).all() and np.bincount(groups).max(initial=0) <= 1:
-            spans = Spans(np.zeros(count, np.int64), np.zeros(count, np.int64))
-            spans.starts[groups], spans.stops[groups] = runs
-            return Groups(spans, None, threads)
-    groups = index.find([expanded(major), expanded(minor)], threads)
-    return np.flatnonzero(groups == NO_CODE) if groups.min() == NO_CODE else _sorted_into(groups, count, threads)
+        group_of_run = index.find([values_at(major, runs.starts), values_at(minor, runs.starts)])
+        is_grouped_already = (group_of_run != NO_CODE).all() and np.bincount(group_of_run).max(initial=0) <= 1
+        if is_grouped_already:
+            spans = Spans(starts=np.zeros(count, np.int64), stops=np.zeros(count, np.int64))
+            spans.starts[group_of_run] = runs.starts
+            spans.stops[group_of_run] = runs.stops
+            return Groups(spans, places=None, threads=threads)
+    group_of_row = index.find([expanded(major), expanded(minor)], threads)
+    if group_of_row.min() == NO_CODE:
+        return np.flatnonzero(group_of_row == NO_CODE)
+    return _sorted_into(group_of_row, count, threads)
 
 
-def _sorted_into(groups: I32, count: int, threads: int) -> Groups:
+def _sorted_into(group_of_row: I32, count: int, threads: int) -> Groups:
+    """A counting sort. Each thread counts a part of the rows, and then places them behind those of earlier parts."""
+
     def count_part(first: int, stop: int) -> tuple[int, I64]:
         counts = np.zeros(count, np.int64)
-        grouping.count_rows(groups[first:stop], counts)
+        grouping.count_rows(group_of_row[first:stop], counts)
         return first, counts
 
-    parts = dict(over_rows(count_part, len(groups), threads))
-    sizes = np.sum(list(parts.values()), axis=0)
+    counts_by_part = dict(over_rows(count_part, len(group_of_row), threads))
+    sizes = np.sum(list(counts_by_part.values()), axis=0)
     stops = np.cumsum(sizes)
-    next_places, taken = {}, stops - sizes
-    for first, counts in parts.items():
-        next_places[first], taken = taken, taken + counts
-    places = new_array(len(groups), np.int32)
-    over_rows(
-        lambda first, stop: grouping.place_rows(groups[first:stop], next_places[first], places[first:stop]),
-        len(groups),
-        threads,
-    )
-    return Groups(Spans(stops - sizes, stops), places, threads)
+    next_places_by_part = {}
+    next_places = stops - sizes
+    for first, counts in counts_by_part.items():
+        next_places_by_part[first] = next_places
+        next_places = next_places + counts
+    places = new_array(len(group_of_row), np.int32)
+
+    def place_part(first: int, stop: int) -> None:
+        grouping.place_rows(group_of_row[first:stop], next_places_by_part[first], places[first:stop])
+
+    over_rows(place_part, len(group_of_row), threads)
+    return Groups(Spans(starts=stops - sizes, stops=stops), places=places, threads=threads)
 
 
 def _runs(major: Codes, minor: Codes, most: int) -> Spans | None:
     """The runs of equal keys, unless there are more than `most`."""
-    marks = None
-    if isinstance(major, Runs) and isinstance(minor, Runs):
-        marks = np.sort(np.concatenate([major.starts, minor.starts]))
-    columns = [expanded(column) if marks is None else values_at(column, marks) for column in (major, minor)]
     starts = np.empty(most, np.int64)
-    count = grouping.find_runs(columns[0], columns[1], starts)
+    changes = None
+    if isinstance(major, Runs) and isinstance(minor, Runs):  # only the rows at which one of them changes need a look
+        changes = np.sort(np.concatenate([major.starts, minor.starts]))
+        count = grouping.find_runs(values_at(major, changes), values_at(minor, changes), starts)
+    else:
+        count = grouping.find_runs(expanded(major), expanded(minor), starts)
     if count < 0:
         return None
-    starts = starts[:count] if marks is None else marks[starts[:count]]
-    return Spans(starts, np.append(starts, len(major))[1:])
+    starts = starts[:count] if changes is None else changes[starts[:count]]
+    return Spans(starts=starts, stops=np.append(starts, len(major))[1:])
 
 
 def has_repeats(key: Sequence[Codes], threads: int) -> bool:
     """Whether two rows have the same key."""
-    return len(key[0]) > 1 and not _plainly_distinct(key, threads) and _repeats_when_sorted(list(map(expanded, key)))
+    if len(key[0]) < 2 or _plainly_distinct(key, threads):
+        return False
+    return _repeats_when_sorted([expanded(column) for column in key])
 
 
 def _plainly_distinct(key: Sequence[Codes], threads: int) -> bool:
     """True for the usual table: runs of distinct leading keys, in each of which the last column does not repeat."""
-    leading, last = key[:-1][:2], expanded(key[-1])
-    runs = _runs(leading[0], leading[-1], len(last) // 8) if leading else None
+    leading = key[:-1][:2]
+    last = expanded(key[-1])
+    runs = _runs(leading[0], leading[-1], len(last) // _MIN_ROWS_PER_RUN) if leading else None
     if runs is None or _repeats_when_sorted([values_at(column, runs.starts) for column in leading]):
         return False
-    size = int(last.max()) + 2
-    return int(last.min()) >= NO_CODE and not any(
-        over_items(
-            lambda first, stop: grouping.repeats_within(runs, first, stop, last, np.full(size, -1, np.int64)),
-            runs.stops - runs.starts,
-            threads,
-        )
-    )
+    if int(last.min()) < NO_CODE:
+        return False
+    code_count = int(last.max()) + 2  # with 0 and NO_CODE
+
+    def part_repeats(first: int, stop: int) -> bool:
+        return grouping.repeats_within(runs, first, stop, last, np.full(code_count, -1, np.int64))
+
+    return not any(over_items(part_repeats, runs.stops - runs.starts, threads))
 
 
 def _repeats_when_sorted(key: Sequence[I32]) -> bool:
-    combined, size = np.zeros(len(key[0]), np.int64), 1
+    """Packs each row's key into one number, and sorts those. A key too wide for that is hashed instead."""
+    packed = np.zeros(len(key[0]), np.int64)
+    possible_keys = 1
     for column in key:
-        low = int(column.min())
-        width = int(column.max()) - low + 1
-        size *= width
-        if size >= 2**62:
+        low, code_count = _code_range(column)
+        possible_keys *= code_count
+        if possible_keys >= 2**62:
             return bool((Index(key).first_rows != np.arange(len(column))).any())
-        combined *= width
-        combined += column
-        combined -= low
-    ordered = np.sort(combined.astype(np.int32) if size < 2**31 else combined)
+        packed *= code_count
+        packed += column
+        packed -= low
+    ordered = np.sort(packed.astype(np.int32) if possible_keys < 2**31 else packed)
     return bool((ordered[1:] == ordered[:-1]).any())

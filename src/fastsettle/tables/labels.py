@@ -37,8 +37,12 @@ _FEW_NAMES = 100  # up to here, Python searches names in less time than Polars p
 
 
 def label_of(name: str, qses: Collection[str] = ()) -> Label:
-    """`Subtotal`, `North Total`, `Sum of MW` and `Total QSE_A` are labels. `Total Power` and `SUM_1` are names."""
-    words = _WORD.findall(" ".join(part for part in name.split() if part == name or part not in qses).lower())
+    """How plainly a name says that its row is a sum. A QSE's name within it is passed over.
+
+    `Subtotal`, `North Total`, `Sum of MW` and `Total QSE_A` are labels. `Total Power` and `SUM_1` are names.
+    """
+    without_qses = " ".join(part for part in name.split() if part == name or part not in qses)
+    words = _WORD.findall(without_qses.lower())
     if " " in name:  # a date or a count may follow a label
         words = [word for word in words if not word.removeprefix("he").isdigit()]
     if not words:
@@ -47,14 +51,14 @@ def label_of(name: str, qses: Collection[str] = ()) -> Label:
         return Label.TOTAL
     if words[0] in _TOTAL_WORDS and words[1:2] in (["of"], ["for"]):
         return Label.TOTAL
-    telling = set(words) - _FILLERS
-    if not telling or not telling <= {_ALL, *_TOTAL_WORDS, *_WHOLE_WORDS}:
+    key_words = set(words) - _FILLERS
+    if not key_words or not key_words <= {_ALL, *_TOTAL_WORDS, *_WHOLE_WORDS}:
         return Label.NONE
-    return Label.WHOLE if telling <= _WHOLE_WORDS else Label.TOTAL
+    return Label.WHOLE if key_words <= _WHOLE_WORDS else Label.TOTAL
 
 
 def starts_like_a_total(text: str) -> bool:
-    """True of `Total Power` too, so it tells only where no name belongs."""
+    """Whether the first word is one for a total. That holds for `Total Power` too, so use it where no name belongs."""
     first = _WORD.search(text.lower())
     return first is not None and first[0] in _TOTAL_WORDS
 

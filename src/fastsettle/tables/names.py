@@ -19,19 +19,22 @@ def spoiled_names(table: str, column: str, names: pl.Series) -> dict[str, list[s
     listed = names.to_list()
     joined = "\n".join(listed)  # so that ordinary names cost a few searches in all
     spoiled = {}
-    if "E+" in joined and (ids := list(filter(_ROUNDED_ID.fullmatch, listed))):
+    ids = list(filter(_ROUNDED_ID.fullmatch, listed)) if "E+" in joined else []
+    if ids:
         rounded = "ids that a spreadsheet took for numbers, and has rounded"
         if column in _JOINING:
             spoiled[f"{rounded}, cannot be told apart. {_ROUNDED_ADVICE}"] = ids
         else:
             warn(f"{table}: column {column!r} has {rounded}: {listing(ids)}. {_ROUNDED_ADVICE}.")
-    if "#" in joined and (errors := [name for name in listed if re.match(SHEET_ERROR, name)]):
+    errors = [name for name in listed if re.match(SHEET_ERROR, name)] if "#" in joined else []
+    if errors:
         spoiled["must be a name. Mend the formula"] = errors
     return spoiled
 
 
 def warn_of_qse_named_total(table: str, qses: pl.Series) -> None:
-    """For a table in which no row was found to add up others."""
+    """Warns of a QSE named `Total`, in a table in which no row was found to add up others."""
     joined = "\n".join(qses.to_list())
-    if "total" in joined.lower() and (total := _TOTAL.search(joined)):
+    total = _TOTAL.search(joined) if "total" in joined.lower() else None
+    if total:
         warn(f"{table}: {total[0]!r} was read as a QSE's name. Remove its rows if they hold totals.")

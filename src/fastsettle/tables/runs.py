@@ -18,9 +18,11 @@ MIN_RUN_ROWS = 32
 
 @dataclass(frozen=True)
 class Runs:
-    starts: I64
+    """A column of codes, as its runs of equal values."""
+
+    starts: I64  # the first row of each run
     values: I32  # one for each run
-    rows: int
+    rows: int  # in the whole column
 
     def __len__(self) -> int:
         return self.rows
@@ -40,32 +42,32 @@ def expanded(column: Codes) -> I32:
 
 
 def values_at(column: Codes, rows: I64) -> I32:
-    return (
-        column.values[np.searchsorted(column.starts, rows, side="right") - 1]
-        if isinstance(column, Runs)
-        else column[rows]
-    )
+    """The codes of some rows, without expanding the column's runs."""
+    if isinstance(column, Runs):
+        run_of_row = np.searchsorted(column.starts, rows, side="right") - 1
+        return column.values[run_of_row]
+    return column[rows]
 
 
 def run_starts(series: pl.Series, threads: int) -> I64 | None:
-    """Where the column's bytes change, if that is rare. Neighbouring runs may still mean the same."""
+    """The rows at which a column's bytes change, or None unless that is rare. Neighbouring runs may mean the same."""
     if len(series) < MIN_ROWS or series.has_nulls():
         return None
-
     series = physical(series)
 
     def scan(first: int, stop: int) -> I64 | None:
-        found = [np.empty(0, np.int64)]
-        for place, chunk in chunks(series, first, stop):
+        starts_by_chunk = [np.empty(0, np.int64)]
+        for rows, chunk in chunks(series, first, stop):
             values = values_of(chunk)
             starts = np.empty(len(chunk) // MIN_RUN_ROWS + 1, np.int64)
             count = find_changes(values.view(np.uint8), values.nbytes // len(chunk), starts)
-            if count < 0:
+            if count < 0:  # there are more runs than `starts` can hold
                 return None
-            found.append(starts[:count] + place.start)
-        return np.concatenate(found)
+            starts_by_chunk.append(starts[:count] + rows.start)
+        return np.concatenate(starts_by_chunk)
 
-    parts = [scan(0, MIN_ROWS)]  # most columns fail at once, before any thread starts
-    if parts[0] is not None:
-        parts = over_rows(scan, len(series), threads)
-    return None if any(part is None for part in parts) else np.concatenate([part for part in parts if part is not None])
+    if scan(0, MIN_ROWS) is None:  # most columns fail at once, before any thread starts
+        return None
+    scans = over_rows(scan, len(series), threads)
+    parts = [starts for starts in scans if starts is not None]
+    return np.concatenate(parts) if len(parts) == len(scans) else None

@@ -36,6 +36,8 @@ STEPS_PER_HOUR: Mapping[Kind, int] = {Kind.HOUR: 1, Kind.INTERVAL: INTERVALS_PER
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a table: what it holds, and which values are allowed."""
+
     name: str
     kind: Kind
     doc: str
@@ -52,6 +54,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Schema:
+    """One table of a case, with its columns and its key."""
+
     name: str
     doc: str
     columns: tuple[Column, ...]
@@ -93,6 +97,7 @@ def day(name: str, doc: str) -> Column:
 
 
 def real(name: str, doc: str, *, low: float = 0.0, high: float = 1e12) -> Column:
+    """A number that is not rounded, such as a factor or a share."""
     return Column(name, Kind.NUMBER, doc, low=low, high=high)
 
 
@@ -101,10 +106,12 @@ def count(name: str, doc: str, *, high: int, low: int = 0) -> Column:
 
 
 def megawatts(name: str, doc: str, *, low: float = 0.0, high: float = MAX_OFFER_MW) -> Column:
+    """MW, which are settled in whole kW."""
     return Column(name, Kind.NUMBER, doc, low=low, high=high, scale=KW_PER_MW)
 
 
 def dollars(name: str, doc: str, *, low: float = 0.0, high: float = MAX_PRICE) -> Column:
+    """A price or an amount, which is settled in whole cents."""
     return Column(name, Kind.NUMBER, doc, low=low, high=high, scale=CENTS_PER_DOLLAR)
 
 

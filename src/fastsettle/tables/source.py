@@ -30,12 +30,14 @@ AnyFrame = TypeVar("AnyFrame", pl.DataFrame, pl.LazyFrame)
 
 @dataclass(frozen=True, eq=False)
 class Source:
+    """One table of a case: its schema, and the frames and paths that hold its rows."""
+
     schema: Schema
     inputs: tuple[Location | Part, ...]
 
     @classmethod
     def of(cls, data: object, schema: Schema) -> "Source":
-        """From a Polars, pandas or Arrow frame; a file, a folder or a glob; or a list of those."""
+        """A table from a Polars, pandas or Arrow frame; a file, a folder or a glob; or a list of those."""
         if isinstance(data, Source):
             return data if data.schema == schema else cls(schema, data.inputs)
         items = data if isinstance(data, list | tuple) else [data]
@@ -45,6 +47,7 @@ class Source:
         return cls(schema, tuple(map(_input, items, names)))
 
     def read(self) -> Table:
+        """All rows, under standard names and types."""
         parts = [read_part(part, self.schema) for part in parts_of(self.inputs, self.schema)]
         refuse_repeats(self.schema, parts)
         return table_of(self.schema, parts)
@@ -69,9 +72,12 @@ class Source:
 
 
 def table_of(schema: Schema, parts: Sequence[Raw]) -> Table:
-    """Parts with standard names and types, as one."""
-    starts = (0, *accumulate(part.frame.height for part in parts[:-1]))
-    places = _Places(starts, tuple((part.name, part.rows) for part in parts))
+    """Joins parts that have standard names and types into one table."""
+    places = _Places(
+        starts=(0, *accumulate(part.frame.height for part in parts[:-1])),
+        names=tuple(part.name for part in parts),
+        rows=tuple(part.rows for part in parts),
+    )
     return Table(schema, _stacked([part.frame for part in parts]), places)
 
 
@@ -86,15 +92,19 @@ def fingerprint_of(part_digests: Iterable[bytes]) -> str:
 
 @dataclass(frozen=True)
 class _Places:
-    starts: tuple[int, ...]
-    parts: tuple[tuple[str, int | pl.Series], ...]
+    """Gives the file and row of each row of a table. Each field has an item for each part."""
+
+    starts: tuple[int, ...]  # the index of its first row in the whole table
+    names: tuple[str, ...]
+    rows: tuple[int | pl.Series, ...]  # as in `Raw`
 
     def __call__(self, index: int) -> str:
         part = bisect_right(self.starts, index) - 1
-        return place(*self.parts[part], index - self.starts[part])
+        return place(self.names[part], self.rows[part], index - self.starts[part])
 
 
 def _input(data: object, name: str) -> Location | Part:
+    """One frame or path that the user gave for a table. Anything else is refused."""
     if isinstance(data, Member):
         return data
     if isinstance(data, str | PathLike) and str(data):
@@ -107,7 +117,8 @@ def _input(data: object, name: str) -> Location | Part:
         )
     if isinstance(data, pl.DataFrame | pl.LazyFrame) or hasattr(data, "shape"):
         return Frame(data, name)
-    rows = pl.DataFrame(to_polars(data, name)[1])  # an Arrow stream can be read only once
+    _, columns = to_polars(data, name)  # now, since an Arrow stream can be read only once
+    rows = pl.DataFrame(columns)
     if rows.is_empty() and not isinstance(data, Sized):
         raise InputError(
             f"Table {name!r} is an Arrow stream that had no rows. A stream can be read only once, so it may have been "
@@ -126,6 +137,7 @@ def _origin(item: Location | Part) -> str:
 
 
 def _stacked(frames: list[AnyFrame]) -> AnyFrame:
+    """The frames one below another. A column that one of them lacks is null there."""
     if len(frames) == 1:
         return frames[0]
     schemas = [frame.collect_schema() for frame in frames]
@@ -157,6 +169,7 @@ def _frame_digest(part: Frame) -> bytes:
 
 
 def _batches(part: Frame) -> Iterator[pl.DataFrame]:
+    """A frame's rows in batches, after one without rows, so that an empty frame still gives its names."""
     if isinstance(part.data, pl.LazyFrame):
         yield part.data.clear().collect()
         yield from in_batches(part.data, _HASHED_ROWS)
@@ -168,6 +181,7 @@ def _batches(part: Frame) -> Iterator[pl.DataFrame]:
 
 
 def _writable(column: pl.Series) -> pl.Series:
+    """A column in a type that CSV can hold."""
     if column.dtype.is_temporal():
         return column.to_physical()
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):

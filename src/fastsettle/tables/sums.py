@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from fastsettle.errors import FAULTS_SHOWN, refusal
+from fastsettle.errors import FAULTS_SHOWN, InputError, refusal
 from fastsettle.tables.codes import Coded
 from fastsettle.tables.labels import Label, label_of, may_be_labels
 from fastsettle.tables.runs import Codes, Runs, expanded, values_at
@@ -33,8 +33,9 @@ _ROUNDING = 1e-3  # the share by which a sum may miss its parts, if each was rou
 _ROUNDING_IF_LABELLED = 1e-2
 _STEPS_PER_UNIT = 10**6  # finer than any digits that a table holds
 _UNLIKELY = 1e-3  # a coincidence that fewer than this share of such tables would show is taken for none
-_SUMS_AMONG_NAMESAKES = 3
-_STEM_LETTERS = 3
+_SUMS_AMONG_NAMESAKES = 3  # a name that starts like another must be this many different sums to be doubted
+_STEM_LETTERS = 3  # names that share this many first letters start alike
+_MAX_GROUPS_PER_ROW = 8  # beyond this, groups are numbered anew, since `np.bincount` takes memory for each number
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ class _Rows:
     quantity: F64
     auction: Mapping[str, NDArray[Any]]  # codes by column
     parties: Mapping[str, NDArray[Any]]
-    vouched: Flags  # the user says that the row is no total
+    is_vouched_for: Flags  # the user says that the row is no total
 
 
 @dataclass(frozen=True)
@@ -64,23 +65,29 @@ def refuse_sums(table: Table, arrays: Mapping[str, Any], texts: Mapping[str, Cod
         return
     parties = [_party(column, texts) for column in _PARTIES if column in texts]
     if height > SAMPLE_ROWS and not any(party.labels for party in parties):
-        sample = _rows(arrays, quantity, _sample([arrays[name] for name in _AUCTION if name in arrays], height))
+        auction = [arrays[name] for name in _AUCTION if name in arrays]
+        sample = _rows(arrays, quantity, _sample(auction, height))
         if not any(_unlabelled_sums(sample, party, height).any() for party in parties):
             return
-    rows = _rows(arrays, quantity, None)
+    rows = _rows(arrays, quantity, sample=None)
     for party in parties:
-        doubted = _labelled_sums(rows, party)
-        if not doubted.any():
-            doubted = _unlabelled_sums(rows, party, height)
-        if doubted.any():
-            places = np.flatnonzero(doubted)
-            faults = [
-                f"{table.locate(row)}: {party.column} {party.names[int(rows.parties[party.column][row])]!r}, with "
-                f"{quantity} {table.frame[quantity][row]:.12g}, looks like a total of other rows, which would count "
-                f"twice. Remove it; or, if it is real, add a column {NOT_A_TOTAL.name} with Y in its rows."
-                for row in places[:FAULTS_SHOWN].tolist()
-            ]
-            raise refusal(faults, len(places))
+        is_doubted = _labelled_sums(rows, party)
+        if not is_doubted.any():
+            is_doubted = _unlabelled_sums(rows, party, height)
+        if is_doubted.any():
+            raise _refusal_of_sums(table, quantity, rows, party, np.flatnonzero(is_doubted))
+
+
+def _refusal_of_sums(table: Table, quantity: str, rows: _Rows, party: _Party, doubted_rows: I64) -> InputError:
+    faults = []
+    for row in doubted_rows[:FAULTS_SHOWN].tolist():
+        name = party.names[int(rows.parties[party.column][row])]
+        faults.append(
+            f"{table.locate(row)}: {party.column} {name!r}, with {quantity} {table.frame[quantity][row]:.12g}, "
+            "looks like a total of other rows, which would count twice. "
+            f"Remove it; or, if it is real, add a column {NOT_A_TOTAL.name} with Y in its rows."
+        )
+    return refusal(faults, len(doubted_rows))
 
 
 def _party(column: str, texts: Mapping[str, Coded]) -> _Party:
@@ -100,36 +107,43 @@ def _rows(arrays: Mapping[str, Any], quantity: str, sample: I64 | None) -> _Rows
         quantity=values,
         auction={name: column(name) for name in _AUCTION if name in arrays},
         parties={name: column(name) for name in _PARTIES if name in arrays},
-        vouched=column(NOT_A_TOTAL.name) if NOT_A_TOTAL.name in arrays else np.zeros(len(values), np.bool_),
+        is_vouched_for=column(NOT_A_TOTAL.name) if NOT_A_TOTAL.name in arrays else np.zeros(len(values), np.bool_),
     )
 
 
 def _sample(auction: Sequence[Codes], height: int) -> I64:
     """The rows of the first and the last few auctions, wherever they lie."""
-    if runs := [column for column in auction if isinstance(column, Runs)]:
-        starts = np.unique(np.concatenate([column.starts for column in runs]))
-        stops = np.append(starts[1:], height)
-        keys = _groups([values_at(column, starts) for column in runs], len(starts))
-        wanted = np.isin(keys, np.append(keys[:_SAMPLED_AUCTIONS], keys[-_SAMPLED_AUCTIONS:]))
-        rows = np.concatenate([np.arange(*span) for span in zip(starts[wanted], stops[wanted], strict=True)])
+    columns_in_runs = [column for column in auction if isinstance(column, Runs)]
+    if columns_in_runs:
+        rows = _rows_of_outer_auctions(columns_in_runs, height)
     elif auction:
         times = expanded(auction[0])
-        first = times[0]
-        rows = np.flatnonzero((times >= first - _SAMPLED_AUCTIONS) & (times <= first + _SAMPLED_AUCTIONS))
+        rows = np.flatnonzero((times >= times[0] - _SAMPLED_AUCTIONS) & (times <= times[0] + _SAMPLED_AUCTIONS))
     else:
         rows = np.arange(height)
     return rows if len(rows) <= 2 * SAMPLE_ROWS else np.append(rows[:SAMPLE_ROWS], rows[-SAMPLE_ROWS:])
 
 
+def _rows_of_outer_auctions(auction: Sequence[Runs], height: int) -> I64:
+    starts = np.unique(np.concatenate([column.starts for column in auction]))
+    stops = np.append(starts[1:], height)
+    auction_of_run = _groups([values_at(column, starts) for column in auction], len(starts))
+    outer_auctions = np.append(auction_of_run[:_SAMPLED_AUCTIONS], auction_of_run[-_SAMPLED_AUCTIONS:])
+    is_wanted = np.isin(auction_of_run, outer_auctions)
+    spans = zip(starts[is_wanted], stops[is_wanted], strict=True)
+    return np.concatenate([np.arange(start, stop) for start, stop in spans])
+
+
 def _groups(key: Sequence[NDArray[Any]], height: int) -> I64:
     """A number for each row's key, small enough to count by."""
-    groups, count = np.zeros(height, np.int64), 1
+    groups = np.zeros(height, np.int64)
+    count = 1
     for column in key:
         low = int(column.min())
         width = int(column.max()) - low + 1
         groups = groups * width + column - low
         count *= width
-        if count > 8 * height:
+        if count > _MAX_GROUPS_PER_ROW * height:
             distinct, groups = np.unique(groups, return_inverse=True)
             count = len(distinct)
     return groups
@@ -140,12 +154,15 @@ def _sum_by(groups: I64, values: NDArray[Any]) -> F64:
     return np.bincount(groups, values).astype(np.float64, copy=False)[groups]
 
 
-def _owners(rows: _Rows, party: _Party) -> list[list[NDArray[Any]]]:
-    """A resource's row may add up the whole market, or its own QSE."""
-    return [[]] if party.column == "qse" or "qse" not in rows.parties else [[], [rows.parties["qse"]]]
+def _owner_keys(rows: _Rows, party: _Party) -> list[list[NDArray[Any]]]:
+    """The keys for whose rows may have been added up: none for the whole market, or a resource's own QSE."""
+    whole_market: list[NDArray[Any]] = []
+    if party.column == "qse" or "qse" not in rows.parties:
+        return [whole_market]
+    return [whole_market, [rows.parties["qse"]]]
 
 
-def _spans(rows: _Rows) -> Iterator[list[NDArray[Any]]]:
+def _span_keys(rows: _Rows) -> Iterator[list[NDArray[Any]]]:
     """The keys by which rows may have been added up: auction, interval, hour, day, Contract Period, service or none."""
     times = [rows.auction[name] for name in _TIMES if name in rows.auction]
     time_keys = [times[:count] for count in range(len(times), -1, -1)]
@@ -164,29 +181,36 @@ def _spans(rows: _Rows) -> Iterator[list[NDArray[Any]]]:
 
 def _labelled_sums(rows: _Rows, party: _Party) -> Flags:
     """The rows of each label that mostly equal the sum or the mean of other rows, or as `Total` exceed the sum."""
-    codes, quantity = rows.parties[party.column], rows.quantity
+    codes = rows.parties[party.column]
+    quantity = rows.quantity
     if not party.labels:
         return np.zeros(len(codes), np.bool_)
-    labelled = np.isin(codes, list(party.labels))
+    is_labelled = np.isin(codes, list(party.labels))
     says_total = np.isin(codes, [code for code, label in party.labels.items() if label is Label.TOTAL])
-    parts = np.where(labelled, 0.0, quantity)
-    auction = list(rows.auction.values())
-    labels_so_far = np.cumsum(labelled)
-    rows_below, rows_above = [*auction, labels_so_far], [*auction, labels_so_far - labelled]
-    keys = [[*span, *owner] for span, owner in product(_spans(rows), _owners(rows, party))]
-    agrees, exceeds = np.zeros((2, len(codes)), np.bool_)
-    for key in (*keys, rows_below, rows_above):
+    unlabelled_quantity = np.where(is_labelled, 0.0, quantity)
+
+    def fits_sum(key: Sequence[NDArray[Any]], *, may_exceed: bool) -> Flags:
         groups = _groups(key, len(codes))
-        others, count = _sum_by(groups, parts), _sum_by(groups, ~labelled)
-        agrees |= _near(quantity, others, _ROUNDING_IF_LABELLED)
-        agrees |= says_total & _near(quantity * count, others, _ROUNDING)  # a pivot table's margin is often a mean
-        if key is not rows_below and key is not rows_above:  # rows may have been filtered out since it was added up
-            exceeds |= says_total & (others > 0) & (quantity > others)
-    open_to_doubt = labelled & ~rows.vouched & (quantity != 0)
-    doubted = open_to_doubt & (agrees | exceeds)
+        others = _sum_by(groups, unlabelled_quantity)
+        other_count = _sum_by(groups, ~is_labelled)
+        fits = _near(quantity, others, _ROUNDING_IF_LABELLED)
+        fits |= says_total & _near(quantity * other_count, others, _ROUNDING)  # a pivot table's margin is often a mean
+        if may_exceed:  # rows may have been filtered out since it was added up
+            fits |= says_total & (others > 0) & (quantity > others)
+        return fits
+
+    labels_so_far = np.cumsum(is_labelled)
+    with_rows_below = [*rows.auction.values(), labels_so_far]
+    with_rows_above = [*rows.auction.values(), labels_so_far - is_labelled]
+    fits_any = fits_sum(with_rows_below, may_exceed=False) | fits_sum(with_rows_above, may_exceed=False)
+    for span, owner in product(_span_keys(rows), _owner_keys(rows, party)):
+        fits_any |= fits_sum([*span, *owner], may_exceed=True)
+
+    is_open_to_doubt = is_labelled & ~rows.is_vouched_for & (quantity != 0)
+    is_doubted = is_open_to_doubt & fits_any
     names = _groups([codes], len(codes))
-    mostly_doubted: Flags = doubted & (2 * _sum_by(names, doubted) >= _sum_by(names, open_to_doubt))
-    return mostly_doubted
+    is_mostly_doubted: Flags = is_doubted & (2 * _sum_by(names, is_doubted) >= _sum_by(names, is_open_to_doubt))
+    return is_mostly_doubted
 
 
 def _near(quantity: F64, others: F64, share: float) -> Flags:
@@ -196,52 +220,63 @@ def _near(quantity: F64, others: F64, share: float) -> Flags:
 
 def _unlabelled_sums(rows: _Rows, party: _Party, height: int) -> Flags:
     """The rows of a name that is the sum of the others wherever it stands, unless that may well be chance."""
-    quantity = rows.quantity
-    owners = _owners(rows, party)
-    keys = [[*rows.auction.values(), *owner] for owner in owners]
-    for key in keys:
-        doubted = _sums_within(_groups(key, len(quantity)), rows, party, height)
-        if doubted.any():
-            return doubted
-    # A total of several auctions dwarfs the rows beside it. That is rare, and spares most tables the wider search.
-    largest = int(quantity.argmax())
-    groups = _groups(keys[0], len(quantity))
-    is_dwarfing = 2 * quantity[largest] > quantity[groups == groups[largest]].sum()
-    if is_dwarfing and rows.auction and _is_a_word(party.names[max(int(rows.parties[party.column][largest]), 0)]):
-        for span, owner in product(_spans(rows), owners):
-            doubted = _sums_within(_groups([*span, *owner], len(quantity)), rows, party, height)
-            if doubted.any():
+    row_count = len(rows.quantity)
+    owners = _owner_keys(rows, party)
+    for owner in owners:
+        is_doubted = _sums_within(_groups([*rows.auction.values(), *owner], row_count), rows, party, height)
+        if is_doubted.any():
+            return is_doubted
+    if _may_add_up_auctions(rows, party):
+        for span, owner in product(_span_keys(rows), owners):
+            is_doubted = _sums_within(_groups([*span, *owner], row_count), rows, party, height)
+            if is_doubted.any():
                 break
-    return doubted
+    return is_doubted
+
+
+def _may_add_up_auctions(rows: _Rows, party: _Party) -> bool:
+    """Whether the largest row has a word for a name, and is over half of its auction.
+
+    A total of several auctions dwarfs the rows beside it. That is rare, and spares most tables the wider search.
+    """
+    if not rows.auction:
+        return False
+    quantity = rows.quantity
+    largest = int(quantity.argmax())
+    auctions = _groups(list(rows.auction.values()), len(quantity))
+    is_over_half = 2 * quantity[largest] > quantity[auctions == auctions[largest]].sum()
+    code = max(int(rows.parties[party.column][largest]), 0)
+    return bool(is_over_half) and _is_a_word(party.names[code])
 
 
 def _sums_within(groups: I64, rows: _Rows, party: _Party, height: int) -> Flags:
-    codes, quantity = rows.parties[party.column], rows.quantity
+    """The rows that add up the rest of their group, where their name or their digits tell against chance."""
+    codes = rows.parties[party.column]
+    quantity = rows.quantity
     is_sum = _near(quantity, _sum_by(groups, quantity) - quantity, _ROUNDING) & (codes >= 0)
-    doubted = np.zeros(len(codes), np.bool_)
+    is_doubted = np.zeros(len(codes), np.bool_)
     if not is_sum.any():
-        return doubted
-    counts = _sum_by(groups, quantity != 0)
-    always = np.setdiff1d(codes[is_sum], codes[~is_sum & (quantity != 0) & (counts > 1)])
+        return is_doubted
+    group_sizes = _sum_by(groups, quantity != 0)
+    always_sums = np.setdiff1d(codes[is_sum], codes[~is_sum & (quantity != 0) & (group_sizes > 1)])
     # Of two equal rows neither is a sum: they are twins.
-    of_several = is_sum & (counts > 2) & ~rows.vouched & np.isin(codes, always)
-    if not of_several.any():
-        return doubted
-    suspects = np.unique(codes[of_several])
+    is_suspect = is_sum & (group_sizes > 2) & ~rows.is_vouched_for & np.isin(codes, always_sums)
+    if not is_suspect.any():
+        return is_doubted
+    suspects = np.unique(codes[is_suspect])
     qses = rows.parties.get("qse", codes)
-    fellows = _Fellows.among(party.names, suspects, always)
+    other_names = _OtherNames.among(party.names, suspects, always_sums)
     for code in suspects.tolist():
-        own = np.flatnonzero(of_several & (codes == code))
+        sum_rows = np.flatnonzero(is_suspect & (codes == code))
         name = party.names[code]
-        chances = _chances(groups, quantity, own)
+        chances = _chances(groups, quantity, sum_rows)
         is_unlikely = np.prod(chances) * height < _UNLIKELY
-        if fellows.has_namesake_of(name):
+        if other_names.has_namesake_of(name):
             is_unlikely &= len(chances) >= _SUMS_AMONG_NAMESAKES
-        # A real resource has one QSE.
-        is_shared = party.column == "resource" and len(np.unique(qses[own])) > 1
-        if is_unlikely or (_is_a_word(name) and (is_shared or fellows.differ_from(name))):
-            doubted |= is_sum & (codes == code)
-    return doubted
+        has_several_qses = party.column == "resource" and len(np.unique(qses[sum_rows])) > 1  # a real one has one
+        if is_unlikely or (_is_a_word(name) and (has_several_qses or other_names.differ_from(name))):
+            is_doubted |= is_sum & (codes == code)
+    return is_doubted
 
 
 def _chances(groups: I64, quantity: F64, sums: I64) -> list[float]:
@@ -256,12 +291,13 @@ def _chances(groups: I64, quantity: F64, sums: I64) -> list[float]:
         step = max(int(np.gcd.reduce(steps)), 1)
         total = round(quantity[row] * _STEPS_PER_UNIT)
         miss = abs(int(steps.sum()) - 2 * total)
-        chances[tuple(np.sort(steps // step).tolist())] = (step + 2 * miss) / max(abs(total), step)
+        proportions = tuple(np.sort(steps // step).tolist())
+        chances[proportions] = (step + 2 * miss) / max(abs(total), step)
     return list(chances.values())
 
 
 def _is_a_word(name: str) -> bool:
-    """A label is a word or a phrase. `GEN_3`, `BIG_PUMP` and `C` are ids."""
+    """Whether a name is a word or a phrase, as a label is. `GEN_3`, `BIG_PUMP` and `C` are ids."""
     if " " in name or not name.isascii():
         return not name[-1].isdigit()
     has_digit = any(map(str.isdigit, name))
@@ -272,6 +308,7 @@ def _stem(name: str) -> str:
     return name[:_STEM_LETTERS].casefold()
 
 
+# What the names of one column often have in common.
 _TRAITS: tuple[Callable[[str], object], ...] = (
     _stem,
     str.isupper,
@@ -282,14 +319,14 @@ _TRAITS: tuple[Callable[[str], object], ...] = (
 
 
 @dataclass(frozen=True)
-class _Fellows:
+class _OtherNames:
     """The names of a column that are under no suspicion."""
 
     names: Sequence[str]
 
     @classmethod
-    def among(cls, names: pl.Series, suspects: NDArray[Any], always_sums: NDArray[Any]) -> "_Fellows":
-        """The subtotal of a single row is its twin, so a word that always has a twin is no fellow either."""
+    def among(cls, names: pl.Series, suspects: NDArray[Any], always_sums: NDArray[Any]) -> "_OtherNames":
+        """Leaves out the suspects, and each word that always has a twin: the subtotal of a single row is its twin."""
         listed = names.to_list()
         left_out = {*suspects.tolist(), *(code for code in always_sums.tolist() if _is_a_word(listed[code]))}
         return cls([name for code, name in enumerate(listed) if code not in left_out])

@@ -10,7 +10,10 @@ from fastsettle.tables.schema import Schema
 
 @dataclass(frozen=True)
 class Table:
-    """Each declared column has the type of its `Kind`, and an empty cell is null. Values are not yet checked."""
+    """A table with standard names, whose values are not yet checked.
+
+    Each declared column has the type of its `Kind`, and an empty cell is null.
+    """
 
     schema: Schema
     frame: pl.DataFrame
@@ -49,4 +52,6 @@ class Raw:
 
 
 def place(name: str, rows: int | pl.Series, index: int) -> str:
-    return f"{name}, row {rows + index if isinstance(rows, int) else rows[int(index)]}"
+    """A row's place as the user sees it. `rows` is the number of the first row, or of each."""
+    number = rows + index if isinstance(rows, int) else rows[int(index)]
+    return f"{name}, row {number}"

@@ -30,19 +30,24 @@ def interval_columns(header: Iterable[str]) -> list[str]:
 
 
 def refuse_other_units(raw: Raw, columns: Iterable[str]) -> None:
-    """A number is never converted, so `kW` beside it would be settled as MW."""
+    """Refuses rows that state another unit. A number is never converted, so `kW` beside it would be settled as MW."""
     for column in unit_columns(columns):
-        if is_text(raw.frame[column].dtype):
-            values, spread = distinct(raw.frame[column])
-            if (is_other := values.str.contains(_OTHER_UNIT)).any():
-                problem = "but numbers are read as MW, MWh and dollars. Convert them, and then change this column"
-                refuse(raw, column, spread(is_other), problem)
+        if not is_text(raw.frame[column].dtype):
+            continue
+        values, spread = distinct(raw.frame[column])
+        is_other_unit = values.str.contains(_OTHER_UNIT)
+        if is_other_unit.any():
+            problem = "but numbers are read as MW, MWh and dollars. Convert them, and then change this column"
+            refuse(raw, column, spread(is_other_unit), problem)
 
 
 def refuse_intervals(raw: Raw, columns: Iterable[str], identity: Sequence[pl.Series]) -> None:
-    """In a table with no key, each of an hour's intervals would be paid as a whole hour."""
+    """Refuses rows of an hourly table that agree in `identity` and differ in their interval.
+
+    In a table with no key, each of an hour's intervals would be paid as a whole hour.
+    """
     for column in interval_columns(columns):
         rows = pl.DataFrame([*identity, raw.frame[column].alias(" interval")])
-        several = pl.col(" interval").n_unique().over([cells.name for cells in identity]) > 1
+        has_several_intervals = pl.col(" interval").n_unique().over([cells.name for cells in identity]) > 1
         problem = "but each row counts for a whole hour. Give one row for the hour, with the MW that held over it"
-        refuse(raw, column, rows.select(several).to_series(), problem)
+        refuse(raw, column, rows.select(has_several_intervals).to_series(), problem)

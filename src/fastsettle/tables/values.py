@@ -9,6 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import FAULTS_SHOWN, warn
+from fastsettle.support.display import counted
 from fastsettle.support.memory import new_array
 from fastsettle.support.threads import over_rows
 from fastsettle.tables.arrow import chunks, filled_rows, picked, scaled_down, to_flags, values_of
@@ -21,17 +22,20 @@ from fastsettle_kernels.columns import MICROSECONDS_PER_HOUR, to_hours, to_whole
 from fastsettle_kernels.types import EMPTY, I32, I64
 
 _BLANKS = " \t\r\n\u00a0\u2007\u202f\u200b\ufeff"
-_UNITS = {CENTS_PER_DOLLAR: "a cent", KW_PER_MW: "a kW (0.001 MW)"}
+_STEP_NAMES = {CENTS_PER_DOLLAR: "a cent", KW_PER_MW: "a kW (0.001 MW)"}
 
 
 class Values:
     """A checked column. It only notes what is wrong, so that columns can be checked side by side."""
 
     def __init__(self, table: Table, column: Column, threads: int) -> None:
-        self.column, self._table, self._series, self._threads = column, table, table.frame[column.name], threads
-        self.coded: Coded | None = None
+        self.column = column
+        self._table = table
+        self._series = table.frame[column.name]
+        self._threads = threads
+        self._rounding_warning = ""
+        self.coded: Coded | None = None  # of a column of text
         self.mended: pl.Series | None = None  # with names trimmed or numbers rounded, if that changed any
-        self._rounded = ""  # a warning
         self.faults: list[str] = []  # the first several
         self.fault_count = 0
         if self._series.has_nulls() and not column.may_be_empty:
@@ -39,15 +43,16 @@ class Values:
         self.array = self._array()
 
     def finish(self) -> None:
-        """The checks that may warn, which belong on the caller's thread."""
-        if self._rounded:
-            warn(self._rounded)
+        """Runs the checks that may warn, which belong on the caller's thread."""
+        if self._rounding_warning:
+            warn(self._rounding_warning)
         if self.coded:
             for cause, names in spoiled_names(self._table.schema.name, self.column.name, self.coded.names).items():
                 self._fault(self.coded.texts().is_in(names), cause)
 
     def _array(self) -> NDArray[Any] | Runs:
-        kind, series = self.column.kind, self._series
+        kind = self.column.kind
+        series = self._series
         if kind is Kind.TEXT:
             return self._codes()
         if kind is Kind.FLAG:
@@ -65,39 +70,45 @@ class Values:
         return step_numbers(series, kind)
 
     def _codes(self) -> Codes:
-        column, series = self.column, self._series
+        series = self._series
         starts = run_starts(series, self._threads)
-        heads = series if starts is None else picked(series, starts)
-        coded, changed = code_text(heads, partial(_standard_text, column), self._threads)
+        heads = series if starts is None else picked(series, starts)  # a run is coded by its first row
+        coded, was_mended = code_text(heads, partial(_standard_text, self.column), self._threads)
         self.coded = coded if starts is None else Coded(Runs(starts, coded.codes, len(series)), coded.names)
-        if changed:
+        if was_mended:
             self.mended = self.coded.texts()
-            if column.spellings or not column.may_be_empty:
-                choices = ", ".join(dict.fromkeys(column.spellings.values()))
+            if self.column.spellings or not self.column.may_be_empty:
+                choices = ", ".join(dict.fromkeys(self.column.spellings.values()))
                 cause = f"must be one of {choices}" if choices else "needs a name"
                 self._fault(self.mended.is_null() & series.is_not_null(), cause)
         return self.coded.stored
 
     def _units(self) -> NDArray[Any]:
-        column, series = self.column, self._series
-        units, scale = new_array(len(series), whole_type(column)), column.scale or 1
-        bounds = float(scale), float(column.low), float(column.high)
+        """The numbers as whole cents, kW or counts."""
+        column = self.column
+        series = self._series
+        scale = column.scale or 1
+        units = new_array(len(series), whole_type(column))
 
         def convert(first: int, stop: int) -> I64:
-            pieces = chunks(series, first, stop)
-            counts = [to_whole_units(values_of(chunk), filled_rows(chunk), *bounds, units[at]) for at, chunk in pieces]
+            counts = [
+                to_whole_units(
+                    values_of(chunk), filled_rows(chunk), float(scale), float(column.low), float(column.high), units[at]
+                )
+                for at, chunk in chunks(series, first, stop)
+            ]
             return np.array(counts, np.int64).reshape(-1, 2)
 
-        outside, finer = np.concatenate(over_rows(convert, len(series), self._threads)).sum(axis=0)
-        if outside > series.null_count():
+        emptied_count, rounded_count = np.concatenate(over_rows(convert, len(series), self._threads)).sum(axis=0)
+        if emptied_count > series.null_count():
             self._out_of_range()
-        elif finer and scale not in _UNITS:
+        elif rounded_count and scale not in _STEP_NAMES:
             self._fault(series != series.round(), "must be a whole number")
-        elif finer:
-            self.mended, rows = scaled_down(units, scale), f"{finer:,} row{'s' * int(finer > 1)}"
-            self._rounded = (
-                f"{self._table.schema.name}: rounded {rows} of column {column.name!r}, "
-                f"which had digits finer than {_UNITS[scale]}."
+        elif rounded_count:
+            self.mended = scaled_down(units, scale)
+            self._rounding_warning = (
+                f"{self._table.schema.name}: rounded {counted(int(rounded_count), 'row')} of column {column.name!r}, "
+                f"which had digits finer than {_STEP_NAMES[scale]}."
             )
         return units
 
@@ -135,7 +146,8 @@ class Values:
         self._fault(self._series.to_physical() % _step_microseconds(self.column.kind) != 0, cause)
 
     def _out_of_range(self) -> None:
-        low, high = self.column.low, self.column.high
+        low = self.column.low
+        high = self.column.high
         outside = ~self._series.is_between(low, high) | self._series.is_nan()
         self._fault(outside, f"must be a number from {low:,.0f} to {high:,.0f}")
 
@@ -146,12 +158,12 @@ class Values:
 
 
 def faults_in(table: Table, rows: NDArray[Any], name: str, cause: str) -> list[str]:
-    def value(row: int) -> str:
-        return shown(table.frame[name][row] if name in table.frame.columns else None)
-
-    return [
-        f"{table.locate(row)}: column {name!r} is {value(row)}, but {cause}." for row in rows[:FAULTS_SHOWN].tolist()
-    ]
+    """A message for each of the first several rows, with its place and its value in the column `name`."""
+    faults = []
+    for row in rows[:FAULTS_SHOWN].tolist():
+        value = table.frame[name][row] if name in table.frame.columns else None
+        faults.append(f"{table.locate(row)}: column {name!r} is {shown(value)}, but {cause}.")
+    return faults
 
 
 def hour_numbers(times: pl.Series) -> I32:
@@ -177,10 +189,13 @@ def shown(value: object) -> str:
     """A value as a message gives it."""
     if isinstance(value, datetime):
         return value.isoformat(" ", "minutes" if value.second == value.microsecond == 0 else "auto")
-    return "empty" if value is None else repr(value) if isinstance(value, str) else str(value)
+    if value is None:
+        return "empty"
+    return repr(value) if isinstance(value, str) else str(value)
 
 
 def whole_type(column: Column) -> type[np.signedinteger[Any]]:
+    """The narrowest of int32 and int64 that holds all of a column's whole units."""
     return np.int64 if column.scale and max(column.high, -column.low) * column.scale >= 2**31 else np.int32
 
 
@@ -190,6 +205,7 @@ def _standard_text(column: Column, texts: pl.Series) -> pl.Series:
         return pl.Series([column.spellings.get(squash(text)) for text in texts], dtype=pl.String)
     if len(texts) <= FEW_NAMES:
         listed = texts.to_list()
-        if all(listed) and "".join(listed).isascii() and list(map(str.strip, listed)) == listed:
+        is_clean = all(listed) and "".join(listed).isascii() and list(map(str.strip, listed)) == listed
+        if is_clean:
             return texts
     return texts.str.normalize("NFC").str.replace_all("\u00a0", " ").str.strip_chars(_BLANKS).replace("", None)

@@ -22,6 +22,7 @@ class Clock(NamedTuple):
 
 
 def _us_clocks(word: str, zone: str, winter_hours: int) -> dict[str, Clock]:
+    """The names of one US zone, as `squash` spells them, each with its clock. `winter_hours` is its offset from UTC."""
     letter = word[0]
     prevailing = (word, f"{word}time", f"{word}prevailingtime", f"us{word}", f"{letter}t", f"{letter}pt", squash(zone))
     return {
@@ -43,7 +44,7 @@ _CLOCKS = {
 # What may follow the name of a column of times, as in `hour_utc`.
 HEADER_ZONES = tuple(name for name in _CLOCKS if name != "z")
 _TIME_WORDS = "hour|interval|start|beginning|ending|end|he|date|day"  # how the name of such a column ends
-# Not -300, which may be minutes.
+# An offset such as -5, -0500 or UTC-05:00. Not -300, which may be minutes.
 _OFFSET = re.compile(
     r"(?:utc|gmt)? ?(?P<sign>[-+]?)(?!\d{3}$)(?P<hours>0?\d|1[0-4])(?:\.0|:?(?P<minutes>00|30|45)(?::00)?)?"
 )
@@ -57,20 +58,22 @@ def zone_columns(header: Iterable[str]) -> list[str]:
 def stated_times(raw: Raw, time_columns: Sequence[str], wall: pl.Series) -> pl.Series | None:
     """The times at which the table's stated clock showed `wall`; null where that clock is plain Central time.
 
-    None if the table states no zone.
+    None if the table states no zone. Where it states one in several places, they must agree.
     """
-    stated = {column: raw.frame[column].cast(pl.String, strict=False) for column in zone_columns(raw.frame.columns)}
+    zones = {column: raw.frame[column].cast(pl.String, strict=False) for column in zone_columns(raw.frame.columns)}
     for column in time_columns:
         if zone := _zone_in_name(column):
-            stated[column] = pl.repeat(zone, len(wall), eager=True)
-    if not stated or wall.null_count() == len(wall):
+            zones[column] = pl.repeat(zone, len(wall), eager=True)
+    if not zones or wall.null_count() == len(wall):
         return None
     in_central = wall.dt.replace_time_zone(ZONE, ambiguous="null", non_existent="null")
-    (first, times), *others = ((column, _on_clocks(raw, column, zones, wall)) for column, zones in stated.items())
-    for column, other in others:
-        differ = times.fill_null(in_central) != other.fill_null(in_central)
-        refuse(raw, column, differ, f"but {first} states another time zone")
-        times = times.fill_null(other)
+    times_by_column = {column: _in_stated_zones(raw, column, zones[column], wall) for column in zones}
+    first_column, *other_columns = times_by_column
+    times = times_by_column[first_column]
+    for column in other_columns:
+        differs = times.fill_null(in_central) != times_by_column[column].fill_null(in_central)
+        refuse(raw, column, differs, f"but {first_column} states another time zone")
+        times = times.fill_null(times_by_column[column])
     return times
 
 
@@ -80,28 +83,31 @@ def _zone_in_name(column: str) -> str | None:
     return in_name[1] if in_name else None
 
 
-def _on_clocks(raw: Raw, column: str, zones: pl.Series, wall: pl.Series) -> pl.Series:
+def _in_stated_zones(raw: Raw, column: str, zones: pl.Series, wall: pl.Series) -> pl.Series:
+    """Each `wall` time in the zone that `column` states for its row; null where that is plain Central time."""
     zones = zones.str.strip_chars().replace("", None)
-    timed = wall.is_not_null()
-    clocks = {text: _clock(text) for text in zones.filter(timed).drop_nulls().unique().sort()}
+    has_time = wall.is_not_null()
+    clocks = {text: _clock(text) for text in zones.filter(has_time).drop_nulls().unique().sort()}
     times = pl.repeat(None, len(wall), dtype=HOUR_TYPE, eager=True)
     for text, clock in clocks.items():
-        rows = zones.eq_missing(text) & timed
+        is_in_zone = zones.eq_missing(text) & has_time
         if clock is None:
-            refuse(raw, column, rows, "but must be a time zone, such as UTC, US/Eastern or -05:00")
+            refuse(raw, column, is_in_zone, "but must be a time zone, such as UTC, US/Eastern or -05:00")
         elif clock != _CENTRAL:
-            shown = _when_shown(wall, clock)
-            if (unreal := rows & shown.is_null()).any():
-                row = unreal.arg_true()[0]
+            instants = _when_shown(wall, clock)
+            has_no_instant = is_in_zone & instants.is_null()
+            if has_no_instant.any():
+                row = has_no_instant.arg_true()[0]
                 fault = f"{column} says {text!r}, but {wall[row]:%Y-%m-%d %H:%M} comes twice or never in that time"
                 raise CellError.of([f"{raw.locate(row)}: {fault}. {_ADVICE}."], 1)
-            times = shown.zip_with(rows, times)
+            times = instants.zip_with(is_in_zone, times)
     if any(clock and clock.zone != ZONE for clock in clocks.values()):
-        refuse(raw, column, zones.is_null() & timed, "but must be a time zone, as in the other rows")
+        refuse(raw, column, zones.is_null() & has_time, "but must be a time zone, as in the other rows")
     return times
 
 
 def _clock(text: str) -> Clock | None:
+    """The clock that an offset or a zone's name stands for, or None if it is neither."""
     if offset := _OFFSET.fullmatch(text.lower().replace("\u2212", "-")):
         minutes = int(offset["hours"]) * 60 + int(offset["minutes"] or 0)
         if minutes and not offset["sign"]:  # programs disagree on whether 6 is east or west
@@ -117,7 +123,7 @@ def _clock(text: str) -> Clock | None:
 
 
 def _when_shown(wall: pl.Series, clock: Clock) -> pl.Series:
-    """Null for a time that the clock shows twice or never."""
+    """The instant at which a clock showed each time; null for a time that it shows twice or never."""
     if clock.offset_minutes is None:
         there = wall.dt.replace_time_zone(clock.zone, ambiguous="null", non_existent="null")
         return there.dt.convert_time_zone(ZONE)
