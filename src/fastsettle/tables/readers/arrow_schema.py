@@ -10,20 +10,26 @@ from dataclasses import dataclass
 from fastsettle.tables.readers.foreign_zones import UTC, is_known_zone
 
 # The place of each member in its table.
-_MESSAGE_HEADER, _MESSAGE_BODY_LENGTH = 2, 3
+_MESSAGE_HEADER = 2
+_MESSAGE_BODY_LENGTH = 3
 _FOOTER_SCHEMA = 1
 _SCHEMA_FIELDS = 1
-_FIELD_NAME, _FIELD_KIND, _FIELD_TYPE, _FIELD_CHILDREN = 0, 2, 3, 5
+_FIELD_NAME = 0
+_FIELD_KIND = 2
+_FIELD_TYPE = 3
+_FIELD_CHILDREN = 5
 _TIMESTAMP_ZONE = 1
 
-_TIMESTAMP_KIND = 10
+_TIMESTAMP_KIND = 10  # a value of _FIELD_KIND
 _CONTINUATION = b"\xff\xff\xff\xff"
-_WORD = 4
+_WORD_BYTES = 4
 _BYTES_PER_FIELD = 8  # at the very least
 
 
 @dataclass(frozen=True)
-class Zone:
+class ColumnZone:
+    """The time zone of one column."""
+
     column: str
     name: str
     at: int  # where in the schema's bytes the name's length stands, with the name behind it
@@ -31,6 +37,8 @@ class Zone:
 
 @dataclass(frozen=True)
 class ArrowSchema:
+    """A schema as its bytes. A table, a vector or a text within it is known by its offset."""
+
     data: bytes
     is_footer: bool = False  # of an Arrow file; otherwise a message, as in a stream or a Parquet file
 
@@ -38,20 +46,23 @@ class ArrowSchema:
     def has_extensions(self) -> bool:
         return b"ARROW:extension:name" in self.data
 
-    def zones(self) -> list[Zone]:
+    def zones(self) -> list[ColumnZone]:
         """The zone of each column of times, also within lists and structs."""
         start = 0 if self.is_footer else message_start(self.data)
         schema = self._child(self._follow(start), _FOOTER_SCHEMA if self.is_footer else _MESSAGE_HEADER)
         if schema is None:
             raise ValueError("it has no schema")
+        # Each field goes with the column that it lies in. Its children join the list while that is gone through.
         pending = [(field, field) for field in self._tables(schema, _SCHEMA_FIELDS)]
         zones = []
         for column, field in pending:
             if len(pending) * _BYTES_PER_FIELD > len(self.data):
                 raise ValueError("its schema runs in a circle")
             pending += [(column, child) for child in self._tables(field, _FIELD_CHILDREN)]
-            if (at := self._zone_at(field)) is not None:
-                zones.append(Zone(self._text(self._child(column, _FIELD_NAME)), self._text(at), at))
+            at = self._zone_at(field)
+            if at is not None:
+                column_name = self._text(self._child(column, _FIELD_NAME))
+                zones.append(ColumnZone(column=column_name, name=self._text(at), at=at))
         return zones
 
     def body_length(self) -> int:
@@ -59,7 +70,7 @@ class ArrowSchema:
         at = self._member(self._follow(message_start(self.data)), _MESSAGE_BODY_LENGTH)
         return 0 if at is None else self._number("<Q", at)
 
-    def unknown_zones(self) -> list[Zone]:
+    def unknown_zones(self) -> list[ColumnZone]:
         return [zone for zone in self.zones() if not is_known_zone(zone.name)]
 
     def with_known_zones(self) -> bytes:
@@ -81,12 +92,13 @@ class ArrowSchema:
         return number
 
     def _follow(self, at: int) -> int:
+        """Where the offset that stands at `at` points to."""
         return at + self._number("<I", at)
 
     def _member(self, table: int, place: int) -> int | None:
         """Where a table's member stands, or None if it was left out."""
         directory = table - self._number("<i", table)
-        entry = _WORD + 2 * place
+        entry = _WORD_BYTES + 2 * place
         offset = self._number("<H", directory + entry) if entry < self._number("<H", directory) else 0
         return table + offset if offset else None
 
@@ -98,12 +110,15 @@ class ArrowSchema:
         vector = self._child(table, place)
         if vector is not None:
             for index in range(self._number("<I", vector)):
-                yield self._follow(vector + _WORD * (index + 1))
+                yield self._follow(vector + _WORD_BYTES * (index + 1))
 
     def _text(self, at: int | None) -> str:
-        return "" if at is None else self.data[at + _WORD : at + _WORD + self._number("<I", at)].decode()
+        if at is None:
+            return ""
+        start = at + _WORD_BYTES  # behind its length
+        return self.data[start : start + self._number("<I", at)].decode()
 
 
 def message_start(data: bytes) -> int:
-    """A message stands behind its length, which newer writers put behind a mark."""
-    return 2 * _WORD if data.startswith(_CONTINUATION) else _WORD
+    """Where a message starts. It stands behind its length, which newer writers put behind a mark."""
+    return 2 * _WORD_BYTES if data.startswith(_CONTINUATION) else _WORD_BYTES

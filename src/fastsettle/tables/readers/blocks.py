@@ -9,7 +9,7 @@ import numpy as np
 
 from fastsettle.errors import InputError
 from fastsettle.tables.columns import known_keys
-from fastsettle.tables.readers.delimited import layout_of
+from fastsettle.tables.readers.delimited import TextLayout, layout_of
 from fastsettle.tables.readers.limits import reading
 from fastsettle.tables.readers.members import Member
 from fastsettle.tables.readers.parts import read_part
@@ -33,25 +33,35 @@ class _Block(Member):
 
 
 def read_blocks(member: Member, schema: Schema) -> Iterator[Raw]:
-    """The rows of `read_part`. Only UTF-8 with commas is split: elsewhere it may take all rows to tell 1.250."""
-    with reading(member.name):
-        is_large = member.format == "csv" and not member.inside and member.path.stat().st_size > BLOCK_BYTES
-        layout = layout_of(member, known_keys(schema)) if is_large and isinstance(member.location(), Path) else None
-    if layout is None or not (layout.utf8 and layout.regular and layout.separator == ","):
+    """The rows of `read_part`, in several blocks if the file is large and can be split."""
+    layout = _layout_to_split(member, schema)
+    if layout is None:
         yield read_part(member, schema)
         return
-    done = 0
+    rows_done = 0
     with reading(member.name), member.path.open("rb") as file:
-        top = b"".join(file.readline() for _ in range(len(layout.title) + 1))
+        top = b"".join(file.readline() for _ in range(layout.header_row))
         while rows := _next_rows(file):
-            block = _Block(member.path, member.file_name, member.parts, format="csv", data=top + rows)
+            block = _Block(
+                path=member.path, file_name=member.file_name, parts=member.parts, format="csv", data=top + rows
+            )
             try:
                 raw = read_part(block, schema)
             except InputError as error:
-                hint = f"\nAdd {done:,} to each row's number, since the file is read in blocks." if done else ""
-                raise InputError(f"{error}{hint}") from None
-            yield replace(raw, rows=raw.rows + done)
-            done += _count_rows(rows)
+                hint = f"\nAdd {rows_done:,} to each row's number, since the file is read in blocks."
+                raise InputError(f"{error}{hint}" if rows_done else str(error)) from None
+            yield replace(raw, rows=raw.rows + rows_done)
+            rows_done += _count_rows(rows)
+
+
+def _layout_to_split(member: Member, schema: Schema) -> TextLayout | None:
+    """The layout of a large UTF-8 file with commas, or None. In any other, it may take all rows to tell 1.250."""
+    with reading(member.name):
+        is_large = member.format == "csv" and not member.inside and member.path.stat().st_size > BLOCK_BYTES
+        if not is_large or not isinstance(member.location(), Path):
+            return None
+        layout = layout_of(member, known_keys(schema))
+    return layout if layout.is_utf8 and layout.is_regular and layout.separator == "," else None
 
 
 def _next_rows(file: BinaryIO) -> bytes:
@@ -64,6 +74,9 @@ def _next_rows(file: BinaryIO) -> bytes:
 
 
 def _count_rows(rows: bytes) -> int:
-    letters = np.frombuffer(rows, np.uint8)
-    quotes_before = np.searchsorted(np.flatnonzero(letters == ord('"')), np.flatnonzero(letters == ord("\n")))
+    """The number of line breaks that are not within quotes."""
+    characters = np.frombuffer(rows, np.uint8)
+    quotes = np.flatnonzero(characters == ord('"'))
+    line_breaks = np.flatnonzero(characters == ord("\n"))
+    quotes_before = np.searchsorted(quotes, line_breaks)
     return int(np.count_nonzero(quotes_before % 2 == 0))

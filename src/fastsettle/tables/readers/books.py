@@ -11,10 +11,15 @@ def sheet_names(data: bytes, name: str) -> list[str]:
     from fastsettle.tables.readers.xlsx import Package  # most runs meet no workbook, and need no XML parser
 
     with reading(name):
-        return list(Package(data, name).sheets if data.startswith(b"PK") else old_book(data, name).sheet_names())
+        return list(Package(data, name).sheets if is_xlsx(data) else xls_book(data, name).sheet_names())
 
 
-def old_book(data: bytes, name: str) -> Any:
+def is_xlsx(data: bytes) -> bool:
+    """Whether a workbook is a zip, as an .xlsx file is and an .xls file is not."""
+    return data.startswith(b"PK")
+
+
+def xls_book(data: bytes, name: str) -> Any:
     # xlrd shows which cells hold errors, and cannot bring down the process when a file is damaged.
     import xlrd
 

@@ -16,10 +16,12 @@ from fastsettle.tables.readers.paths import root_of
 from fastsettle.tables.readers.raw import peek
 from fastsettle.tables.schema import Schema
 
-_NOTES = (".md", ".pdf", ".doc", ".docx", ".png", ".toml", ".ini", ".db", "readme")
+# Files whose names end so are plainly no tables, and are passed over without a word.
+_NOTE_ENDINGS = (".md", ".pdf", ".doc", ".docx", ".png", ".toml", ".ini", ".db", "readme")
 
 
 def parts_of(inputs: Sequence[Location | Part], schema: Schema) -> list[Part]:
+    """The frames, files and sheets that a table's inputs stand for, in order."""
     top = _top_folder([item.absolute for item in inputs if isinstance(item, Location)], schema)
     parts: list[Part] = []
     for item in inputs:
@@ -27,20 +29,22 @@ def parts_of(inputs: Sequence[Location | Part], schema: Schema) -> list[Part]:
     return parts
 
 
-def choose_sheets(schema: Schema, found: Iterable[Member]) -> list[Member]:
+def choose_sheets(schema: Schema, members: Iterable[Member]) -> list[Member]:
     """Every member that is a table, but of each workbook only the sheet for this one."""
-    files: dict[tuple[Path, tuple[str, ...]], list[Member]] = {}
-    for member in found:
+    by_file: dict[tuple[Path, tuple[str, ...]], list[Member]] = {}
+    for member in members:
         if member.format != "other":
-            files.setdefault((member.path, member.inside), []).append(member)
-        elif not member.parts[-1].lower().endswith(_NOTES):
+            by_file.setdefault((member.path, member.inside), []).append(member)
+        elif not _is_note(member):
             _pass_over_file(schema, member)
-    return [member for sheets in files.values() for member in _sheets_for(schema, sheets)]
+    return [member for sheets in by_file.values() for member in _sheets_for(schema, sheets)]
 
 
 def _top_folder(paths: Sequence[Path], schema: Schema) -> Path | None:
     """The folder below which names such as `block=true` are the table's columns, however its files were given."""
-    if not paths or (len(paths) == 1 and _is_named(schema, [stem_of(paths[0].name)]) and paths[0].exists()):
+    if not paths:
+        return None
+    if len(paths) == 1 and _is_named(schema, [stem_of(paths[0].name)]) and paths[0].exists():
         return None  # the table starts here, and the folders above it are about something else
     with suppress(ValueError, OSError):  # paths on two drives have no folder in common
         top = Path(os.path.commonpath([root_of(path) for path in paths]))
@@ -53,39 +57,43 @@ def _top_folder(paths: Sequence[Path], schema: Schema) -> Path | None:
 
 def _tables_in(location: Location, top: Path | None, schema: Schema) -> list[Member]:
     """All of a folder or a glob. Of a workbook or a zip, the part that bears the table's name, if one does."""
-    found = [_seen_from(top, member) for member in location.members()]
+    members = [_seen_from(top, member) for member in location.members()]
     if location.absolute.is_file() and not _is_named(schema, [stem_of(location.absolute.name)]):
-        named = [member for member in found if member.format != "other" and _is_named(schema, _inner_names(member))]
+        named = [member for member in members if member.format != "other" and _is_named(schema, _inner_names(member))]
         if named:
             tables = choose_sheets(schema, named)
-            _pass_over(schema, [member for member in found if member not in named], tables)
+            _pass_over(schema, [member for member in members if member not in named], tables)
             return tables
-    tables = choose_sheets(schema, found)
+    tables = choose_sheets(schema, members)
     if not tables:
         raise InputError(f"{location.given} holds no table. Give CSV, Parquet, Arrow, Excel or a zip of those.")
     return tables
 
 
 def _seen_from(top: Path | None, member: Member) -> Member:
+    """The member, with the folders that lie between `top` and its file."""
     if top is None or not member.path.is_relative_to(top):
         return member
     return replace(member, above=member.path.relative_to(top).parts[:-1])
 
 
 def _inner_names(member: Member) -> list[str]:
+    """The names on the way to a member within a zip or a workbook, its own included."""
     return [*map(stem_of, member.parts[1:]), member.stem]
 
 
 def _sheets_for(schema: Schema, sheets: list[Member]) -> list[Member]:
     if len(sheets) == 1:
         return sheets
-    chosen = [sheet for sheet in sheets if _is_named(schema, [sheet.stem])] or [_sheet_that_fits(schema, sheets)]
+    chosen = [sheet for sheet in sheets if _is_named(schema, [sheet.stem])]
+    if not chosen:
+        chosen = [_sheet_that_fits(schema, sheets)]
     _pass_over(schema, [sheet for sheet in sheets if sheet not in chosen], chosen)
     return chosen
 
 
 def _sheet_that_fits(schema: Schema, sheets: list[Member]) -> Member:
-    """Failing one that fits, the nearest, whose error will say what it lacks."""
+    """The one sheet that has the table's columns. Failing that it is the nearest, whose error says what it lacks."""
     known = known_keys(schema)
     headers = {sheet: peek(sheet, known) for sheet in sheets}
     fitting = [sheet for sheet in sheets if fits(schema, headers[sheet])]
@@ -94,37 +102,49 @@ def _sheet_that_fits(schema: Schema, sheets: list[Member]) -> Member:
             f"{sheets[0].file_name} has several sheets that could be {schema.name}: "
             f"{listing([sheet.stem for sheet in fitting])}. Name the right one {schema.name!r}."
         )
-    return fitting[0] if fitting else max(sheets, key=lambda sheet: len(known & set(map(header_key, headers[sheet]))))
+    if fitting:
+        return fitting[0]
+    return max(sheets, key=lambda sheet: len(known & set(map(header_key, headers[sheet]))))
 
 
 def _is_named(schema: Schema, names: Iterable[str]) -> bool:
     return header_key(schema.name) in map(header_key, names)
 
 
+def _is_note(member: Member) -> bool:
+    return member.parts[-1].lower().endswith(_NOTE_ENDINGS)
+
+
 def _pass_over(schema: Schema, others: Sequence[Member], chosen: Sequence[Member]) -> None:
-    """The rest of a workbook or a zip may be notes or other tables, but not more of this one."""
+    """Looks at the rest of a workbook or a zip. It may be notes or other tables, but not more of this one."""
     other_tables = leftovers.TABLE_KEYS - {header_key(schema.name)}
-    unnamed = [member for member in others if other_tables.isdisjoint(map(header_key, _inner_names(member)))]
-    for member in unnamed:
-        is_near = header_key(schema.name) in header_key(member.stem)
+    for member in others:
+        if not other_tables.isdisjoint(map(header_key, _inner_names(member))):
+            continue
+        has_like_name = header_key(schema.name) in header_key(member.stem)
         if member.format == "other":
-            if is_near and not member.parts[-1].lower().endswith(_NOTES):
+            if has_like_name and not _is_note(member):
                 _pass_over_file(schema, member)
             continue
-        header = leftovers.header_of(member, schema)
-        is_alike = is_near and fits(schema, header)
-        if not is_alike and leftovers.may_run_on(schema, header):
-            is_alike = leftovers.runs_on(schema, header, leftovers.header_of(chosen[0], schema))
-        if is_alike and not leftovers.is_set_aside(member) and leftovers.adds_rows(schema, member, chosen):
+        if _holds_more_rows(schema, member, chosen, has_like_name=has_like_name):
             raise InputError(
                 f"{member.name} looks like more of {schema.name}, which is read from {chosen[0].name} alone. "
                 f"Move its rows there. {leftovers.HOW_TO_SET_ASIDE}"
             )
-        if is_near:
+        if has_like_name:
             warn(f"{member.name} was left out, since {schema.name} is read from {chosen[0].name}.")
 
 
+def _holds_more_rows(schema: Schema, member: Member, chosen: Sequence[Member], *, has_like_name: bool) -> bool:
+    header = leftovers.header_of(member, schema)
+    looks_alike = has_like_name and fits(schema, header)
+    if not looks_alike and leftovers.may_run_on(schema, header):
+        looks_alike = leftovers.runs_on(schema, header, leftovers.header_of(chosen[0], schema))
+    return looks_alike and not leftovers.is_set_aside(member) and leftovers.adds_rows(schema, member, chosen)
+
+
 def _pass_over_file(schema: Schema, member: Member) -> None:
+    """Warns of a file that is not named like a table, or refuses it if it holds one all the same."""
     if not leftovers.is_set_aside(member) and leftovers.is_table_in_disguise(schema, member):
         raise InputError(
             f"{member.name} seems to hold rows of {schema.name}, but its name does not end like a table's. "

@@ -17,7 +17,9 @@ import polars as pl
 from fastsettle.errors import InputError
 from fastsettle.tables.readers.limits import reading
 
-_DELTA_LOG, _STREAM_LOG, _HUDI_LOG = "_delta_log", "_spark_metadata", ".hoodie"
+_DELTA_LOG = "_delta_log"
+_STREAM_LOG = "_spark_metadata"
+_HUDI_LOG = ".hoodie"
 LOG_FOLDERS = {_DELTA_LOG: "a Delta table", _STREAM_LOG: "the output of a Spark stream", _HUDI_LOG: "a Hudi table"}
 _ICEBERG = "an Iceberg table"
 _ICEBERG_LOG = re.compile(r".+\.metadata\.json(?:\.gz)?")
@@ -36,9 +38,17 @@ _PLAIN_DELTA_FEATURES = {
 
 @dataclass(frozen=True)
 class _Log:
+    """Which files of a folder its log counts."""
+
     table: Path
-    kind: str
-    current: frozenset[str]  # by `_name_of`
+    kind: str  # for messages
+    current: frozenset[str]
+
+    def counts(self, file: Path) -> bool:
+        if self.kind == LOG_FOLDERS[_STREAM_LOG]:
+            # A stream's log has the paths of the machine that wrote it, and file names that are unique.
+            return file.name in self.current
+        return file.relative_to(self.table).as_posix() in self.current
 
 
 class Commits:
@@ -52,7 +62,7 @@ class Commits:
         return self._log_against(file) is None
 
     def refuse_unless_current(self, file: Path) -> None:
-        """For a file that was named, as in a list, and so cannot be passed over."""
+        """Refuses a file that is not current. It is one that the user named, and so cannot be passed over."""
         folders = file.absolute().parent.parts
         if any(folder == "_temporary" and attempt.isdigit() for folder, attempt in pairwise(folders)):
             raise InputError(f"{file} lies under _temporary, where Spark keeps what it never committed. Leave it out.")
@@ -63,16 +73,25 @@ class Commits:
             )
 
     def _log_against(self, file: Path) -> _Log | None:
+        """The log by which a file is not current, if there is one."""
         if file.suffix != ".parquet" and not file.name.startswith("part-"):
             return None
         file = file.resolve() if file.is_symlink() or ".." in file.parts else file.absolute()
         log = self._log_over(file.parent)
-        if log is None and (job := re.search(r"-tid-(\d+)-", file.name)):
-            if file.parent not in self._dropped:
-                self._dropped[file.parent] = _dropped_by_databricks(file.parent)
-            is_dropped = not self._dropped[file.parent].isdisjoint((file.name, job[1]))
-            return _Log(file.parent, "the output of Databricks", frozenset()) if is_dropped else None
-        return log if log and _name_of(log.kind, file.relative_to(log.table).as_posix()) not in log.current else None
+        if log is not None:
+            return None if log.counts(file) else log
+        if self._is_dropped_by_databricks(file):
+            return _Log(file.parent, "the output of Databricks", current=frozenset())
+        return None
+
+    def _is_dropped_by_databricks(self, file: Path) -> bool:
+        job = re.search(r"-tid-(\d+)-", file.name)
+        if job is None:
+            return False
+        if file.parent not in self._dropped:
+            self._dropped[file.parent] = _dropped_by_databricks(file.parent)
+        dropped = self._dropped[file.parent]
+        return file.name in dropped or job[1] in dropped
 
     def _log_over(self, folder: Path) -> _Log | None:
         if folder not in self._logs:
@@ -84,7 +103,7 @@ class Commits:
 
 
 def refuse_packed_log(name: str, paths: Iterable[Sequence[str]]) -> None:
-    """`paths` are those of the files in the zip `name`."""
+    """Refuses a zip that holds a table with a log. `paths` are those of the files in the zip `name`."""
     for path in paths:
         kinds = [LOG_FOLDERS[folder] for folder in path if folder in LOG_FOLDERS]
         if list(path[-2:-1]) == ["metadata"] and _ICEBERG_LOG.fullmatch(path[-1]):
@@ -113,12 +132,8 @@ def _not_by_its_files(table: Path, kind: str, reader: str) -> InputError:
     )
 
 
-def _name_of(kind: str, path: str) -> str:
-    """A stream's log has the paths of the machine that wrote it, and file names that are unique."""
-    return PurePosixPath(path).name if kind == LOG_FOLDERS[_STREAM_LOG] else path
-
-
 def _delta_files(table: Path) -> frozenset[str]:
+    """The paths of the files in a Delta table's latest version."""
     current: dict[str, dict[str, Any]] = {}
     settings: dict[str, str] = {}
     for action in _delta_actions(table):
@@ -133,21 +148,26 @@ def _delta_files(table: Path) -> frozenset[str]:
             settings = _as_dict(described.get("configuration"))
         features = (action.get("protocol") or {}).get("readerFeatures") or ()
         if action.get("sidecar") or not _PLAIN_DELTA_FEATURES.issuperset(features):
-            raise _odd_delta(table, "that needs a newer reader")
+            raise _unreadable_delta(table, "that needs a newer reader")
     if settings.get("delta.columnMapping.mode", "none") != "none":
-        raise _odd_delta(table, "that maps its columns' names")
+        raise _unreadable_delta(table, "that maps its columns' names")
     for path, added in current.items():
-        if added.get("deletionVector"):
-            raise _odd_delta(table, "that marks rows as deleted")
-        if "://" in path or path.startswith("/") or not (table / path).is_file():
-            raise _odd_delta(table, f"that does not hold its file {path}")
-        if any(f"{column}=" not in unquote(path) for column in _as_dict(added.get("partitionValues"))):
-            raise _odd_delta(table, "that keeps a column in its log alone")
+        _check_delta_file(table, path, added)
     return frozenset(current)
 
 
+def _check_delta_file(table: Path, path: str, added: dict[str, Any]) -> None:
+    """Refuses a file that would give other rows when read as plain Parquet. `added` is its entry in the log."""
+    if added.get("deletionVector"):
+        raise _unreadable_delta(table, "that marks rows as deleted")
+    if "://" in path or path.startswith("/") or not (table / path).is_file():
+        raise _unreadable_delta(table, f"that does not hold its file {path}")
+    if any(f"{column}=" not in unquote(path) for column in _as_dict(added.get("partitionValues"))):
+        raise _unreadable_delta(table, "that keeps a column in its log alone")
+
+
 def _delta_actions(table: Path) -> Iterator[dict[str, Any]]:
-    """Those of the last checkpoint, and then those of each later commit."""
+    """The actions of the last checkpoint, and then those of each later commit."""
     log = table / _DELTA_LOG
     commits = _numbered(log, r"(\d{20})\.json")
     checkpoints = _numbered(log, r"(\d{20})\.checkpoint\.parquet")
@@ -157,11 +177,11 @@ def _delta_actions(table: Path) -> Iterator[dict[str, Any]]:
         yield from state.select(name for name in _DELTA_ACTIONS if name in state).iter_rows(named=True)
     for version in range(start + 1, max(0, start, *commits) + 1):
         if version not in commits:
-            raise _odd_delta(table, f"whose log lacks version {version}")
+            raise _unreadable_delta(table, f"whose log lacks version {version}")
         yield from (json.loads(line) for line in commits[version].read_bytes().splitlines() if line.strip())
 
 
-def _odd_delta(table: Path, feature: str) -> InputError:
+def _unreadable_delta(table: Path, feature: str) -> InputError:
     return _not_by_its_files(table, f"a Delta table {feature}", "polars.scan_delta")
 
 
@@ -171,9 +191,12 @@ def _as_dict(pairs: Any) -> dict[str, str]:
 
 
 def _streamed_files(table: Path) -> frozenset[str]:
-    """Each batch lists its files below a line with the log's version. A compacted batch also lists all earlier ones."""
+    """The names of the files that a Spark stream has committed.
+
+    Each batch lists its files below a line with the log's version. A compacted batch also lists all earlier ones.
+    """
     batches = _numbered(table / _STREAM_LOG, r"(\d+)(?:\.compact)?")
-    start = max((number for number, file in batches.items() if file.suffix), default=0)
+    start = max((number for number, file in batches.items() if file.suffix == ".compact"), default=0)
     current = set()
     for number in range(start, max(batches, default=0) + 1):
         if number not in batches:
@@ -199,4 +222,5 @@ def _dropped_by_databricks(folder: Path) -> frozenset[str]:
 
 
 def _numbered(log: Path, pattern: str) -> dict[int, Path]:
+    """The files of a folder whose names match a pattern, by the number in its first group."""
     return {int(match[1]): file for file in sorted(log.iterdir()) if (match := re.fullmatch(pattern, file.name))}

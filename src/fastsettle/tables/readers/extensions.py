@@ -9,7 +9,7 @@ AnyFrame = TypeVar("AnyFrame", pl.DataFrame, pl.LazyFrame)
 
 _FIRST_YEAR = 1970  # pandas numbers its periods from the one that holds 1970-01-01
 _WEEKDAYS = ("SUN", "MON", "TUE", "WED", "THU", "FRI", "SAT")
-_SUNDAY_BEFORE_1970 = -4
+_SUNDAY_BEFORE_1970 = -4  # in days since 1970-01-01, a Thursday
 # For each frequency, its length in seconds and the form in which pandas prints it.
 _EVEN_PERIODS = {
     "D": (86_400, "%Y-%m-%d"),
@@ -41,6 +41,7 @@ def _plain(cells: pl.Expr, dtype: pl.BaseExtension) -> pl.Expr:
 
 
 def _period(number: pl.Expr, frequency: str) -> pl.Expr:
+    """The text of pandas' Periods, from their numbers and a frequency such as `M` or `W-SUN`."""
     unit, _, anchor = frequency.lstrip("0123456789").partition("-")
     unit = _OLD_FREQUENCIES.get(unit, unit)
     if unit in _EVEN_PERIODS:

@@ -27,7 +27,7 @@ def is_known_zone(zone: str) -> bool:
 
 
 def with_dates_kept(rows: pl.LazyFrame, zones: Mapping[str, str]) -> pl.LazyFrame:
-    """Columns that were renamed UTC from these `zones`. One of midnights becomes text, with its offset.
+    """Of the columns that were renamed UTC from these `zones`, turns each of only midnights into text, with its offset.
 
     Such a column holds dates, and in UTC its midnights might fall on the day before.
     """
@@ -35,9 +35,10 @@ def with_dates_kept(rows: pl.LazyFrame, zones: Mapping[str, str]) -> pl.LazyFram
         offset = _OFFSET.fullmatch(zone)
         if offset is None or not isinstance(rows.collect_schema().get(name), pl.Datetime):
             continue
-        sign, hours, minutes = offset["sign"], offset["hours"], offset["minutes"] or "00"
-        times = pl.selectors.by_name(name).as_expr().dt.replace_time_zone(None)
-        local = times.dt.offset_by(f"{sign.strip('+')}{hours}h{minutes}m")
-        if rows.select((local == local.dt.truncate("1d")).all() & local.is_not_null().any()).collect().item():
+        sign, hours, minutes = offset.groups(default="00")
+        in_utc = pl.selectors.by_name(name).as_expr().dt.replace_time_zone(None)
+        local = in_utc.dt.offset_by(f"{sign.strip('+')}{hours}h{minutes}m")
+        has_only_midnights = (local == local.dt.truncate("1d")).all() & local.is_not_null().any()
+        if rows.select(has_only_midnights).collect().item():
             rows = rows.with_columns(local.dt.to_string(f"%Y-%m-%d %H:%M:%S{sign}{hours}:{minutes}"))
     return rows

@@ -7,8 +7,10 @@ _RISKY = r"'*(?:\s*[=+\-@]|[\t\r])"
 
 
 def guarded(cells: pl.Series) -> pl.Series:
+    """Puts an apostrophe before each cell that a spreadsheet would run."""
     return cells.str.replace(f"^({_RISKY})", "'${1}") if cells.str.contains(f"^{_RISKY}").any() else cells
 
 
 def unguarded(cells: pl.Series) -> pl.Series:
+    """Takes off the apostrophes that `guarded` puts on."""
     return cells.str.replace(f"^'({_RISKY})", "${1}") if cells.str.starts_with("'").any() else cells

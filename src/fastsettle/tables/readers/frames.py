@@ -23,11 +23,12 @@ _ARROW_WIDE_DECIMAL = re.compile(r"d:.*,256")
 
 
 def is_frame(data: object) -> bool:
-    arrow = hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__")
-    return isinstance(data, pl.DataFrame | pl.LazyFrame) or is_pandas(data) or arrow
+    is_arrow = hasattr(data, "__arrow_c_stream__") or hasattr(data, "__arrow_c_array__")
+    return isinstance(data, pl.DataFrame | pl.LazyFrame) or is_pandas(data) or is_arrow
 
 
 def is_pandas(data: object, kinds: Collection[str] = ("DataFrame", "Series")) -> bool:
+    """Whether `data` is of one of pandas' classes of these names, or of a subclass."""
     return any(kind.__name__ in kinds and kind.__module__.partition(".")[0] == "pandas" for kind in type(data).__mro__)
 
 
@@ -37,7 +38,9 @@ def to_polars(data: Any, name: str) -> tuple[list[str], list[pl.Series]]:
         if is_pandas(data):
             return _from_pandas(_as_table(data, name), name)
         frame = data.collect() if isinstance(data, pl.LazyFrame) else data
-        frame = without_extensions(frame if isinstance(frame, pl.DataFrame) else _from_arrow(frame, name))
+        if not isinstance(frame, pl.DataFrame):
+            frame = _from_arrow(frame, name)
+        frame = without_extensions(frame)
     except InputError:
         raise
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, TypeError, ValueError) as error:
@@ -77,7 +80,7 @@ def _has_unnamed_times(data: Any) -> bool:
 
 
 def _from_arrow(data: Any, name: str) -> pl.DataFrame:
-    """Polars panics on some of Arrow's types, so the schema is looked at first."""
+    """An Arrow table as a Polars frame. Polars panics on some of Arrow's types, so the schema is looked at first."""
     if isinstance(data, pl.Series) and data.dtype != pl.Struct:
         raise InputError(f"{name} is a Series, but must be a table. Use to_frame, and add its other columns.")
     if not is_frame(data) or isinstance(data, pl.Series):
@@ -89,18 +92,29 @@ def _from_arrow(data: Any, name: str) -> pl.DataFrame:
         schema = data.get_schema()
     if schema.format != "+s":
         raise InputError(f"{name} is a single column, but must be a table.")
-    unknown = {}
-    for column in schema.children:
-        for form in _formats(column):
-            if _ARROW_WIDE_DECIMAL.fullmatch(form):
-                raise InputError(f"{name}: column {column.name!r} is a decimal of 256 bits. Cast it to one of 128.")
-            if times := _in_unknown_zone(form):
-                unknown[column.name] = times["zone"]
-    if not unknown:
+    _refuse_wide_decimals(schema, name)
+    unknown_zones = _unknown_zones(schema)
+    if not unknown_zones:
         return pl.DataFrame(data)
     batches = list(na.c_array_stream(data))
     frame = pl.DataFrame(CArrayStream.from_c_arrays(batches, _with_known_zones(schema), validate=False))
-    return with_dates_kept(frame.lazy(), unknown).collect()
+    return with_dates_kept(frame.lazy(), unknown_zones).collect()
+
+
+def _refuse_wide_decimals(schema: Any, name: str) -> None:
+    for column in schema.children:
+        if any(map(_ARROW_WIDE_DECIMAL.fullmatch, _formats(column))):
+            raise InputError(f"{name}: column {column.name!r} is a decimal of 256 bits. Cast it to one of 128.")
+
+
+def _unknown_zones(schema: Any) -> dict[str, str]:
+    """By column, the time zones that Polars lacks."""
+    zones = {}
+    for column in schema.children:
+        for arrow_format in _formats(column):
+            if times := _in_unknown_zone(arrow_format):
+                zones[column.name] = times["zone"]
+    return zones
 
 
 def _formats(schema: Any) -> Iterator[str]:
@@ -111,8 +125,8 @@ def _formats(schema: Any) -> Iterator[str]:
             yield from _formats(inner)
 
 
-def _in_unknown_zone(form: str) -> re.Match[str] | None:
-    times = _ARROW_TIMES.fullmatch(form)
+def _in_unknown_zone(arrow_format: str) -> re.Match[str] | None:
+    times = _ARROW_TIMES.fullmatch(arrow_format)
     return times if times and not is_known_zone(times["zone"]) else None
 
 
@@ -126,7 +140,7 @@ def _with_known_zones(schema: Any) -> Any:
 
 
 def _as_table(data: Any, name: str) -> Any:
-    """A Series is a table of its index and its values."""
+    """A pandas Series as a table of its index and its values. A frame stays as it is."""
     if not is_pandas(data, ["Series"]):
         return data
     if data.name is None or None in data.index.names:
@@ -146,7 +160,7 @@ def _from_pandas(data: Any, name: str) -> tuple[list[str], list[pl.Series]]:
 
 
 def _pandas_column(column: Any, name: str) -> pl.Series:
-    """In pandas NaN stands for an empty cell."""
+    """One pandas column in Polars. In pandas NaN stands for an empty cell, so it becomes null."""
     categories = getattr(column.dtype, "categories", None)
     if categories is not None and (categories.dtype.kind == "M" or _has_zoned_ends(categories.dtype)):
         column = column.astype(categories.dtype)
@@ -156,17 +170,22 @@ def _pandas_column(column: Any, name: str) -> pl.Series:
     if column.dtype != object:
         with suppress(ImportError, TypeError, ValueError, NotImplementedError, pl.exceptions.PolarsError):
             return without_extensions(_typed_column(column, name)).to_series()
-    values = column.astype(object).where(column.notna(), None).tolist()
+    return _from_objects(column.astype(object).where(column.notna(), None).tolist())
+
+
+def _from_objects(values: list[Any]) -> pl.Series:
+    """Python values in their own type, if they have just one and are no times; or else as text."""
     kinds = set(map(type, values)) - {type(None)}
     if len(kinds) == 1 and not any(hasattr(kind, "tzinfo") for kind in kinds):
         with suppress(TypeError, ValueError, OverflowError, RuntimeError, pl.exceptions.PolarsError):
-            if (converted := pl.Series(values)).dtype != pl.Object:
+            converted = pl.Series(values)
+            if converted.dtype != pl.Object:
                 return converted
     return pl.Series([None if value is None else _spelled(value) for value in values], dtype=pl.String)
 
 
 def _typed_column(column: Any, name: str) -> pl.DataFrame:
-    """Needs pyarrow for all but plain numbers."""
+    """A column that has a type of its own, as a frame. This needs pyarrow for all but plain numbers."""
     holds_any_type = hasattr(column.dtype, "pyarrow_dtype") and column.dtype.kind in "MO"
     if holds_any_type or _has_zoned_ends(column.dtype):
         return _from_arrow(column.reset_index(drop=True).to_frame("values"), name)
@@ -189,4 +208,5 @@ def _unknown_offset(column: Any) -> str | None:
 
 
 def _spelled(value: object) -> str:
+    """A value as it was probably typed: 12, not 12.0."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

@@ -15,13 +15,14 @@ from fastsettle.tables.schema import NOT_A_TOTAL
 from fastsettle.tables.table import Raw
 
 _MAX_TOTAL_ROWS = 3  # such as a subtotal, and then the grand total
-_NO_NAME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[ T].*)?|\d\d?:\d\d.*")  # a date or a time
+_DATE_OR_TIME = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?:[ T].*)?|\d\d?:\d\d.*")
 _PLACEHOLDER = re.compile(r"[-\u2013\u2014\s]*|nan|n/a", re.I)
-_COUNTER = re.compile(r"hour|\bhe\b|interval|index|unnamed", re.I)  # 1, 2, 3 adds up by itself
+_COUNTING_COLUMN = re.compile(r"hour|\bhe\b|interval|index|unnamed", re.I)  # 1, 2, 3 adds up by itself
 _HALF_A_CENT = 0.005
 
 
 def without_totals(raw: Raw) -> Raw:
+    """Leaves out a table's last rows, each with a warning, for as long as they are totals."""
     for _ in range(_MAX_TOTAL_ROWS):
         if raw.frame.height < 2 or not _ends_in_totals(raw) or _is_vouched_for(raw):
             break
@@ -32,27 +33,39 @@ def without_totals(raw: Raw) -> Raw:
 
 
 def _ends_in_totals(raw: Raw) -> bool:
-    """It takes two signs out of three: a label, a shape that no row of data has, and numbers that add up."""
+    """Whether the last row shows two of three signs: a label, a shape that no data has, and numbers that add up."""
     last = _cells(raw, -1)
     words = [cell for cell in last if _is_word(cell)]
-    if words and not any(starts_like_a_total(word) or label_of(word) is Label.TOTAL for word in words):
+    if words and not any(map(_may_say_total, words)):
         return False
-    first, above = _cells(raw, 0), _cells(raw, -2)
-    has_gap = any(not cell and _is_word(other) for cell, other in zip(last, above, strict=True))
+    has_gap = any(not cell and _is_word(above) for cell, above in zip(last, _cells(raw, -2), strict=True))
     if not words:
         return has_gap and _adds_up(raw, last)
-    for cell, other, name in zip(last, first, raw.frame.columns, strict=True):
-        # Ids may be numbers, so of the columns of numbers only those that count hours are sure to hold no name.
-        holds_no_names = _NO_NAME.fullmatch(other) or (NUMBER.fullmatch(other) and _COUNTER.search(name))
-        if holds_no_names and (starts_like_a_total(cell) or label_of(cell) is Label.TOTAL):
-            return True
-    labels = [word for word in words if label_of(word) is Label.TOTAL]
-    if labels == words and (has_gap or len(labels) > 1) and any(label.lower() != "all" for label in labels):
+    if _has_label_where_no_name_belongs(raw, last):
         return True
-    return (bool(labels) or (has_gap and len(words) == 1)) and _adds_up(raw, last)
+    labels = [word for word in words if label_of(word) is Label.TOTAL]
+    has_only_labels = labels == words and any(label.lower() != "all" for label in labels)
+    if has_only_labels and (has_gap or len(labels) > 1):
+        return True
+    has_one_sign = bool(labels) or (has_gap and len(words) == 1)
+    return has_one_sign and _adds_up(raw, last)
+
+
+def _may_say_total(cell: str) -> bool:
+    return starts_like_a_total(cell) or label_of(cell) is Label.TOTAL
+
+
+def _has_label_where_no_name_belongs(raw: Raw, last: list[str]) -> bool:
+    for cell, first_cell, name in zip(last, _cells(raw, 0), raw.frame.columns, strict=True):
+        # Ids may be numbers, so of the columns of numbers only those that count hours are sure to hold no name.
+        counts_hours = NUMBER.fullmatch(first_cell) and _COUNTING_COLUMN.search(name)
+        if (counts_hours or _DATE_OR_TIME.fullmatch(first_cell)) and _may_say_total(cell):
+            return True
+    return False
 
 
 def _is_vouched_for(raw: Raw) -> bool:
+    """Whether the last row says that it is not a total."""
     columns = [name for name in raw.frame.columns if header_key(name) == header_key(NOT_A_TOTAL.name)]
     return any(flags(raw, name)[-1] for name in columns)
 
@@ -77,13 +90,14 @@ def _is_word(cell: str) -> bool:
 def _adds_up(raw: Raw, last: list[str]) -> bool:
     """Whether one of the last row's numbers is the sum of several above it."""
     for name, cell in zip(raw.frame.columns, last, strict=True):
-        if not NUMBER.fullmatch(cell) or _COUNTER.search(name):
+        if not NUMBER.fullmatch(cell) or _COUNTING_COLUMN.search(name):
             continue
         try:
             values = numbers(raw, name).fill_nan(None)
         except CellError:  # it is refused in its turn, if the column is used
             continue
-        parts, total = values.head(-1), values[-1]
+        parts = values.head(-1)
+        total = values[-1]
         if total and (parts != 0).sum() > 1 and math.isclose(parts.sum(), total, abs_tol=_HALF_A_CENT):
             return True
     return False

@@ -31,9 +31,10 @@ HOW_TO_SET_ASIDE = 'If it is no part of the input, move it away or add the word 
 _SET_ASIDE = {"old", "backup", "bak", "orig", "draft", "archive", "unused"}
 # A header with one of these that the table lacks is that of another table: offers are awards with a price.
 _TELLING_COLUMNS = {"price", "qse", "resource", "service", "settlementpoint", "payment", "charge", "amount"}
+# How Parquet, Arrow, ORC, Avro, Snappy and LZ4 files start.
 _DATA_STARTS = (b"PAR1", b"ARROW1", b"ORC", b"Obj\x01", b"\xff\x06\x00\x00sNaPpY", b"\x04\x22\x4d\x18", *OTHER_PACKING)
 _SAMPLE_BYTES = 2**16
-_COMPARED_BYTES = 2**27
+_COMPARED_BYTES = 2**27  # larger files are not read just to compare their rows
 
 
 def says_set_aside(name: str) -> bool:
@@ -42,12 +43,12 @@ def says_set_aside(name: str) -> bool:
 
 
 def is_set_aside(member: Member) -> bool:
-    """A sheet goes by its own name, since the workbook's may be `draft.xlsx` for all its tables."""
+    """Whether its name says that it does not count. A sheet goes by its own, as a case may be in `draft.xlsx`."""
     return says_set_aside(member.parts[-1] if member.sheet is None else member.sheet)
 
 
 def header_of(member: Member, schema: Schema) -> list[str]:
-    """With the columns that its folders supply. What cannot be read has none."""
+    """A member's column names, with those that its folders supply. What cannot be read has none."""
     with suppress(InputError), held_warnings():
         header = peek(member, known_keys(schema))
         return [*header, *folder_columns(member, header, schema)]
@@ -55,10 +56,19 @@ def header_of(member: Member, schema: Schema) -> list[str]:
 
 
 def has_columns_of(schema: Schema, header: Sequence[str]) -> bool:
-    """Stricter than `fits`, which any list of QSEs passes for a table whose columns are all optional."""
-    numbers = {header_key(column.name) for column in schema.columns if column.kind is Kind.NUMBER}
-    needs_number = numbers and not any(column.required for column in schema.columns)
-    return fits(schema, header) and not (needs_number and numbers.isdisjoint(map(header_key, header)))
+    """Whether a header is the table's. Where all columns are optional, it must also have one of the numbers.
+
+    That is stricter than `fits`, which any list of QSEs passes for such a table.
+    """
+    if not fits(schema, header):
+        return False
+    number_keys = _number_keys(schema)
+    needs_number = bool(number_keys) and not any(column.required for column in schema.columns)
+    return not needs_number or not number_keys.isdisjoint(map(header_key, header))
+
+
+def _number_keys(schema: Schema) -> set[str]:
+    return {header_key(column.name) for column in schema.columns if column.kind is Kind.NUMBER}
 
 
 def may_run_on(schema: Schema, header: Sequence[str]) -> bool:
@@ -73,8 +83,9 @@ def runs_on(schema: Schema, header: Sequence[str], own_header: Sequence[str]) ->
         return foreign.isdisjoint(_TELLING_COLUMNS)
     if len(header) != len(own_header) or not known_keys(schema).isdisjoint(map(header_key, header)):
         return False
-    numbers = {header_key(column.name) for column in schema.columns if column.kind is Kind.NUMBER}
-    cells = [cell for cell, name in zip(header, own_header, strict=True) if header_key(name) in numbers]
+    # Then `header` may be a first row of data. Where two of its cells are equal, the later was numbered: `5 (4)`.
+    number_keys = _number_keys(schema)
+    cells = [cell for cell, name in zip(header, own_header, strict=True) if header_key(name) in number_keys]
     return bool(cells) and all(NUMBER.fullmatch(cell.partition(" (")[0]) for cell in cells)
 
 
@@ -83,18 +94,19 @@ def adds_rows(schema: Schema, member: Member, own: Sequence[Member], *, by_numbe
 
     Without `by_numbers`, rows are told apart by their hours and names alone, so another version of a row adds nothing.
     """
-    if sum(path.stat().st_size for path in {part.path for part in (member, *own)}) > _COMPARED_BYTES:
+    paths = {part.path for part in (member, *own)}
+    if sum(path.stat().st_size for path in paths) > _COMPARED_BYTES:
         return True
     with suppress(InputError), held_warnings():
         rows = read_part(member, schema).frame
         columns = [column for column in schema.columns if column.name in rows]
         columns = [column for column in columns if by_numbers or column.kind in IDENTIFYING_KINDS]
-        new = row_hashes(rows, columns)
+        new_rows = row_hashes(rows, columns)
         for part in own:
             frame = read_part(part, schema).frame
             if all(column.name in frame for column in columns):
-                new = np.setdiff1d(new, row_hashes(frame, columns))
-        return bool(len(new))
+                new_rows = np.setdiff1d(new_rows, row_hashes(frame, columns))
+        return bool(len(new_rows))
     return True
 
 
@@ -105,11 +117,12 @@ def is_table_in_disguise(schema: Schema, member: Member) -> bool:
     if start.startswith((*_DATA_STARTS, b"PK\x03\x04")):
         return not is_office_file
     text = start.decode(errors="replace").lstrip("\ufeff \t\r\n")
-    if text.startswith(("{", "[")):
+    if text.startswith(("{", "[")):  # JSON
         # A description of the columns names them too, but gives none of them a number.
         names = re.findall(r'"([^"]{1,60})"', text)
         has_values = re.search(r'[:,\[]\s*"?-?\d', text) and '"type"' not in text
         return bool(has_values) and has_columns_of(schema, list(dict.fromkeys(names)))
     if text.startswith("<"):
-        return has_columns_of(schema, list(dict.fromkeys(re.findall(r"<(\w+)>[^<\s]", text))))
+        xml_tags = re.findall(r"<(\w+)>[^<\s]", text)
+        return has_columns_of(schema, list(dict.fromkeys(xml_tags)))
     return has_columns_of(schema, header_of(replace(member, format="csv"), schema))

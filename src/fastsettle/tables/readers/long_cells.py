@@ -19,7 +19,7 @@ def too_long(place: str) -> InputError:
 
 
 def refuse_endless_cell(data: bytes | mmap.mmap, separator: str, name: str) -> None:
-    """Before parsing, which for a cell of many megabytes would take long."""
+    """Refuses a cell of many megabytes before the file is parsed, which would take long."""
     ends = (b"\n", separator.encode(), b"\r")
     step = _MAX_CELL_BYTES + 1
     for start in range(0, len(data) - step + 1, step):
@@ -29,7 +29,7 @@ def refuse_endless_cell(data: bytes | mmap.mmap, separator: str, name: str) -> N
 
 
 def has_long_line(data: bytes | mmap.mmap) -> bool:
-    """A line over the limit covers one whole step of half the limit."""
+    """Whether a line may be over the limit. Such a line covers one whole step of half the limit."""
     step = MAX_CELL_CHARACTERS // 2
     return any(data.find(b"\n", start, start + step) < 0 for start in range(0, len(data) - step + 1, step))
 

@@ -25,11 +25,22 @@ Format = Literal["csv", "parquet", "ipc", "excel", "other"]
 _TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".psv", ".dat"}
 _BINARY_SUFFIXES = {".zip", ".xlsx", ".xlsm", ".parquet", ".pq", ".arrow", ".arrows", ".ipc", ".feather", ".gz"}
 TABLE_SUFFIXES = _TEXT_SUFFIXES | _BINARY_SUFFIXES | {".xls", ".xlsb", ".ods"}
+
+# How files of each format start.
+FORMAT_BYTES = 512  # enough to tell them apart
 _GZIP = b"\x1f\x8b"
-OTHER_PACKING = (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")  # the second has no files
+_XLS = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
+_ARROW = (b"ARROW1", b"\xff\xff\xff\xff")  # a file, and a stream
+OTHER_PACKING = (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")  # bzip2, xz, zstd, 7z, RAR
+_TAR_MARK_AT = 257
+_TAR = (b"ustar\0", b"ustar ")
+
+_GZIP_STEP_BYTES = 2**24
 
 # An inner zip stays unpacked while it is being listed, so that reading each member does not unpack it again.
-_unpacked: WeakValueDictionary[tuple[Path, tuple[str, ...], int], Archive] = WeakValueDictionary()
+_inner_zips: WeakValueDictionary[tuple[Path, tuple[str, ...], int], Archive] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -61,23 +72,23 @@ class Member:
     def content(self, size: int | None = None) -> bytes:
         """The file's bytes, or its first `size`."""
         with reading(self.file_name), self._open() as file:
-            zipped = file.read(2) == _GZIP
+            is_gzip = file.read(len(_GZIP)) == _GZIP
             file.seek(0)
-            if not zipped:
+            if not is_gzip:
                 return file.read(-1 if size is None else size)
             with gzip.open(file) as plain:
-                return plain.read(size) if size is not None else self._bounded(plain, file)
+                return plain.read(size) if size is not None else self._read_within_limits(plain, file)
 
     def location(self) -> Path | bytes:
         """The path where a parser can open the file itself, and otherwise the bytes."""
         with reading(self.file_name), self.path.open("rb") as file:
-            plain = not self.inside and file.read(2) != _GZIP
-        return self.path if plain else self.content()
+            is_plain_file = not self.inside and file.read(len(_GZIP)) != _GZIP
+        return self.path if is_plain_file else self.content()
 
-    def _bounded(self, plain: gzip.GzipFile, packed: IO[bytes]) -> bytes:
+    def _read_within_limits(self, plain: gzip.GzipFile, packed: IO[bytes]) -> bytes:
         # Unlike a zip, a gzip file does not declare its size.
         data = io.BytesIO()
-        while data.write(plain.read(2**24)):
+        while data.write(plain.read(_GZIP_STEP_BYTES)):
             check_unpacked(self.file_name, data.tell(), packed.tell())
         return data.getvalue()
 
@@ -98,9 +109,9 @@ class Member:
                 yield archive
             return
         key = (self.path, self.inside, self.path.stat().st_mtime_ns)
-        inner = _unpacked.get(key)
+        inner = _inner_zips.get(key)
         if inner is None:
-            inner = _unpacked[key] = Archive(self.content())
+            inner = _inner_zips[key] = Archive(self.content())
         yield inner
 
 
@@ -108,41 +119,44 @@ def members(path: str | os.PathLike[str]) -> Iterator[Member]:
     """Every file and sheet under a path, in order of name. What is no table has the format "other"."""
     given = Path(path).expanduser()
     for file, parts in files(given):
-        yield from expand(Member(file.absolute(), str(file), parts), named=file == given)
+        member = Member(path=file.absolute(), file_name=str(file), parts=parts)
+        yield from _tables_in_file(member, is_named=file == given)
 
 
 def stem_of(name: str) -> str:
+    """A file's name without the suffixes of tables: `offers.csv.gz` gives `offers`."""
     while PurePosixPath(name).suffix.lower() in TABLE_SUFFIXES:
         name = PurePosixPath(name).stem
     return name
 
 
 @dataclass
-class _Unpacked:
+class _ZipTotals:
     """What one zip on disk has declared so far."""
 
-    packed: int
-    size: int = 0
-    count: int = 0
+    packed_bytes: int
+    unpacked_bytes: int = 0
+    file_count: int = 0
 
 
-def expand(file: Member, *, named: bool = False, tally: _Unpacked | None = None) -> Iterator[Member]:
-    """The tables in one file, told by its first bytes. A file that the user `named` is tried whatever its suffix."""
+def _tables_in_file(file: Member, *, is_named: bool = False, totals: _ZipTotals | None = None) -> Iterator[Member]:
+    """The tables in one file, told by its first bytes. A file that the user named is tried whatever its suffix."""
     suffix = PurePosixPath(file.parts[-1]).suffix.lower()
-    if suffix not in TABLE_SUFFIXES and not named:
+    if suffix not in TABLE_SUFFIXES and not is_named:
         yield file
         return
-    start = file.content(512)
-    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        yield from _in_zip(file, tally or _Unpacked(file.path.stat().st_size))
-    elif start.startswith(b"\xd0\xcf\x11\xe0"):
+    start = file.content(FORMAT_BYTES)
+    if start.startswith(_ZIP):
+        yield from _in_zip(file, totals or _ZipTotals(packed_bytes=file.path.stat().st_size))
+    elif start.startswith(_XLS):
         yield from _sheets(file)
-    elif start.startswith(b"PAR1"):
+    elif start.startswith(_PARQUET):
         yield replace(file, format="parquet")
-    elif start.startswith((b"ARROW1", b"\xff\xff\xff\xff")):
+    elif start.startswith(_ARROW):
         yield replace(file, format="ipc")
     elif suffix in _BINARY_SUFFIXES - {".gz"}:
-        raise InputError(f"{file.name} {not_a_table(start) or f'is damaged, or is not a {suffix} file'}.")
+        problem = not_a_table(start) or f"is damaged, or is not a {suffix} file"
+        raise InputError(f"{file.name} {problem}.")
     else:
         yield replace(file, format="other" if suffix in {".xml", ".toml", ".pdf", ".json"} else "csv")
 
@@ -154,7 +168,7 @@ def not_a_table(start: bytes) -> str | None:
         return "is empty"
     if text.startswith((b"<!doctype", b"<html", b"<head", b"<body", b"<table", b"<?xml")):
         return "is a web page or XML, not a table. Download it again, or open it and save it as CSV or .xlsx"
-    if start.startswith(OTHER_PACKING) or start[257:263] in {b"ustar\0", b"ustar "}:
+    if start.startswith(OTHER_PACKING) or start.startswith(_TAR, _TAR_MARK_AT):
         return "is packed in a way other than zip or gzip. Unpack it first"
     if text.startswith(b"%pdf-"):
         return "is a PDF, not a table"
@@ -163,7 +177,7 @@ def not_a_table(start: bytes) -> str | None:
     return None
 
 
-def _in_zip(file: Member, tally: _Unpacked) -> Iterator[Member]:
+def _in_zip(file: Member, totals: _ZipTotals) -> Iterator[Member]:
     with reading(file.name), file._archive() as archive:
         names = archive.namelist()
         if "xl/workbook.bin" in names or {"mimetype", "content.xml"} <= set(names):
@@ -171,26 +185,30 @@ def _in_zip(file: Member, tally: _Unpacked) -> Iterator[Member]:
         if "xl/workbook.xml" in names:
             yield from _sheets(file)
             return
-        _check_zip(file, archive, tally)
+        _check_zip(file, archive, totals)
         paths = {name: PurePosixPath(name.replace("\\", "/")).parts for name in sorted(names)}
         refuse_packed_log(file.name, paths.values())
         for name, parts in paths.items():
-            if parts and not name.endswith(("/", "\\")) and not any(map(is_litter, parts)):
-                inner = Member(file.path, f"{file.name}/{name}", file.parts + parts, (*file.inside, name))
-                yield from expand(inner, tally=tally)
+            is_folder = not parts or name.endswith(("/", "\\"))
+            if is_folder or any(map(is_litter, parts)):
+                continue
+            inner = Member(
+                path=file.path, file_name=f"{file.name}/{name}", parts=file.parts + parts, inside=(*file.inside, name)
+            )
+            yield from _tables_in_file(inner, totals=totals)
 
 
-def _check_zip(file: Member, archive: Archive, tally: _Unpacked) -> None:
+def _check_zip(file: Member, archive: Archive, totals: _ZipTotals) -> None:
     entries = archive.infolist()
-    tally.size += sum(map(archive.unpacked_size, entries))
-    tally.count += len(entries)
+    totals.unpacked_bytes += sum(map(archive.unpacked_size, entries))
+    totals.file_count += len(entries)
     if len(file.inside) >= limits.MAX_ZIP_DEPTH:
         raise InputError(f"{file.name} lies over {limits.MAX_ZIP_DEPTH} zips deep, which is the limit.")
-    if tally.count > limits.MAX_ZIP_MEMBERS:
+    if totals.file_count > limits.MAX_ZIP_MEMBERS:
         raise InputError(f"{file.path.name} holds over {limits.MAX_ZIP_MEMBERS:,} files, which is the limit.")
     if len({entry.filename for entry in entries}) < len(entries):
         raise InputError(f"{file.name} holds two files of one name. Unpack it and keep the right one.")
-    check_unpacked(file.path.name, tally.size, tally.packed, limits.MAX_ZIP_BYTES)
+    check_unpacked(file.path.name, totals.unpacked_bytes, totals.packed_bytes, limits.MAX_ZIP_BYTES)
 
 
 def _sheets(file: Member) -> Iterator[Member]:

@@ -9,17 +9,23 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import Any
 
+# The numbers of the fields of FileMetaData and of SchemaElement.
 _FILE_SCHEMA = 2
-_ELEMENT_TYPE, _ELEMENT_NAME, _ELEMENT_CHILDREN, _ELEMENT_CONVERTED_TYPE, _ELEMENT_LOGICAL_TYPE = 1, 4, 5, 6, 10
-_INT96 = 3
+_ELEMENT_TYPE = 1
+_ELEMENT_NAME = 4
+_ELEMENT_CHILDREN = 5
+_ELEMENT_CONVERTED_TYPE = 6
+_ELEMENT_LOGICAL_TYPE = 10
+
+_INT96 = 3  # a value of _ELEMENT_TYPE
 _OLD_TIMESTAMPS = {9, 10}  # TIMESTAMP_MILLIS and TIMESTAMP_MICROS, which the format defines as UTC
 
 _ARROW_KEY = b"\x0cARROW:schema\x18"  # the key behind its length, and then the mark of its value
 _PANDAS_CLOCK_TIME = rb'"name": "%b",(?: "field_name": "[^"]*",)?[^{}]*"pandas_type": "datetime"'
-_LONG_LIST = 15
+_LONG_LIST = 15  # in place of a list's size, which then follows
 
 
-class _Kind(IntEnum):
+class _ThriftType(IntEnum):
     STOP = 0
     TRUE = 1
     FALSE = 2
@@ -47,13 +53,14 @@ def utc_columns(footer: bytes) -> list[str]:
     """The columns of an old type of time, such as Spark's INT96, which counts from UTC but names no zone."""
     schemas = (value for number, value in _Thrift(footer).fields() if number == _FILE_SCHEMA)
     elements: list[dict[int, Any]] = next(schemas, [])
-    names, nested = [], 0
+    names = []
+    children_to_skip = 0
     for element in elements[1:]:  # the first is the root, and each group is followed by its children
-        if nested:
-            nested -= 1
+        if children_to_skip:
+            children_to_skip -= 1
         elif _is_old_time(element) and not _is_clock_time_of_pandas(footer, element[_ELEMENT_NAME]):
             names.append(element[_ELEMENT_NAME].decode())
-        nested += element.get(_ELEMENT_CHILDREN, 0)
+        children_to_skip += element.get(_ELEMENT_CHILDREN, 0)
     return names
 
 
@@ -64,7 +71,7 @@ def _is_old_time(element: dict[int, Any]) -> bool:
 
 
 def _is_clock_time_of_pandas(footer: bytes, name: bytes) -> bool:
-    """fastparquet writes no Arrow schema, but keeps pandas' note that a column had no zone."""
+    """Whether pandas noted that a column had no zone. fastparquet writes no Arrow schema, but keeps that note."""
     return re.search(_PANDAS_CLOCK_TIME % re.escape(name), footer) is not None
 
 
@@ -74,12 +81,13 @@ class _Thrift(io.BytesIO):
     def fields(self) -> Iterator[tuple[int, Any]]:
         """The number and value of each field of a struct."""
         number = 0
-        while (head := self._byte()) != _Kind.STOP:
+        while (head := self._byte()) != _ThriftType.STOP:
             step, kind = divmod(head, 16)
             number = number + step if step else self._signed()
             yield number, self._value(kind)
 
     def unsigned(self) -> int:
+        """A number in seven bits a byte, the lowest first. A byte's top bit says that another follows."""
         number = 0
         for shift in range(0, 70, 7):
             more, digits = divmod(self._byte(), 128)
@@ -96,19 +104,20 @@ class _Thrift(io.BytesIO):
         return -size - 1 if is_negative else size
 
     def _value(self, kind: int) -> Any:
-        if kind in (_Kind.I16, _Kind.I32, _Kind.I64):
+        if kind in (_ThriftType.I16, _ThriftType.I32, _ThriftType.I64):
             return self._signed()
-        if kind == _Kind.BINARY:
+        if kind == _ThriftType.BINARY:
             return self.read(self.unsigned())
-        if kind == _Kind.STRUCT:
+        if kind == _ThriftType.STRUCT:
             return dict(self.fields())
-        if kind in (_Kind.TRUE, _Kind.FALSE):
-            return kind == _Kind.TRUE
-        if kind == _Kind.BYTE:
+        if kind in (_ThriftType.TRUE, _ThriftType.FALSE):
+            return kind == _ThriftType.TRUE
+        if kind == _ThriftType.BYTE:
             return self._byte()
-        if kind == _Kind.LIST:
-            size, item = divmod(self._byte(), 16)
+        if kind == _ThriftType.LIST:
+            size, item_kind = divmod(self._byte(), 16)
             size = self.unsigned() if size == _LONG_LIST else size
-            item = _Kind.BYTE if item in (_Kind.TRUE, _Kind.FALSE) else item  # in a list, each takes a byte
-            return [self._value(item) for _ in range(size)]
+            if item_kind in (_ThriftType.TRUE, _ThriftType.FALSE):  # in a list, each takes a byte
+                item_kind = _ThriftType.BYTE
+            return [self._value(item_kind) for _ in range(size)]
         raise ValueError("its footer holds a value of an unknown type")

@@ -18,6 +18,8 @@ from fastsettle.tables.schema import Schema
 from fastsettle.tables.standard import csv_types, standard
 from fastsettle.tables.table import Raw
 
+_NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"  # how a folder's name gives an empty value
+
 
 @dataclass(frozen=True)
 class Location:
@@ -27,11 +29,15 @@ class Location:
     given: Path
 
     def members(self) -> list[Member]:
-        return list(members(self.given if self.given.absolute() == self.absolute else self.absolute))
+        # Messages show the path as it was given, as long as that leads to the same place.
+        path = self.given if self.given.absolute() == self.absolute else self.absolute
+        return list(members(path))
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
+    """A Polars, pandas or Arrow frame that the user gave, and its name in messages."""
+
     data: Any
     name: str
 
@@ -47,16 +53,16 @@ def read_part(part: Part, schema: Schema) -> Raw:
         match = matched(schema, raw.frame.columns, raw.name)
     elif part.format == "excel":  # its header costs as much as all of it
         raw = read_raw(part, known)
-        if constants := folder_columns(part, raw.frame.columns, schema):
-            raw = replace(raw, frame=raw.frame.with_columns(**constants))
+        if from_folders := folder_columns(part, raw.frame.columns, schema):
+            raw = replace(raw, frame=raw.frame.with_columns(**from_folders))
         match = matched(schema, raw.frame.columns, raw.name)
     else:
         header = peek(part, known)
-        constants = folder_columns(part, header, schema)
-        match = matched(schema, [*header, *constants], part.name)
+        from_folders = folder_columns(part, header, schema)
+        match = matched(schema, [*header, *from_folders], part.name)
         used = None if schema.passes_through or part.format == "csv" else match.used
         raw = read_raw(part, known, used, types=csv_types(schema))
-        raw = replace(raw, frame=raw.frame.with_columns(**constants))
+        raw = replace(raw, frame=raw.frame.with_columns(**from_folders))
     if raw.has_cells:
         raw = without_side_notes(raw, match.used)
     with reading(raw.name):  # such as a time beyond the calendar
@@ -64,7 +70,10 @@ def read_part(part: Part, schema: Schema) -> Raw:
 
 
 def folder_columns(member: Member, header: Iterable[str], schema: Schema) -> dict[str, pl.Expr]:
-    """Spark, Dask and pyarrow move a column out of the files and into folder names: `service=rrs/part-0.parquet`."""
+    """The table's columns that a file lacks and its folders supply.
+
+    Spark, Dask and pyarrow move a column out of the files and into folder names: `service=rrs/part-0.parquet`.
+    """
     if not member.column_folders:
         return {}
     names = list(header)
@@ -72,25 +81,28 @@ def folder_columns(member: Member, header: Iterable[str], schema: Schema) -> dic
     pairs = (folder.partition("=") for folder in member.column_folders)
     values = {unquote(name): unquote(value) for name, _, value in pairs}
     return {
-        name: pl.lit(None if value == "__HIVE_DEFAULT_PARTITION__" else value, pl.String)
+        name: pl.lit(None if value == _NULL_FOLDER else value, pl.String)
         for name, value in values.items()
         if header_key(name) in wanted and not _has_by_another_name(names, name, schema)
     }
 
 
 def _has_by_another_name(header: Sequence[str], name: str, schema: Schema) -> bool:
-    """A file with `Interval Start` has its hours, so the folder `hour=15` only sorts it."""
-    alone = (replace(schema, columns=(column,)) for column in schema.columns)
-    return any(fits(column, [name]) and fits(column, header) for column in alone)
+    """Whether the header has the column `name` in another spelling.
+
+    A file with `Interval Start` has its hours, so the folder `hour=15` only sorts it.
+    """
+    one_column_schemas = (replace(schema, columns=(column,)) for column in schema.columns)
+    return any(fits(single, [name]) and fits(single, header) for single in one_column_schemas)
 
 
 def common_types(schemas: Sequence[pl.Schema]) -> dict[str, pl.DataType]:
     """Every column of any part. Where parts differ in a column's type it is text, or a number if all are numbers."""
-    found: dict[str, list[pl.DataType]] = {}
+    types_by_name: dict[str, list[pl.DataType]] = {}
     for schema in schemas:
         for name, dtype in schema.items():
-            found.setdefault(name, []).append(dtype)
-    return {name: _common_type(dtypes) for name, dtypes in found.items()}
+            types_by_name.setdefault(name, []).append(dtype)
+    return {name: _common_type(dtypes) for name, dtypes in types_by_name.items()}
 
 
 def _common_type(dtypes: Sequence[pl.DataType]) -> pl.DataType:

@@ -10,6 +10,7 @@ from fastsettle.tables.readers.limits import reading
 
 _LITTER = {"__MACOSX", "_SUCCESS", "_metadata", "_common_metadata", "_temporary", *LOG_FOLDERS}
 _LITTER_STARTS = (".", "~$", "_committed_", "_started_")
+_LIKENESS = 0.8  # how alike two names must be, from 0 to 1, for one to be suggested in place of the other
 
 
 def files(path: Path) -> Iterator[tuple[Path, tuple[str, ...]]]:
@@ -21,8 +22,8 @@ def files(path: Path) -> Iterator[tuple[Path, tuple[str, ...]]]:
             yield path, (path.name,)
             return
         root = root_of(path)
-        found = _walk(path) if path.is_dir() else _globbed(path, root)
-        for file in found:
+        candidates = _walk(path) if path.is_dir() else _globbed(path, root)
+        for file in candidates:
             if commits.is_current(file):
                 yield file, file.relative_to(root).parts
 
@@ -33,8 +34,10 @@ def root_of(path: Path) -> Path:
 
 
 def not_found(path: Path) -> InputError:
-    guess = nearest(path.name, [near.name for near in path.parent.glob("*")], 0.8)
-    return InputError(f"There is no file or folder {path}." + (f" Did you mean {guess!r}?" if guess else ""))
+    """The error for a path that does not exist, with a like name from its folder if there is one."""
+    guess = nearest(path.name, [neighbour.name for neighbour in path.parent.glob("*")], _LIKENESS)
+    hint = f" Did you mean {guess!r}?" if guess else ""
+    return InputError(f"There is no file or folder {path}.{hint}")
 
 
 def is_litter(name: str) -> bool:
@@ -59,26 +62,29 @@ def _entries(folder: Path) -> list[Path]:
 
 
 def _leads_back(entry: Path) -> bool:
-    """A link to a folder above would never end."""
+    """Whether it is a link to a folder above it, to follow which would never end."""
     return entry.is_symlink() and entry.is_dir() and entry.parent.resolve().is_relative_to(entry.resolve())
 
 
 def _globbed(path: Path, root: Path) -> list[Path]:
     matches = sorted(set(_matches(root, path.relative_to(root).parts)), key=str)
-    found = dict.fromkeys(file for match in matches for file in _walk(match))
-    if not found:
+    distinct_files = dict.fromkeys(file for match in matches for file in _walk(match))
+    if not distinct_files:
         raise not_found(path)
-    return list(found)
+    return list(distinct_files)
 
 
 def _matches(place: Path, patterns: Sequence[str]) -> Iterator[Path]:
-    """The standard library's glob passes over a folder that it may not read, and takes every bracket for a pattern."""
+    """The paths below `place` that match a glob, which has one of `patterns` for each level.
+
+    The standard library's glob passes over a folder that it may not read, and takes every bracket for a pattern.
+    """
     if not patterns:
         yield place
         return
     if not place.is_dir():
         return
-    pattern, rest = patterns[0], patterns[1:]
+    pattern, *rest = patterns
     if pattern == "**":
         yield from _matches(place, rest)
         for entry in _entries(place):

@@ -57,15 +57,18 @@ def read_raw(
         elif member.format == "other":
             raise InputError(f"{member.name} is not a table. Give CSV, Parquet, Arrow, Excel or a zip of those.")
         else:
-            stored = scan_raw(member)
-            if columns is not None:
-                names = stored.collect_schema().names()
-                tidy = column_names(names, known, member.name)
-                stored = stored.select(pl.nth([at for at, name in enumerate(tidy) if name in columns]))
-            raw = raw_of(stored.collect(), member.name, known)
+            raw = _read_stored(member, known, columns)
     if columns is None:
         return raw
     return replace(raw, frame=pl.DataFrame([column for column in raw.frame if column.name in columns]))
+
+
+def _read_stored(member: Member, known: Collection[str], columns: Collection[str] | None) -> Raw:
+    stored = scan_raw(member)
+    if columns is not None:
+        names = column_names(stored.collect_schema().names(), known, member.name)
+        stored = stored.select(pl.nth([at for at, name in enumerate(names) if name in columns]))
+    return raw_of(stored.collect(), member.name, known)
 
 
 def raw_of(data: object, name: str, known: Collection[str] = ()) -> Raw:
@@ -73,7 +76,8 @@ def raw_of(data: object, name: str, known: Collection[str] = ()) -> Raw:
     names, columns = to_polars(data, name)
     check_index(data, zip(names, (column.dtype for column in columns), strict=True), known, name)
     named = zip(column_names(names, known, name), columns, strict=True)
-    return without_empty_rows(Raw(pl.DataFrame([column.alias(name) for name, column in named if name]), name))
+    frame = pl.DataFrame([column.alias(column_name) for column_name, column in named if column_name])
+    return without_empty_rows(Raw(frame, name))
 
 
 def scan_raw(member: Member) -> pl.LazyFrame:

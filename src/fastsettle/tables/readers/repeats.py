@@ -113,7 +113,7 @@ def _stretches(extents: Sequence[_Extent], count: int) -> Iterator[tuple[pl.Expr
 
 
 def row_hashes(frame: pl.DataFrame, columns: Sequence[Column]) -> Hashes:
-    """Equal for rows that would be settled alike, however their files spell them."""
+    """A hash of each row, equal for rows that would be settled alike, however their files spell them."""
     hashes = np.zeros(frame.height, np.uint64)
     for column in columns:
         hashes *= _MIX
@@ -135,50 +135,57 @@ def _overlaps(extents: Sequence[_Extent]) -> list[_Overlap]:
 
 
 def _share_a_name(column: Column, parts: Sequence[Raw]) -> bool:
-    """A file for each service or for each QSE is cleared by that one column."""
+    """Whether two parts have a name in common in a column. Files for one service or one QSE each have none."""
     seen: set[str | None] = set()
     for part in parts:
-        own = set(_plain_names(part.frame[column.name].unique(), column))
-        if not seen.isdisjoint(own):
+        names = set(_plain_names(part.frame[column.name].unique(), column))
+        if not seen.isdisjoint(names):
             return True
-        seen |= own
+        seen |= names
     return False
 
 
 def _likely_pairs(columns: Sequence[Column], parts: Sequence[Raw]) -> Iterator[tuple[Raw, Raw]]:
     """Pairs of parts, each cut down to the rows that agree with some other row in `columns`."""
-    hashes = [row_hashes(part.frame, columns) for part in parts]
-    ordered = np.sort(np.concatenate(hashes))
-    repeated = pl.Series(ordered[1:][ordered[1:] == ordered[:-1]]).implode()
-    if not len(repeated[0]):
+    hashes_by_part = [row_hashes(part.frame, columns) for part in parts]
+    ordered = np.sort(np.concatenate(hashes_by_part))
+    repeated = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeated):
         return
-    earlier: list[tuple[Raw, pl.Series]] = []
-    seen = pl.Series(dtype=pl.UInt64)
-    for part, own in zip(parts, map(pl.Series, hashes), strict=True):
+    repeated_hashes = pl.Series(repeated).implode()
+    earlier_parts: list[tuple[Raw, pl.Series]] = []
+    all_earlier_hashes = pl.Series(dtype=pl.UInt64)
+    for part, hashes in zip(parts, map(pl.Series, hashes_by_part), strict=True):
         # A row of 0 MW is paid nothing, however often it is given.
-        keep = own.is_in(repeated) & part.frame["mw"].ne_missing(0)
-        rows, kept = part.filter(keep), own.filter(keep).unique()
-        if seen.is_in(kept.implode()).any():
-            yield from ((other, rows) for other, theirs in earlier if theirs.is_in(kept.implode()).any())
-        earlier.append((rows, kept))
-        seen.append(kept)
+        is_suspect = hashes.is_in(repeated_hashes) & part.frame["mw"].ne_missing(0)
+        suspects = part.filter(is_suspect)
+        suspect_hashes = hashes.filter(is_suspect).unique()
+        if all_earlier_hashes.is_in(suspect_hashes.implode()).any():
+            for earlier, earlier_hashes in earlier_parts:
+                if earlier_hashes.is_in(suspect_hashes.implode()).any():
+                    yield earlier, suspects
+        earlier_parts.append((suspects, suspect_hashes))
+        all_earlier_hashes.append(suspect_hashes)
 
 
 def _refuse_pair(schema: Schema, earlier: Raw, later: Raw, time_name: str, is_numbered: bool) -> None:
-    """Columns that only one has tell nothing. Nor do those that pass through, such as a download's date, but an id."""
+    """Refuses a row of `later` that `earlier` has too.
+
+    Columns that only one has tell nothing. Nor do those that pass through, such as a download's date, but for an id.
+    """
     columns = [column for column in schema.columns if column.name in earlier.frame and column.name in later.frame]
     ids = [Column(name, Kind.TEXT, "") for name in _ids(earlier, schema) if name in later.frame]
     earlier_hashes, later_hashes = (row_hashes(part.frame, columns + ids) for part in (earlier, later))
-    again = np.flatnonzero(np.isin(later_hashes, earlier_hashes))
-    if not len(again):
+    copies = np.flatnonzero(np.isin(later_hashes, earlier_hashes))
+    if not len(copies):
         return
-    row = int(again[0])
+    row = int(copies[0])
     if is_numbered:
         original = int(np.argmax(earlier_hashes == later_hashes[row]))
         fault = f"{later.locate(row)} repeats {earlier.locate(original)}"
     else:
         fault = f"{later.name} repeats a row of {earlier.name}, at {later.frame[time_name][row]:%Y-%m-%d %H:%M}"
-    more = f", and so do {len(again) - 1:,} more of its rows" if len(again) > 1 else ""
+    more = f", and so do {len(copies) - 1:,} more of its rows" if len(copies) > 1 else ""
     raise InputError(
         f"{fault}{more}. A row that two parts of {schema.name} hold would count twice. "
         "Remove the copy; or, if both rows are meant, put them in one file."
@@ -186,7 +193,10 @@ def _refuse_pair(schema: Schema, earlier: Raw, later: Raw, time_name: str, is_nu
 
 
 def _refuse_versions(schema: Schema, parts: Sequence[Raw]) -> None:
-    """`july (1).csv` with other MW for a resource and hour of `july.csv` is a revision, and not a second award."""
+    """Refuses two versions of one file.
+
+    `july (1).csv` with other MW for a resource and hour of `july.csv` is a revision, and not a second award.
+    """
     identity = [column for column in schema.columns if column.required and column.kind in IDENTIFYING_KINDS]
     by_original_name: dict[str, list[Raw]] = {}
     for part in parts:
@@ -203,6 +213,7 @@ def _refuse_versions(schema: Schema, parts: Sequence[Raw]) -> None:
 
 
 def _ids(part: Raw, schema: Schema) -> list[str]:
+    """The columns that pass through and are named like an id."""
     declared = set(map(header_key, schema.names))
     extra = [name for name in part.frame.columns if header_key(name) not in declared]
     return [name for name in extra if _ID.search(name) and not part.frame[name].dtype.is_nested()]
@@ -211,7 +222,8 @@ def _ids(part: Raw, schema: Schema) -> list[str]:
 def _cell_hashes(cells: pl.Series, column: Column) -> pl.Series:
     if column.kind is Kind.TEXT:
         names, spread = distinct(cells if cells.dtype == pl.String else cells.cast(pl.String))
-        return spread(_plain_names(names, column).hash()).fill_null(pl.Series([""]).hash()[0])
+        hash_of_blank = pl.Series([""]).hash()[0]
+        return spread(_plain_names(names, column).hash()).fill_null(hash_of_blank)
     if column.kind is Kind.FLAG:
         return cells.fill_null(False).hash()
     if column.scale is not None:

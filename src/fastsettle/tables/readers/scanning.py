@@ -77,8 +77,9 @@ def _stored(part: Part) -> pl.LazyFrame | None:
 
 
 def _without_empty_rows(stored: pl.LazyFrame) -> pl.LazyFrame:
-    """The filter needs every column of every row, so it is left off where the first column shows it to be idle."""
-    if stored.select(pl.first()).filter(pl.first().is_null()).head(1).collect().is_empty():
+    """Filters out empty rows. That needs every column, so it is not done where the first column has no gap."""
+    first_gap = stored.select(pl.first()).filter(pl.first().is_null()).head(1).collect()
+    if first_gap.is_empty():
         return stored
     return stored.filter(pl.any_horizontal(pl.all().is_not_null()))
 

@@ -1,7 +1,5 @@
 """Reads a sheet of an .xlsx or .xls workbook as a grid of text, each cell where the user sees it."""
 
-import io
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
@@ -14,11 +12,15 @@ from fastsettle.errors import InputError, warn
 from fastsettle.tables.header import NUMBER, check_title, column_names, find_header, header_key, trimmed
 from fastsettle.tables.readers import xlsx
 from fastsettle.tables.readers.body import under_header
+from fastsettle.tables.readers.books import is_xlsx, sheet_names, xls_book
 from fastsettle.tables.readers.limits import MAX_TITLE_ROWS, reading
 from fastsettle.tables.readers.members import Member
 from fastsettle.tables.table import Raw
 
+__all__ = ["grid_of", "read_sheet", "sheet_header", "sheet_names"]
+
 _YES = {"y", "yes", "true"}
+_DIGITS_KEPT = 15  # of a number in a sheet
 
 
 @dataclass(frozen=True)
@@ -31,24 +33,28 @@ class _Sheet:
     totals: Sequence[xlsx.CellRange] = ()
 
 
-def sheet_names(data: bytes, name: str) -> list[str]:
-    with reading(name):
-        return list(xlsx.Package(data, name).sheets if data.startswith(b"PK") else _old_book(data, name).sheet_names())
-
-
 def read_sheet(member: Member, known: Collection[str]) -> Raw:
-    sheet = _load(member.content(), member.file_name, member.stem, None)
+    """A sheet's table, with every cell as text."""
+    sheet = _load(member.content(), member.file_name, member.stem, rows=None)
     grid = _without_totals(trimmed(sheet.grid), sheet.totals, member.name)
-    index, names = _header(grid, known, member.name)
-    check_title(grid.head(index).fill_null("").rows(), names, member.name)
-    _refuse_merged_across(grid, [span for span in sheet.merged if span.rows.start > index], names, known, member.name)
-    body = Raw(grid.slice(index + 1), member.name, index + 2, is_sheet=True, dates_from_1904=sheet.dates_from_1904)
+    header_index, names = _header(grid, known, member.name)
+    check_title(grid.head(header_index).fill_null("").rows(), names, member.name)
+    merged_below_header = [span for span in sheet.merged if span.rows.start > header_index]
+    _refuse_merged_across(grid, merged_below_header, names, known, member.name)
+    body = Raw(
+        frame=grid.slice(header_index + 1),
+        name=member.name,
+        rows=header_index + 2,
+        is_sheet=True,
+        dates_from_1904=sheet.dates_from_1904,
+    )
     return under_header(body, names)
 
 
 def sheet_header(member: Member, known: Collection[str]) -> list[str]:
     grid = grid_of(member.content(), member.file_name, member.stem, MAX_TITLE_ROWS + 1)
-    return _header(grid, known, member.name)[1]
+    _, names = _header(grid, known, member.name)
+    return names
 
 
 def grid_of(data: bytes, name: str, sheet: str, rows: int | None = None) -> pl.DataFrame:
@@ -57,8 +63,9 @@ def grid_of(data: bytes, name: str, sheet: str, rows: int | None = None) -> pl.D
 
 
 def _load(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
+    load = _xlsx_sheet if is_xlsx(data) else _xls_sheet
     with reading(name):
-        return (_new_sheet if data.startswith(b"PK") else _old_sheet)(data, name, title, rows)
+        return load(data, name, title, rows)
 
 
 def _without_totals(grid: pl.DataFrame, totals: Iterable[xlsx.CellRange], name: str) -> pl.DataFrame:
@@ -76,11 +83,11 @@ def _without_totals(grid: pl.DataFrame, totals: Iterable[xlsx.CellRange], name: 
 def _refuse_merged_across(
     grid: pl.DataFrame, merged: Iterable[xlsx.CellRange], names: Sequence[str], known: Collection[str], name: str
 ) -> None:
-    """A number or a yes that is shown under two columns is stored in the first, and may be meant for both."""
+    """Refuses a number or a yes that is shown under two columns. It is stored in the first, but may mean both."""
     for span in merged:
-        row, first = span.rows.start, span.columns.start
+        row, first = span.top_left
         covered = [column for column in names[first + 1 : span.columns.stop] if header_key(column) in known]
-        text = _at(grid.get_columns(), (row, first)) if covered else None
+        text = _at(grid.get_columns(), span.top_left) if covered else None
         if text and (NUMBER.fullmatch(text) or text.lower() in _YES):
             raise InputError(
                 f"{name}, row {row + 1}: {text!r} is merged across the columns {names[first]!r} and {covered[0]!r}. "
@@ -94,7 +101,7 @@ def _header(grid: pl.DataFrame, known: Collection[str], name: str) -> tuple[int,
     return index, column_names(rows[index], known, name)
 
 
-def _new_sheet(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
+def _xlsx_sheet(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
     import fastexcel
 
     package = xlsx.Package(data, name)
@@ -105,22 +112,33 @@ def _new_sheet(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
     sheet = book.load_sheet(title, header_row=None, skip_rows=0, n_rows=rows, dtypes="string")
     if not sheet.width:
         return _Sheet(pl.DataFrame())
-    left = sheet.selected_columns[0].absolute_index
     columns = sheet.to_polars().get_columns()
-    columns = [pl.Series([None] * len(columns[0]), dtype=pl.String) for _ in range(left)] + columns
+    left_margin = sheet.selected_columns[0].absolute_index  # fastexcel starts at the first column that is filled
+    columns = [pl.Series([None] * len(columns[0]), dtype=pl.String) for _ in range(left_margin)] + columns
     if rows is None:
         # As text a number has nine decimals at most.
         exact = book.load_sheet(title, header_row=None, skip_rows=0, dtypes="float").to_polars()
-        columns[left:] = map(_with_all_digits, columns[left:], exact)
-        errors = list(xlsx.errors(markup, package))
-        columns = _extended(columns, [cell for cell, _ in errors])
-        _patch(columns, errors)
-        _patch(columns, ((cell, _with_exponent(value)) for cell, value in xlsx.long_numbers(markup)))
-        zeros = xlsx.padded(markup, package.padded_styles())
-        _patch(columns, ((cell, _zero_filled(_at(columns, cell), digits)) for cell, digits in zeros))
+        columns[left_margin:] = map(_with_all_digits, columns[left_margin:], exact)
+        columns = _as_shown(columns, markup, package)
     merged = xlsx.merged(markup)
     _fill_down(columns, merged)
-    return _Sheet(_grid(columns), package.dates_from_1904, merged, totals=list(package.totals_rows(title)))
+    return _Sheet(
+        grid=_grid(columns),
+        dates_from_1904=package.dates_from_1904,
+        merged=merged,
+        totals=list(package.totals_rows(title)),
+    )
+
+
+def _as_shown(columns: list[pl.Series], markup: pl.Series, package: xlsx.Package) -> list[pl.Series]:
+    """The columns with what the user sees and fastexcel drops: errors, exponents and leading zeros."""
+    errors = list(xlsx.errors(markup, package))
+    columns = _extended(columns, [cell for cell, _ in errors])
+    _patch(columns, errors)
+    _patch(columns, ((cell, _with_exponent(value)) for cell, value in xlsx.long_numbers(markup)))
+    padded = xlsx.padded(markup, package.padded_styles())
+    _patch(columns, ((cell, _zero_filled(_at(columns, cell), digits)) for cell, digits in padded))
+    return columns
 
 
 def _grid(columns: Iterable[pl.Series]) -> pl.DataFrame:
@@ -128,18 +146,18 @@ def _grid(columns: Iterable[pl.Series]) -> pl.DataFrame:
 
 
 def _extended(columns: list[pl.Series], cells: Sequence[xlsx.Cell]) -> list[pl.Series]:
-    """Far enough down to hold these cells. To fastexcel, a sheet ends above rows of formulas that have no values."""
+    """The columns, long enough for these cells. To fastexcel, a sheet ends above formulas that have no values."""
     lacking = max((row + 1 for row, _ in cells), default=0) - len(columns[0])
     return [column.extend_constant(None, lacking) for column in columns] if lacking > 0 else columns
 
 
 def _with_all_digits(text: pl.Series, exact: pl.Series) -> pl.Series:
-    lost = (text.cast(pl.Float64, strict=False) != exact).fill_null(False) & exact.is_finite().fill_null(False)
-    return exact.cast(pl.String).zip_with(lost, text) if lost.any() else text
+    lost_digits = (text.cast(pl.Float64, strict=False) != exact).fill_null(False) & exact.is_finite().fill_null(False)
+    return exact.cast(pl.String).zip_with(lost_digits, text) if lost_digits.any() else text
 
 
 def _with_exponent(value: float) -> str:
-    """As the sheet shows it. Written out, an ESI ID that has lost its last digits would pass for a whole one."""
+    """A long number as a sheet shows it. Written out, an ESI ID that lost its last digits would pass for whole."""
     return np.format_float_scientific(value, trim="-").upper()
 
 
@@ -153,6 +171,7 @@ def _zero_filled(text: str | None, digits: int) -> str | None:
 
 
 def _patch(columns: list[pl.Series], cells: Iterable[tuple[xlsx.Cell, str | None]]) -> None:
+    """Gives some cells a new text, in place."""
     changes: dict[int, dict[int, str]] = defaultdict(dict)
     for (row, column), text in cells:
         if text is not None and column < len(columns) and row < len(columns[0]):
@@ -162,29 +181,20 @@ def _patch(columns: list[pl.Series], cells: Iterable[tuple[xlsx.Cell, str | None
 
 
 def _fill_down(columns: list[pl.Series], merged: Iterable[xlsx.CellRange]) -> None:
-    """A merged cell holds for each row that it spans."""
+    """Copies each merged cell to every row that it spans, in place."""
     cells = []
     for span in merged:
-        first, column = span.rows.start, span.columns.start
-        text = _at(columns, (first, column))
+        first, column = span.top_left
+        text = _at(columns, span.top_left)
         cells += [((row, column), text) for row in range(first + 1, min(span.rows.stop, len(columns[0])))]
     _patch(columns, cells)
 
 
-def _old_book(data: bytes, name: str) -> Any:
-    # xlrd shows which cells hold errors, and cannot bring down the process when a file is damaged.
-    import xlrd
-
-    if "EncryptedPackage".encode("utf-16-le") in data:
-        raise InputError(f"{name} is locked with a password. Save a copy without one.")
-    return xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), on_demand=True, formatting_info=True)
-
-
-def _old_sheet(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
-    book = _old_book(data, name)
+def _xls_sheet(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
+    book = xls_book(data, name)
     sheet = book.sheet_by_name(title)
     columns = [
-        pl.Series([_old_text(cell, book) for cell in sheet.col_slice(position, 0, rows)], dtype=pl.String)
+        pl.Series([_xls_text(cell, book) for cell in sheet.col_slice(position, 0, rows)], dtype=pl.String)
         for position in range(sheet.ncols)
     ]
     merged = [xlsx.CellRange(range(top, bottom), range(left, right)) for top, bottom, left, right in sheet.merged_cells]
@@ -193,18 +203,20 @@ def _old_sheet(data: bytes, name: str, title: str, rows: int | None) -> _Sheet:
     return _Sheet(_grid(columns), dates_from_1904=bool(book.datemode), merged=merged)
 
 
-def _old_text(cell: Any, book: Any) -> str | None:
+def _xls_text(cell: Any, book: Any) -> str | None:
     import xlrd
 
     if cell.ctype == xlrd.XL_CELL_NUMBER:
         if not cell.value.is_integer():
             return repr(cell.value)
-        if cell.value >= 10**15:
+        if cell.value >= 10**_DIGITS_KEPT:
             return _with_exponent(cell.value)
         code = book.format_map[book.xf_list[cell.xf_index].format_key].format_str
-        return _zero_filled(str(int(cell.value)), len(code) if re.fullmatch("00+", code) else 0)
+        return _zero_filled(str(int(cell.value)), xlsx.padded_digits(code))
     if cell.ctype == xlrd.XL_CELL_DATE:
         return str(xlrd.xldate_as_datetime(cell.value, book.datemode))
     if cell.ctype == xlrd.XL_CELL_ERROR:
         return str(xlrd.error_text_from_code.get(cell.value, "#ERROR"))
-    return str(bool(cell.value)).lower() if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value or None
+    if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+        return "true" if cell.value else "false"
+    return cell.value or None

@@ -16,12 +16,13 @@ from fastsettle.tables.readers.members import Member
 from fastsettle.tables.readers.parquet_footer import arrow_schema_span, utc_columns
 from fastsettle.tables.schema import ZONE
 
-_PARQUET_MARK, _ARROW_MARK = b"PAR1", b"ARROW1"
+_PARQUET_MARK = b"PAR1"
+_ARROW_MARK = b"ARROW1"
 _LENGTH_BYTES = 4
 
 
 def scan_stored(member: Member, in_central_time: Collection[str] = ()) -> pl.LazyFrame:
-    """The file's rows. Parquet gives the columns `in_central_time`, which must have a zone, in that of Texas.
+    """The file's rows. Parquet gives the columns `in_central_time`, which must have a zone, in Central time.
 
     A filter cannot pass a later change of zone to reach the file's statistics, so the reader makes that change.
     """
@@ -40,23 +41,25 @@ def _scan_parquet(source: Path | bytes, in_central_time: Collection[str]) -> pl.
         return _scan_in_zones(source, zones)
     # The writer's own schema tells which times had a zone, whatever type they were stored as.
     schema = ArrowSchema(base64.b64decode(footer[span]))
-    given = {zone.column: zone.name for zone in schema.zones()}
-    unknown = {column: zone for column, zone in given.items() if not is_known_zone(zone)}
-    if unknown:
+    own_zones = {zone.column: zone.name for zone in schema.zones()}
+    unknown_zones = {column: zone for column, zone in own_zones.items() if not is_known_zone(zone)}
+    if unknown_zones:
         source = _overwritten(source, footer_at + span.start, base64.b64encode(schema.with_known_zones()))
-    zones = {column: ZONE for column in in_central_time if column not in unknown}
-    rows = with_dates_kept(_scan_in_zones(source, zones), unknown)
+    zones = {column: ZONE for column in in_central_time if column not in unknown_zones}
+    rows = with_dates_kept(_scan_in_zones(source, zones), unknown_zones)
     return without_extensions(rows) if schema.has_extensions else rows
 
 
 def _scan_in_zones(source: Path | bytes, zones: dict[str, str]) -> pl.LazyFrame:
+    """Scans Parquet, with the reader itself giving the columns in `zones` in those zones."""
     rows = pl.scan_parquet(source, glob=False, hive_partitioning=False)
     if not zones:
         return rows
-    types = {
-        name: pl.Datetime(dtype.time_unit, zones[name]) if name in zones and isinstance(dtype, pl.Datetime) else dtype
-        for name, dtype in rows.collect_schema().items()
-    }
+    types = dict(rows.collect_schema())
+    for name, zone in zones.items():
+        dtype = types.get(name)
+        if isinstance(dtype, pl.Datetime):
+            types[name] = pl.Datetime(dtype.time_unit, zone)
     options = pl.ScanCastOptions(datetime_cast="convert-timezone")
     return pl.scan_parquet(source, glob=False, hive_partitioning=False, schema=types, cast_options=options)
 
@@ -66,14 +69,14 @@ def _scan_arrow(source: Path | bytes, name: str) -> pl.LazyFrame:
         is_stream = file.read(len(_ARROW_MARK)) != _ARROW_MARK
         schema_at, data = (0, _stream_schema(file, name)) if is_stream else _footer(file, _ARROW_MARK)
     schema = ArrowSchema(data, is_footer=not is_stream)
-    unknown = {zone.column: zone.name for zone in schema.unknown_zones()}
-    if unknown:
+    unknown_zones = {zone.column: zone.name for zone in schema.unknown_zones()}
+    if unknown_zones:
         source = _overwritten(source, schema_at, schema.with_known_zones())
     if is_stream:
         rows = pl.read_ipc_stream(source if isinstance(source, Path) else io.BytesIO(source)).lazy()
     else:
         rows = pl.scan_ipc(source, glob=False, hive_partitioning=False)
-    rows = with_dates_kept(rows, unknown)
+    rows = with_dates_kept(rows, unknown_zones)
     return without_extensions(rows) if schema.has_extensions else rows
 
 
@@ -106,7 +109,7 @@ def _stream_schema(file: IO[bytes], name: str) -> bytes:
 
 
 def _next_message(file: IO[bytes], size: int) -> bytes:
-    """Without its body. At the end of the stream or of the file it is empty."""
+    """A stream's next message, without its body. At the end of the stream or of the file it is empty."""
     head = file.read(_LENGTH_BYTES)
     head += file.read(message_start(head) - len(head))
     length = int.from_bytes(head[-_LENGTH_BYTES:], "little")
@@ -114,6 +117,6 @@ def _next_message(file: IO[bytes], size: int) -> bytes:
 
 
 def _overwritten(source: Path | bytes, at: int, part: bytes) -> bytes:
-    """A copy in memory, since the user's file is never changed."""
+    """The file with `part` written at `at`. It is a copy in memory, since the user's file is never changed."""
     data = memoryview(source.read_bytes() if isinstance(source, Path) else source)
     return b"".join([data[:at], part, data[at + len(part) :]])

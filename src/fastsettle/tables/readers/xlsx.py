@@ -19,7 +19,8 @@ Cell = tuple[int, int]  # row and column, from 0
 _LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz"
 _CELL = r"<NSc\s[^>]*"  # NS stands for a namespace prefix, which few writers use
 _FORMULA = r"[^/]><NSf(?: [^>]*)?(?:/>|>[^<]*</NSf>)"
-_TRUE, _FALSE = {"1", "true"}, {"0", "false"}
+_TRUE = {"1", "true"}
+_FALSE = {"0", "false"}
 
 
 class CellRange(NamedTuple):
@@ -27,6 +28,10 @@ class CellRange(NamedTuple):
 
     rows: range
     columns: range
+
+    @property
+    def top_left(self) -> Cell:
+        return self.rows.start, self.columns.start
 
 
 class Package:
@@ -36,7 +41,7 @@ class Package:
         self._zip = zipfile.ZipFile(io.BytesIO(data))
         check_unpacked(name, sum(entry.file_size for entry in self._zip.infolist()), len(data))
         links = {link.get("Id"): link.get("Target", "") for link in self._tree("xl/_rels/workbook.xml.rels")}
-        self.sheets: dict[str, str] = {}
+        self.sheets: dict[str, str] = {}  # from each sheet's title to its file in the zip
         book = self._tree("xl/workbook.xml")
         # Programs that cannot calculate store 0 for each formula, and ask Excel to calculate on opening.
         self.awaits_calculation = any(part.get("fullCalcOnLoad") in _TRUE for part in book)
@@ -44,16 +49,18 @@ class Package:
         self.is_stale = any(part.get("calcCompleted") in _FALSE for part in book)
         self.dates_from_1904 = any(part.get("date1904") in _TRUE for part in book)
         for sheet in book.iterfind(".//{*}sheet"):
-            target = links[next(value for key, value in sheet.items() if key.endswith("}id"))]
+            link_id = next(value for key, value in sheet.items() if key.endswith("}id"))
+            target = links[link_id]
             if "chartsheets/" not in target:
                 self.sheets[sheet.attrib["name"]] = target[1:] if target.startswith("/") else f"xl/{target}"
 
     def verify(self) -> None:
-        """Check the parts that every sheet leans on against their declared sizes and checksums."""
+        """Checks the parts that every sheet leans on against their declared sizes and checksums."""
         for part in {"xl/sharedStrings.xml", "xl/styles.xml"}.intersection(self._zip.namelist()):
             self._part(part)
 
     def markup(self, sheet: str) -> pl.Series:
+        """A sheet's XML as the one value of a Series, so that Polars can search it."""
         return pl.Series([self._part(self.sheets[sheet]).decode()])
 
     def totals_rows(self, sheet: str) -> Iterator[CellRange]:
@@ -64,8 +71,10 @@ class Package:
             return
         for link in self._tree(links):
             if link.get("Type", "").endswith("/table"):
-                table = self._tree(posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"))
-                count, span = int(table.get("totalsRowCount", "0")), _span(table.get("ref", ""))
+                table_file = posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/")
+                table = self._tree(table_file)
+                count = int(table.get("totalsRowCount", "0"))
+                span = _span(table.get("ref", ""))
                 if count and span:
                     yield CellRange(rows=span.rows[-count:], columns=span.columns)
 
@@ -75,8 +84,8 @@ class Package:
             return {}
         styles = self._tree("xl/styles.xml")
         codes = {code.get("numFmtId"): code.get("formatCode", "") for code in styles.iterfind("{*}numFmts/*")}
-        shown = [codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/*")]
-        return {index: len(code) for index, code in enumerate(shown) if re.fullmatch("00+", code)}
+        by_style = [padded_digits(codes.get(style.get("numFmtId"), "")) for style in styles.iterfind("{*}cellXfs/*")]
+        return {style: digits for style, digits in enumerate(by_style) if digits}
 
     def _part(self, name: str) -> bytes:
         with self._zip.open(name) as file:
@@ -87,9 +96,14 @@ class Package:
         return tree
 
 
+def padded_digits(number_format: str) -> int:
+    """How many digits a format such as 000000000 shows; 0 for any other format."""
+    return len(number_format) if re.fullmatch("00+", number_format) else 0
+
+
 def check_extent(markup: pl.Series, name: str) -> None:
-    """One stray cell far from the rest would take all the memory there is."""
-    places = _found(markup, _CELL + "[^/]>").str.extract(r"""[ ]r=["']([A-Za-z]+\d+)""").drop_nulls()
+    """Refuses a sheet that spans too many cells. One stray cell far from the rest would take all the memory."""
+    places = _find_all(markup, _CELL + "[^/]>").str.extract(r"""[ ]r=["']([A-Za-z]+\d+)""").drop_nulls()
     if places.is_empty():
         return
     rows = places.str.strip_chars_start(_LETTERS).cast(pl.Int64).sort()[-1]
@@ -103,31 +117,39 @@ def check_extent(markup: pl.Series, name: str) -> None:
 
 def errors(markup: pl.Series, package: Package) -> Iterator[tuple[Cell, str]]:
     """Cells such as #REF!, which would otherwise pass for empty ones."""
-    for tag in _found(markup, _CELL + r"""t=["']e["'][^>]*>(?s:.*?)</NSc>"""):
+    for tag in _find_all(markup, _CELL + r"""t=["']e["'][^>]*>(?s:.*?)</NSc>"""):
         shown = re.search(r">(#[^<]*)</", tag)
         yield _place(tag), shown[1] if shown else "#ERROR"
-    stand_in = "[^<]*" if package.is_stale else "0?" if package.awaits_calculation else ""
-    for tag in _found(markup, f"{_CELL}{_FORMULA}(?:<NSv ?/>|<NSv>{stand_in}</NSv>)?</NSc>"):
+    stand_in = _uncalculated_value(package)
+    for tag in _find_all(markup, f"{_CELL}{_FORMULA}(?:<NSv ?/>|<NSv>{stand_in}</NSv>)?</NSc>"):
         if package.is_stale or 't="str"' not in tag:  # a formula whose result is empty text
             yield _place(tag), "#FORMULA never calculated"
 
 
+def _uncalculated_value(package: Package) -> str:
+    """A pattern for what the workbook stores as the value of a formula that was not calculated."""
+    if package.is_stale:
+        return "[^<]*"
+    return "0?" if package.awaits_calculation else ""
+
+
 def long_numbers(markup: pl.Series) -> Iterator[tuple[Cell, float]]:
     """Numbers of over the 15 digits that a sheet keeps."""
-    for tag in _found(markup, _CELL + r"[^/]><NSv>(?:[0-9]{16,}|[0-9.]+[eE]\+?(?:1[5-9]|[2-9][0-9]))</NSv>"):
+    for tag in _find_all(markup, _CELL + r"[^/]><NSv>(?:[0-9]{16,}|[0-9.]+[eE]\+?(?:1[5-9]|[2-9][0-9]))</NSv>"):
         if not re.search(r'\bt="[^n]', tag):
             yield _place(tag), float(re.findall(">([^<]+)</", tag)[0])
 
 
 def padded(markup: pl.Series, styles: dict[int, int]) -> Iterator[tuple[Cell, int]]:
+    """The numbers that have one of `styles`, each with the digits that it is shown with."""
     for style, digits in styles.items():
-        for tag in _found(markup, _CELL + f's="{style}"[^>]*>'):
+        for tag in _find_all(markup, _CELL + f's="{style}"[^>]*>'):
             if not re.search(r'\bt="[^n]|/>', tag):
                 yield _place(tag), digits
 
 
 def merged(markup: pl.Series) -> list[CellRange]:
-    return [span for tag in _found(markup, r"<NSmergeCell\s[^>]*>") if (span := _span(tag))]
+    return [span for tag in _find_all(markup, r"<NSmergeCell\s[^>]*>") if (span := _span(tag))]
 
 
 def _span(text: str) -> CellRange | None:
@@ -138,9 +160,9 @@ def _span(text: str) -> CellRange | None:
     return CellRange(rows=range(int(top) - 1, int(bottom)), columns=range(_column(left), _column(right) + 1))
 
 
-def _found(markup: pl.Series, pattern: str) -> pl.Series:
-    found: pl.Series = markup.str.extract_all(pattern.replace("NS", "(?:[a-z0-9]+:)?"))[0]
-    return found
+def _find_all(markup: pl.Series, pattern: str) -> pl.Series:
+    matches: pl.Series = markup.str.extract_all(pattern.replace("NS", "(?:[a-z0-9]+:)?"))[0]
+    return matches
 
 
 def _place(tag: str) -> Cell:
@@ -151,6 +173,7 @@ def _place(tag: str) -> Cell:
 
 
 def _column(letters: str) -> int:
+    """A column's index from its letters: A is 0, and AA is 26."""
     number = 0
     for letter in letters.upper():
         number = number * 26 + ord(letter) - ord("A") + 1

@@ -13,10 +13,12 @@ from typing import IO, cast
 from fastsettle.errors import InputError
 from fastsettle.tables.readers.limits import check_unpacked
 
+# Bits of an entry's flags.
 _LOCKED = 1
 _SIZES_FOLLOW_DATA = 8
+
 _SIZE_IS_ELSEWHERE = 0xFFFFFFFF  # Zip64
-_OWN_HEADER = struct.Struct("<6xH6xIII")  # flags, checksum, packed size, size
+_LOCAL_HEADER = struct.Struct("<6xH6xIII")  # flags, checksum, packed size, size
 _METHODS_READ = {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA}
 _METHOD_NAMES = {1: "Shrink", 6: "Implode", 9: "Deflate64", 93: "Zstandard", 95: "XZ", 98: "PPMd"}
 
@@ -38,13 +40,13 @@ class Archive(zipfile.ZipFile):
 
     @contextmanager
     def unpacked(self, inner_name: str, name: str) -> Iterator[IO[bytes]]:
-        """One file. `name` is for messages."""
+        """Opens one file of the zip. `name` is for messages."""
         listed = self.getinfo(inner_name)
         if listed.flag_bits & _LOCKED:
             raise InputError(f"{name} is locked with a password. Unpack it first.")
-        own = self._by_its_own_header(listed)
-        if own is not None:
-            yield io.BytesIO(self._by_either(listed, own, name))
+        from_header = self._by_its_own_header(listed)
+        if from_header is not None:
+            yield io.BytesIO(self._by_either(listed, from_header, name))
             return
         with self._opened(listed, name) as file:
             yield file
@@ -68,18 +70,20 @@ class Archive(zipfile.ZipFile):
         """The entry as the header before its data has it. None unless that differs from the directory."""
         with self._source.open("rb") if isinstance(self._source, Path) else io.BytesIO(self._source) as file:
             file.seek(listed.header_offset)
-            flags, checksum, packed_size, size = _OWN_HEADER.unpack(file.read(_OWN_HEADER.size))
+            flags, checksum, packed_size, size = _LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size))
         if flags & _SIZES_FOLLOW_DATA or _SIZE_IS_ELSEWHERE in (packed_size, size):
             return None
         if (checksum, packed_size, size) == (listed.CRC, listed.compress_size, listed.file_size):
             return None
-        own = copy.copy(listed)
-        own.CRC, own.compress_size, own.file_size = checksum, packed_size, size
-        return own
+        from_header = copy.copy(listed)
+        from_header.CRC = checksum
+        from_header.compress_size = packed_size
+        from_header.file_size = size
+        return from_header
 
-    def _by_either(self, listed: zipfile.ZipInfo, own: zipfile.ZipInfo, name: str) -> bytes:
+    def _by_either(self, listed: zipfile.ZipInfo, from_header: zipfile.ZipInfo, name: str) -> bytes:
         """The data that passes one of two checksums. The longer is tried first, as a mere start may pass the other."""
-        shorter, longer = sorted((listed, own), key=lambda entry: entry.file_size)
+        shorter, longer = sorted((listed, from_header), key=lambda entry: entry.file_size)
         if shorter.file_size == 0:  # no data at all passes a checksum of 0
             return self._whole(longer, name)
         with suppress(zipfile.BadZipFile, zlib.error, EOFError, InputError):
@@ -98,8 +102,10 @@ class _Bounded:
     """Asks a zip for no more than it declared: asked for everything, zipfile unpacks first and compares afterwards."""
 
     def __init__(self, file: IO[bytes], size: int) -> None:
-        self._file, self._size = file, size
-        self.seek, self.tell = file.seek, file.tell
+        self._file = file
+        self._size = size
+        self.seek = file.seek
+        self.tell = file.tell
 
     def read(self, size: int = -1) -> bytes:
         return self._file.read(self._size + 1 if size < 0 else size)
