@@ -49,7 +49,7 @@ def labelled(given: Any, name: str) -> Labelled:
     return _from_numpy(np.asanyarray(given))
 
 
-def widened(values: NDArray[Any]) -> NDArray[Any]:
+def _as_printed(values: NDArray[Any]) -> NDArray[Any]:
     """A narrow float as the Float64 that it prints as, so that 1.13 stays 1.13, as it does in a table."""
     if values.dtype not in _NARROW_FLOATS:
         return values
@@ -108,7 +108,7 @@ def _from_numpy(array: NDArray[Any]) -> Labelled:
         raise TypeError(f"it holds {values.dtype}")
     # `np.ma` is imported on first use, which a plain array need not wait for.
     gap = None if type(array) is np.ndarray else _first_gap(np.ma.getmaskarray(array))
-    return Labelled(widened(values), gap=gap, narrow=(values,) if values.dtype in _NARROW_FLOATS else ())
+    return Labelled(_as_printed(values), gap=gap, narrow=(values,) if values.dtype in _NARROW_FLOATS else ())
 
 
 def _from_series(series: Any, gaps: NDArray[np.bool_] | None, rows: Labels) -> Labelled:

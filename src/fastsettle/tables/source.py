@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from itertools import accumulate
 from os import PathLike
 from pathlib import Path
-from typing import TypeVar
 
 import polars as pl
 
@@ -15,6 +14,7 @@ from fastsettle.errors import InputError
 from fastsettle.support.display import counted
 from fastsettle.tables.batches import in_batches
 from fastsettle.tables.readers.choice import parts_of
+from fastsettle.tables.readers.extensions import AnyFrame
 from fastsettle.tables.readers.frames import is_frame, to_polars
 from fastsettle.tables.readers.limits import reading
 from fastsettle.tables.readers.members import Member
@@ -24,8 +24,6 @@ from fastsettle.tables.schema import Schema
 from fastsettle.tables.table import Raw, Table, place
 
 _HASHED_ROWS = 500_000
-
-AnyFrame = TypeVar("AnyFrame", pl.DataFrame, pl.LazyFrame)
 
 
 @dataclass(frozen=True, eq=False)

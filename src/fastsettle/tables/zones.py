@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import polars as pl
@@ -53,6 +54,18 @@ _ADVICE = "Give the times with their offsets, as in 2025-01-30T13:00-05:00"
 
 def zone_columns(header: Iterable[str]) -> list[str]:
     return [name for name in header if header_key(name) in ZONE_KEYS]
+
+
+@cache
+def is_known_zone(zone: str) -> bool:
+    """Whether Polars has this zone. It has the named ones, and offsets of whole hours."""
+    if zone in {"", "UTC", ZONE}:
+        return True
+    try:
+        pl.Series([0], dtype=pl.Datetime("us")).dt.replace_time_zone(zone)
+    except pl.exceptions.PolarsError:
+        return False
+    return True
 
 
 def stated_times(raw: Raw, time_columns: Sequence[str], wall: pl.Series) -> pl.Series | None:
@@ -115,11 +128,7 @@ def _clock(text: str) -> Clock | None:
         return Clock(None, -minutes if offset["sign"] == "-" else minutes)
     if squash(text) in _CLOCKS:
         return _CLOCKS[squash(text)]
-    try:
-        pl.Series([0], dtype=pl.Datetime("us")).dt.replace_time_zone(text)
-    except pl.exceptions.PolarsError:
-        return None
-    return Clock(text)
+    return Clock(text) if is_known_zone(text) else None
 
 
 def _when_shown(wall: pl.Series, clock: Clock) -> pl.Series:

@@ -7,7 +7,8 @@ import struct
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fastsettle.tables.readers.foreign_zones import UTC, is_known_zone
+from fastsettle.tables.readers.foreign_zones import UTC
+from fastsettle.tables.zones import is_known_zone
 
 # The place of each member in its table.
 _MESSAGE_HEADER = 2

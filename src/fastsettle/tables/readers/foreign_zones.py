@@ -6,24 +6,11 @@ has a zone from UTC, so no instant changes.
 
 import re
 from collections.abc import Mapping
-from functools import cache
 
 import polars as pl
 
 UTC = "UTC"
 _OFFSET = re.compile(r"(?:UTC|GMT)?(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?")
-
-
-@cache
-def is_known_zone(zone: str) -> bool:
-    """Whether Polars has this zone. It has the named ones, and offsets of whole hours."""
-    if zone in {"", UTC, "America/Chicago"}:
-        return True
-    try:
-        pl.Series([0], dtype=pl.Datetime("us")).dt.replace_time_zone(zone)
-    except pl.exceptions.PolarsError:
-        return False
-    return True
 
 
 def with_dates_kept(rows: pl.LazyFrame, zones: Mapping[str, str]) -> pl.LazyFrame:

@@ -13,7 +13,8 @@ from nanoarrow.c_array_stream import CArrayStream
 from fastsettle.errors import InputError
 from fastsettle.tables.header import AllKeys, header_key
 from fastsettle.tables.readers.extensions import without_extensions
-from fastsettle.tables.readers.foreign_zones import UTC, is_known_zone, with_dates_kept
+from fastsettle.tables.readers.foreign_zones import UTC, with_dates_kept
+from fastsettle.tables.zones import is_known_zone
 
 _SAVED_INDEX = re.compile(r"__index_level_\d+__")  # pandas' name in Parquet and Arrow for an index that has none
 _TELLS_THE_HOUR = re.compile(r"hour(?!s$)|interval|^he$")

@@ -11,10 +11,11 @@ import polars as pl
 from fastsettle.errors import InputError
 from fastsettle.tables.readers.arrow_schema import ArrowSchema, message_start
 from fastsettle.tables.readers.extensions import without_extensions
-from fastsettle.tables.readers.foreign_zones import UTC, is_known_zone, with_dates_kept
+from fastsettle.tables.readers.foreign_zones import UTC, with_dates_kept
 from fastsettle.tables.readers.members import Member
 from fastsettle.tables.readers.parquet_footer import arrow_schema_span, utc_columns
 from fastsettle.tables.schema import ZONE
+from fastsettle.tables.zones import is_known_zone
 
 _PARQUET_MARK = b"PAR1"
 _ARROW_MARK = b"ARROW1"
