@@ -19,7 +19,7 @@ TESTS = [
     "tests/storage/test_format_1.py",
     "tests/storage/test_locks.py",
     "tests/storage/test_results.py",
-    "tests/tables/test_sheets.py",
+    "tests/tables/readers/test_sheets.py",
     "tests/test_arrays.py",
 ]
 
