@@ -11,7 +11,7 @@ import fastsettle as fs
 from benchmarks.harness import Baseline
 from benchmarks.harness.results import duration
 from fastsettle.case import sources_of
-from fastsettle.markets.dam.clearing import build
+from fastsettle.markets.dam.clearing import build_day
 from fastsettle.markets.dam.days import prepare
 from fastsettle.markets.dam.inputs import days_of
 from fastsettle.solver.highs import Solver
@@ -44,11 +44,11 @@ def build_against_solve(job, case, highs_seconds, record):
     for _ in range(3):
         start = perf_counter()
         (day,) = days_of(prepare(tables, 1)[1])
-        built = build(day, "energy_prices" in tables)
+        built = build_day(day, "energy_prices" in tables)
         Solver(built.model)
         builds.append(perf_counter() - start)
     outcome = clear(built.model, case.rules.max_gap, case.rules.time_limit_seconds)
-    bought = built.model.matrix.times(outcome.values, len(outcome.prices))[built.needs]
+    bought = built.model.matrix.times(outcome.values, len(outcome.prices))[built.need_rows]
     assert bought == pytest.approx(day["plan"]["need_mw"].to_numpy())
     ours, theirs = min(builds), sum(highs_seconds)
     record(

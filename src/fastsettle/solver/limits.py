@@ -1,4 +1,7 @@
-"""A search that the clock ended. Its answer depends on the machine, so a store does not reuse it."""
+"""Tells from its warnings whether a search reached its time limit.
+
+The answer of such a search depends on the speed of the machine, so a store does not reuse it.
+"""
 
 from collections.abc import Iterable
 

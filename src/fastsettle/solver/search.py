@@ -1,132 +1,107 @@
-"""From a model to awards in whole kW, and to the lowest prices that support them."""
+"""Clears a model: finds the awards of least cost, in whole kW, and the lowest prices that support them."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from fastsettle.solver.highs import Solver
-from fastsettle.solver.program import NONE, Flags, Floats, Ints, Model, Role, Sparse
-from fastsettle.solver.ties import in_whole_kw, shared
+from fastsettle.solver.arrays import Floats, Ints, look_up
+from fastsettle.solver.highs import Solver, solve_again
+from fastsettle.solver.prices import lowest_prices
+from fastsettle.solver.program import Model, Role
+from fastsettle.solver.rounding import in_whole_kw
+from fastsettle.solver.ties import share_ties
 from fastsettle.tables.schema import KW_PER_MW
 
-NUDGE_MW = 1e-5  # far under a kW, and far over HiGHS's tolerance
-WHOLE_TOLERANCE = 1e-9
+BINARY_TOLERANCE = 1e-9  # a value this near to 0 or 1 needs no search
+SLACK_TOLERANCE_KW = 1e-4  # slack that passes a whole kW by no more than this is not rounded up to the next
 
 
 class InfeasibleError(Exception):
     """Not even the slack columns can satisfy the rows."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Outcome:
+    """A cleared model."""
+
     values: Floats  # by column, to three places
     prices: Floats  # by row: its dual, or NaN where nothing divisible can set one
     cost: float
     gap: float  # how far the cost may be above the least, as a share of it
 
-    def at(self, columns: Ints) -> Floats:
+    def values_of(self, columns: Ints) -> Floats:
         """The values of some columns, with zero for NONE."""
-        return np.where(columns == NONE, 0.0, np.append(self.values, 0.0)[columns])
+        return look_up(self.values, columns, default=0.0)
 
 
-def clear(model: Model, gap: float, seconds: float) -> Outcome:
-    """The least slack, and with that the least cost. `gap` and `seconds` end each search over whole numbers."""
-    if not len(model.role):
-        return Outcome(model.cost, np.full(len(model.nudge), np.nan), 0.0, 0.0)
-    solver, left = _cheapest(model, gap, seconds)
-    solver.fix((model.role == Role.HELD) | (model.role == Role.SLACK), solver.values)
-    _solve_again(solver)
-    held = solver.values
-    values = in_whole_kw(model, shared(model, held, solver.reduced_costs, solver.duals))
-    return Outcome(values, _prices(solver, held), _cost(model, values), left)
+class _Optimum(NamedTuple):
+    solver: Solver  # at the best solution that was found, with its binary columns fixed
+    gap: float
 
 
-def _cheapest(model: Model, gap: float, seconds: float) -> tuple[Solver, float]:
-    slack = model.role == Role.SLACK
-    priced = replace(model, cost=np.where(slack, 0.0, model.cost), upper=np.where(slack, 0.0, model.upper))
-    if found := _optimum(priced, gap, seconds):
-        return found
-    least = _optimum(replace(model, cost=np.where(slack, model.cost, 0.0), rise=0 * model.rise), 0.0, seconds)
-    if least is None:
-        raise InfeasibleError
-    values = least[0].values
-    allowed = np.ceil(values * KW_PER_MW - 1e-4).clip(0) / KW_PER_MW
-    found = _optimum(replace(priced, upper=np.where(slack, allowed, model.upper)), gap, seconds, np.rint(values))
-    if found is None:
-        raise InfeasibleError
-    return found[0], max(found[1], least[1])
+def clear(model: Model, max_gap: float, seconds: float) -> Outcome:
+    """Find the solution with the least slack, and among those the one of least cost.
 
-
-def _optimum(model: Model, gap: float, seconds: float, start: Floats | None = None) -> tuple[Solver, float] | None:
-    """A solver at the optimum with the whole numbers fixed, and the gap; or None if the model is infeasible."""
-    solver, whole = Solver(model), model.role == Role.WHOLE
-    if not solver.solve():
-        return None
-    values = solver.values
-    if np.all(np.abs(values - np.rint(values))[whole] < WHOLE_TOLERANCE):
-        solver.fix(whole, np.rint(values))
-        return solver, 0.0
-    left = solver.search(gap, seconds, start)
-    if left is None:
-        return None
-    _solve_again(solver)
-    return solver, left
-
-
-def _solve_again(solver: Solver) -> None:
-    if not solver.solve():
-        raise RuntimeError("HiGHS found its own solution infeasible.")
-
-
-def _prices(solver: Solver, held: Floats) -> Floats:
-    """The duals with every need a hair smaller and every limit a hair wider.
-
-    Where a need ends on an offer's edge, a range of prices supports the awards. This takes the low end, the cost of
-    the last MW bought. A need of which no divisible MW can be given up is priced by its next MW.
+    Each search over the binary columns ends within `max_gap` of the best, or after `seconds`.
     """
-    model = solver.model
-    rows = np.flatnonzero(model.nudge)
-    lower, upper, nudge = model.row_lower[rows], model.row_upper[rows], model.nudge[rows] * NUDGE_MW
-    direction = np.full(len(rows), -1)
-    while True:
-        bounds = lower + direction * nudge, upper + np.where(lower == upper, direction, 1) * nudge
-        solver.bound_rows(rows, *bounds)
-        if solver.solve():
-            break
-        stuck = _stuck(model, held, rows, *bounds) & (lower == upper) & (direction != 0)
-        if not stuck.any():
-            raise RuntimeError("HiGHS found no prices for its own solution.")
-        direction[stuck] = np.where(direction[stuck] < 0, 1, 0)
-    prices = np.full(len(model.nudge), np.nan)
-    prices[rows] = np.where(direction == 0, np.nan, solver.duals[rows])
-    return prices
+    if not model.column_count:
+        return Outcome(values=np.empty(0), prices=np.full(model.row_count, np.nan), cost=0.0, gap=0.0)
+    solver, gap = _least_slack_then_cost(model, max_gap, seconds)
+    solver.fix((model.role == Role.PRICE_TAKER) | (model.role == Role.SLACK), solver.values)
+    solve_again(solver)
+    optimal_values = solver.values
+    shared_values = share_ties(model, optimal_values, solver.reduced_costs, solver.duals)
+    values = in_whole_kw(model, shared_values)
+    prices = lowest_prices(solver, optimal_values)
+    return Outcome(values=values, prices=prices, cost=_total_cost(model, values), gap=gap)
 
 
-def _stuck(model: Model, held: Floats, rows: Ints, lower: Floats, upper: Floats) -> Flags:
-    """Which of the rows the divisible offers cannot bring within these bounds."""
-    moves, count, matrix = np.isin(model.role, (Role.OFFER, Role.SUM)), 2 * len(rows), model.matrix
-    probes = Sparse(
-        np.append(matrix.starts, matrix.starts[-1] + 1 + np.arange(count)),
-        np.concatenate([matrix.rows, rows, rows]),
-        np.append(matrix.values, np.repeat([1.0, -1.0], len(rows))),
-    )
-    cost = np.append(0 * held, np.tile(np.where(lower == upper, 1.0, 1e4), 2))  # a limit gives way last
-    probing = replace(
-        model,
-        role=np.append(model.role, np.full(count, Role.SLACK)),
-        cost=cost,
-        rise=0 * cost,
-        lower=np.append(np.where(moves, model.lower, held), np.zeros(count)),
-        upper=np.append(np.where(moves, model.upper, held), np.full(count, np.inf)),
-        matrix=probes,
-    )
-    solver = Solver(probing)
-    solver.bound_rows(rows, lower, upper)
-    _solve_again(solver)
-    missed: Flags = solver.values[len(held) :].reshape(2, -1).sum(axis=0) > NUDGE_MW / 1000
-    return missed
+def _least_slack_then_cost(model: Model, max_gap: float, seconds: float) -> _Optimum:
+    """Try with no slack at all. If that is infeasible, find the least slack, and allow just that much.
+
+    Slack and offers are never minimised together, so no penalty for slack can enter a price.
+    """
+    is_slack = model.role == Role.SLACK
+    without_slack = replace(model, cost=np.where(is_slack, 0.0, model.cost), upper=np.where(is_slack, 0.0, model.upper))
+    cheapest = _optimise(without_slack, max_gap, seconds)
+    if cheapest is not None:
+        return cheapest
+
+    only_slack_costs = replace(model, cost=np.where(is_slack, model.cost, 0.0), rise=np.zeros_like(model.rise))
+    least_slack = _optimise(only_slack_costs, 0.0, seconds)
+    if least_slack is None:
+        raise InfeasibleError
+
+    values = least_slack.solver.values
+    allowed_mw = np.ceil(values * KW_PER_MW - SLACK_TOLERANCE_KW).clip(0) / KW_PER_MW
+    with_least_slack = replace(without_slack, upper=np.where(is_slack, allowed_mw, model.upper))
+    cheapest = _optimise(with_least_slack, max_gap, seconds, start=np.rint(values))
+    if cheapest is None:
+        raise InfeasibleError
+    return _Optimum(cheapest.solver, max(cheapest.gap, least_slack.gap))
 
 
-def _cost(model: Model, values: Floats) -> float:
+def _optimise(model: Model, max_gap: float, seconds: float, start: Floats | None = None) -> _Optimum | None:
+    """Solve the linear program, and search only if a binary column comes out as a fraction. None if infeasible."""
+    solver = Solver(model)
+    if not solver.solve():
+        return None
+    is_binary = model.role == Role.BINARY
+    values = solver.values
+    rounded = np.rint(values)
+    if np.all(np.abs(values - rounded)[is_binary] < BINARY_TOLERANCE):
+        solver.fix(is_binary, rounded)
+        return _Optimum(solver, gap=0.0)
+    gap = solver.search(max_gap, seconds, start)
+    if gap is None:
+        return None
+    solve_again(solver)
+    return _Optimum(solver, gap)
+
+
+def _total_cost(model: Model, values: Floats) -> float:
+    """The area under each column's price up to its value, summed over all but the slack."""
     slope = np.divide(model.rise, model.upper, out=np.zeros_like(values), where=model.rise > 0)
-    return float(np.sum((values * (model.cost + slope * values / 2))[model.role != Role.SLACK]))
+    costs = values * (model.cost + slope * values / 2)
+    return float(np.sum(costs[model.role != Role.SLACK]))

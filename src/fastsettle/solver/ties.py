@@ -1,116 +1,121 @@
-"""Of all the answers of least cost, the one in which equal offers share in proportion, in whole kW."""
+"""Chooses, of all the solutions of least cost, the one in which equal offers share in proportion to their MW."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fastsettle.solver.highs import Solver
-from fastsettle.solver.program import NONE, Floats, Ints, Model, Program, Role, Sparse, totals
-from fastsettle.tables.schema import KW_PER_MW
+from fastsettle.solver.arrays import NONE, Floats, Ints, sum_by_group
+from fastsettle.solver.program import Model, Role
+from fastsettle.solver.sparse import SparseMatrix
 
-TIE_DOLLARS = 1e-6
-SETTLED_MW = 1e-7
-MAX_STEPS = 50_000
-WHOLE_KW = 1e-3  # a value this near a whole kW is that kW
-ROUNDING_SECONDS = 60.0
+TIE_DOLLARS = 1e-6  # a reduced cost or a dual under this counts as zero
+CONVERGED_MW = 1e-7
+MAX_ITERATIONS = 50_000
 
 
-class _Face(NamedTuple):
-    """The rows that bind the tied offers, with everything else moved into the bounds."""
+class _TieConstraints(NamedTuple):
+    """The rows that can bind the tied offers: lower <= sum(coefficient * award) <= upper.
 
-    rows: Ints
-    columns: Ints
-    values: Floats
-    lower: Floats
-    upper: Floats
+    What all other columns add to a row has been moved into its bounds.
+    """
+
+    rows: Ints  # by entry
+    offers: Ints  # by entry
+    coefficients: Floats  # by entry
+    lower: Floats  # by row
+    upper: Floats  # by row
 
 
-def shared(model: Model, values: Floats, reduced_costs: Floats, duals: Floats) -> Floats:
-    """Among the optimal solutions, that with the least sum of award^2 / MW offered.
+def share_ties(model: Model, values: Floats, reduced_costs: Floats, duals: Floats) -> Floats:
+    """Among the optimal solutions, find the one with the least sum(award^2 / MW offered).
 
     Tied offers then get the same share of their MW, as far as their links and limits allow. The optimal solutions
     are those that move only columns with no reduced cost, and no row that has a dual.
     """
-    flat = (model.role == Role.OFFER) & (model.rise == 0) & (model.upper > 0)
-    tied = np.flatnonzero(flat & (np.abs(reduced_costs) < TIE_DOLLARS))
-    awards = _proportional(_face(model, tied, values, duals), model.upper[tied])
+    is_flat_offer = (model.role == Role.DIVISIBLE) & (model.rise == 0) & (model.upper > 0)
+    tied = np.flatnonzero(is_flat_offer & (np.abs(reduced_costs) < TIE_DOLLARS))
+    constraints = _tie_constraints(model, tied, values, duals)
+    awarded_mw = _proportional_awards(constraints, model.upper[tied])
     values = values.copy()
-    if awards is not None:
-        values[tied] = awards
+    if awarded_mw is not None:
+        values[tied] = awarded_mw
     return values
 
 
-def _face(model: Model, tied: Ints, values: Floats, duals: Floats) -> _Face:
-    height, matrix = len(duals), _without_sums(model, tied)
-    own, activity = matrix.times(values[tied], height), model.matrix.times(values, height)
-    tight = np.abs(duals) > TIE_DOLLARS
-    lower = own + np.where(tight, 0, np.minimum(model.row_lower - activity, 0))
-    upper = own + np.where(tight, 0, np.maximum(model.row_upper - activity, 0))
-    least = matrix._replace(values=matrix.values.clip(None, 0)).times(model.upper[tied], height)
-    most = matrix._replace(values=matrix.values.clip(0, None)).times(model.upper[tied], height)
-    kept = ((least < lower) | (most > upper))[matrix.rows]
-    used, rows = np.unique(matrix.rows[kept], return_inverse=True)
-    return _Face(rows, matrix.columns()[kept], matrix.values[kept], lower[used], upper[used])
+def _tie_constraints(model: Model, tied: Ints, values: Floats, duals: Floats) -> _TieConstraints:
+    """A row that has a dual must stay where it is. Any other may use the room that it has left."""
+    matrix = _with_sums_expanded(model, tied)
+    from_tied = matrix.times(values[tied], model.row_count)
+    from_all = model.matrix.times(values, model.row_count)
+    has_dual = np.abs(duals) > TIE_DOLLARS
+    lower = from_tied + np.where(has_dual, 0, np.minimum(model.row_lower - from_all, 0))
+    upper = from_tied + np.where(has_dual, 0, np.maximum(model.row_upper - from_all, 0))
+
+    offered_mw = model.upper[tied]
+    least_possible = matrix._replace(values=matrix.values.clip(None, 0)).times(offered_mw, model.row_count)
+    most_possible = matrix._replace(values=matrix.values.clip(0, None)).times(offered_mw, model.row_count)
+    can_bind = (least_possible < lower) | (most_possible > upper)
+    is_kept = can_bind[matrix.rows]
+    kept_rows, row_of_entry = np.unique(matrix.rows[is_kept], return_inverse=True)
+    return _TieConstraints(
+        rows=row_of_entry,
+        offers=matrix.columns()[is_kept],
+        coefficients=matrix.values[is_kept],
+        lower=lower[kept_rows],
+        upper=upper[kept_rows],
+    )
 
 
-def _without_sums(model: Model, columns: Ints) -> Sparse:
-    """Some columns of the matrix, with what each adds to a sum carried on to the rows that the sum is in."""
+def _with_sums_expanded(model: Model, columns: Ints) -> SparseMatrix:
+    """Some columns of the matrix, with what each adds to a SUM column carried on to the rows that the sum is in.
+
+    An offer adds to its settlement point's injection, for one, and through that to the flow on each line.
+    """
     direct = model.matrix.take(columns)
-    sums = model.defines[direct.rows]
-    summed = np.flatnonzero(sums != NONE)
-    onward = model.matrix.take(sums[summed])
-    via = summed[onward.columns()]
-    rows = np.append(direct.rows, onward.rows)  # in a defining row, the two parts cancel
-    owners = np.append(direct.columns(), direct.columns()[via])
-    values = np.append(direct.values, direct.values[via] * onward.values)
-    return Sparse.of(rows, owners, values, (len(model.nudge), len(columns)))
+    sum_of_entry = model.sum_column[direct.rows]
+    entries_in_sums = np.flatnonzero(sum_of_entry != NONE)
+    onward = model.matrix.take(sum_of_entry[entries_in_sums])
+    direct_entry = entries_in_sums[onward.columns()]  # the one that each onward entry comes from
+    return SparseMatrix.from_entries(
+        np.append(direct.rows, onward.rows),  # in the row that defines a sum, the two parts cancel
+        np.append(direct.columns(), direct.columns()[direct_entry]),
+        np.append(direct.values, direct.values[direct_entry] * onward.values),
+        row_count=model.row_count,
+        column_count=len(columns),
+    )
 
 
-def _proportional(face: _Face, offered: Floats) -> Floats | None:
-    """Accelerated ascent on the dual, restarted whenever it overshoots. None if it does not settle."""
-    rows, columns, values, lower, upper = face
-    height, width = len(lower), len(offered)
+def _proportional_awards(constraints: _TieConstraints, offered_mw: Floats) -> Floats | None:
+    """Minimise sum(award^2 / MW offered) within the constraints. Returns None if it does not converge.
+
+    The method is Nesterov's accelerated ascent on the dual, restarted whenever it overshoots. At given duals, an
+    offer is awarded the share sum(coefficient * dual) of its MW, held between 0 and 1.
+    """
+    rows, offers, coefficients, lower, upper = constraints
+    row_count = len(lower)
+    offer_count = len(offered_mw)
     # Gershgorin's bound on each row's curvature makes every step safe.
-    curvature = totals(rows, np.abs(values) * (offered * totals(columns, np.abs(values), width))[columns], height)
-    last = ahead = np.zeros(height)
-    run = 0
-    for _ in range(MAX_STEPS):
-        awards: Floats = offered * totals(columns, values * ahead[rows], width).clip(0, 1)
-        free = totals(rows, values * awards[columns], height) - ahead * curvature
-        duals = (free.clip(lower, upper) - free) / curvature
-        pull = (duals - ahead) * curvature
-        if np.abs(pull).max(initial=0) < SETTLED_MW:
-            return awards
-        run = run + 1 if np.sum(pull * (duals - last)) > 0 else 0
-        last, ahead = duals, duals + (duals - last) * (run / (run + 3))
+    magnitudes = np.abs(coefficients)
+    offer_weights = offered_mw * sum_by_group(offers, magnitudes, offer_count)
+    curvature = sum_by_group(rows, magnitudes * offer_weights[offers], row_count)
+
+    previous_duals = np.zeros(row_count)
+    trial_duals = np.zeros(row_count)
+    steps_since_restart = 0
+    for _ in range(MAX_ITERATIONS):
+        shares = sum_by_group(offers, coefficients * trial_duals[rows], offer_count).clip(0, 1)
+        awarded_mw: Floats = offered_mw * shares
+        row_mw = sum_by_group(rows, coefficients * awarded_mw[offers], row_count)
+        # Each row gets the dual that would bring it within its bounds, from where it would be without one.
+        unconstrained_mw = row_mw - trial_duals * curvature
+        duals = (unconstrained_mw.clip(lower, upper) - unconstrained_mw) / curvature
+        correction_mw = (duals - trial_duals) * curvature
+        if np.abs(correction_mw).max(initial=0) < CONVERGED_MW:
+            return awarded_mw
+        step = duals - previous_duals
+        is_ascending = np.sum(correction_mw * step) > 0
+        steps_since_restart = steps_since_restart + 1 if is_ascending else 0
+        momentum = steps_since_restart / (steps_since_restart + 3)
+        previous_duals = duals
+        trial_duals = duals + step * momentum
     return None
-
-
-def in_whole_kw(model: Model, values: Floats) -> Floats:
-    """Each value rounded up or down so that the rows still hold: by largest remainder, then in column order."""
-    kw = values * KW_PER_MW
-    rounded = np.rint(kw)
-    split = np.flatnonzero((np.abs(kw - rounded) > WHOLE_KW) & (model.role != Role.SUM))
-    if len(split):
-        down = rounded.copy()
-        down[split] = np.floor(kw[split])
-        ups = _ups(model, split, down, (kw - down)[split])
-        if ups is not None:
-            rounded[split] = down[split] + ups
-    return rounded / KW_PER_MW + 0.0
-
-
-def _ups(model: Model, split: Ints, down_kw: Floats, remainders: Floats) -> Floats | None:
-    program, matrix = Program(), model.matrix.take(split)
-    program.columns(Role.WHOLE, 1e3 * (0.5 - remainders) + 1e-5 * np.arange(len(split)), 1.0)
-    kept = ~model.loose[matrix.rows]
-    used, rows = np.unique(matrix.rows[kept], return_inverse=True)
-    taken = model.matrix.times(down_kw, len(model.nudge))[used]
-    program.rows(*(np.rint(bound[used] * KW_PER_MW - taken) for bound in (model.row_lower, model.row_upper)))
-    program.put(rows, matrix.columns()[kept], matrix.values[kept])
-    solver = Solver(program.model())
-    if not solver.solve():
-        return None
-    if np.abs(solver.values - np.rint(solver.values)).max() > 1e-6 and solver.search(0.01, ROUNDING_SECONDS) is None:
-        return None
-    return np.rint(solver.values)

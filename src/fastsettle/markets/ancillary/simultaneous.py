@@ -1,6 +1,11 @@
-"""Clears each hour's upward services together, at the least offer cost (PRR342)."""
+"""Clears each hour's upward services together, at the least offer cost (PRR342).
+
+The stack has cleared every auction first. Its answer stands for Reg-Down, and for any auction with no block and no
+link, where it is already the best. The solver clears the other auctions again.
+"""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,9 +15,10 @@ from fastsettle.markets.services.awards import ServiceStack, conclude_solved
 from fastsettle.markets.services.offers import ServiceOffers
 from fastsettle.markets.services.program import add_links, add_needs, in_cents
 from fastsettle.rules import Timeline
+from fastsettle.solver.arrays import NONE, Flags, Floats, Ints, look_up, max_by_group, positions_in_groups, sum_by_group
 from fastsettle.solver.highs import in_solver_threads
 from fastsettle.solver.limits import OUT_OF_TIME
-from fastsettle.solver.program import NONE, Flags, Floats, Ints, Program, Role, largest, positions, totals
+from fastsettle.solver.program import Model, Program, Role
 from fastsettle.solver.search import clear
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.ancillary.clearing import Cleared, Won
@@ -20,91 +26,166 @@ from fastsettle_kernels.ancillary.offers import NO_LIMIT, Offers
 from fastsettle_kernels.ancillary.services import REG_DOWN
 from fastsettle_kernels.types import EMPTY, I32, NO_CODE
 
-SECONDS_PER_HOUR = 60.0  # of search for one hour's blocks
+SEARCH_SECONDS = 60.0  # for one hour's blocks
+NEGLIGIBLE_GAP = 1e-6  # a search that ends this near to the least cost gets no warning
 
 
 def clear_together(
     offered: ServiceOffers, stack: ServiceStack, won: Won, cleared: Cleared, timeline: Timeline[AncillaryRules]
 ) -> None:
-    """Replace the stack's answer in the auctions that have a block or a link. In the others it is already the best."""
+    """Replace the stack's answer, in `won` and `cleared`, for the auctions that have a block or a link."""
     auctions = offered.auctions
     is_simultaneous = timeline.each(lambda rules: rules.method == "simultaneous")
     hours = np.flatnonzero(is_simultaneous[auctions.first_auction[:-1]]).tolist()
     open_kw = stack.offers.kw.copy()
-    solved, gaps = np.zeros(len(auctions), np.bool_), np.zeros(len(auctions))
+    is_solved = np.zeros(len(auctions), np.bool_)
+    gaps = np.zeros(len(auctions))
 
     def clear_hour(hour: int) -> None:
-        own = np.arange(auctions.first_auction[hour], auctions.first_auction[hour + 1])
-        redone, gaps[own] = _Hour(offered, stack, own).clear(won.awarded_kw, open_kw, cleared)
-        solved[redone] = True
+        of_hour = np.arange(auctions.first_auction[hour], auctions.first_auction[hour + 1])
+        solved, gap = _HourOffers(offered, stack, of_hour).clear(won.awarded_kw, open_kw, cleared)
+        is_solved[solved] = True
+        gaps[of_hour] = gap
 
     in_solver_threads([partial(clear_hour, hour) for hour in hours], offered.groups.threads)
     by_shadow = timeline.each(lambda rules: rules.price_rule == "shadow")
-    conclude_solved(offered, stack, won, cleared, solved, by_shadow, open_kw)
+    conclude_solved(offered, stack, won, cleared, is_solved, by_shadow, open_kw)
     remedy = f"Their cost may be up to {gaps.max(initial=0):.4%} above the least."
-    auctions.warn(solved & (gaps > 1e-6), f"{OUT_OF_TIME} of {SECONDS_PER_HOUR:.0f} seconds in", remedy)
+    auctions.warn(is_solved & (gaps > NEGLIGIBLE_GAP), f"{OUT_OF_TIME} of {SEARCH_SECONDS:.0f} seconds in", remedy)
 
 
-class _Hour:
+class _HourModel(NamedTuple):
+    model: Model
+    need_rows: Ints  # by auction
+    columns: Ints  # by offer
+    mw_per_unit: Floats  # by offer: 1, or all the MW of a block
+
+
+class _HourOffers:
     """An hour's offers, in an order that depends only on their values."""
 
     def __init__(self, offered: ServiceOffers, stack: ServiceStack, auctions: Ints) -> None:
-        starts, stops = (ends[auctions] for ends in offered.groups.spans)
-        place = np.repeat(np.arange(len(auctions)), stops - starts)
-        rows = starts[place] + positions(stops - starts)
-        given = Offers._make(column[rows] if len(column) else np.full(len(rows), NO_CODE) for column in stack.offers)
-        order = np.lexsort(
-            [given.price_cents, given.kw, given.block, given.laar, given.link, given.qse, given.resource, place]
+        self.auctions = auctions
+        self.service = offered.auctions.service[auctions]
+        self.plan = stack.plan
+
+        all_starts, all_stops = offered.groups.spans
+        starts = all_starts[auctions]
+        offer_counts = all_stops[auctions] - starts
+        auction = np.repeat(np.arange(len(auctions)), offer_counts)
+        rows = starts[auction] + positions_in_groups(offer_counts)
+        offers = _take(stack.offers, rows)
+        order = np.lexsort(  # by the last key first
+            [
+                offers.price_cents,
+                offers.kw,
+                offers.block,
+                offers.laar,
+                offers.link,
+                offers.qse,
+                offers.resource,
+                auction,
+            ]
         )
-        self.auctions, self.service, self.plan = auctions, offered.auctions.service[auctions], stack.plan
-        self.rows, self.place, self.offers = rows[order], place[order], Offers._make(column[order] for column in given)
-        pair = self.offers.resource.astype(np.int64) << 32 | self.offers.link
-        self.link = np.where(self.offers.link == NO_CODE, NONE, np.unique(pair, return_inverse=True)[1])
+        # By offer:
+        self.offers = _take(offers, order)
+        self.rows = rows[order]  # its place in the stack
+        self.auction = auction[order]  # its auction's place in the hour
+        self.link = _number_links(self.offers)
 
     def clear(self, awarded_kw: I32, open_kw: I32, cleared: Cleared) -> tuple[Ints, float]:
-        """Writes the awards and shadow prices of the auctions that it clears anew, and returns them and the gap."""
-        offers, down = self.offers, self.service[self.place] == REG_DOWN
-        tangled = (offers.block | (self._of_link(offers.kw > 0) > 1)) & ~down & (offers.kw > 0)
-        redone = totals(self.place, tangled, len(self.auctions)) > 0
-        if not redone.any():
-            return self.auctions[:0], 0.0
-        sold_kw = self._of_link(awarded_kw[self.rows] * down)
-        kw = np.where(offers.block & (sold_kw > 0), 0, (offers.kw - sold_kw).clip(0)) * redone[self.place]
+        """Write the awards and shadow prices of the auctions that need the solver. Returns those, and the gap."""
+        offers = self.offers
+        is_reg_down = self.service[self.auction] == REG_DOWN
+        has_mw = offers.kw > 0
+        shares_its_link = self._sum_over_link(has_mw) > 1
+        needs_solver = (offers.block | shares_its_link) & has_mw & ~is_reg_down
+        is_solved = sum_by_group(self.auction, needs_solver, len(self.auctions)) > 0
+        solved = self.auctions[is_solved]
+        if not len(solved):
+            return solved, 0.0
 
-        program, needs, columns, mw_each = self._program(kw / KW_PER_MW, redone)
-        outcome = clear(program.model(), 0.0, SECONDS_PER_HOUR)
-        won_kw, own = np.rint(outcome.at(columns) * mw_each * KW_PER_MW), redone[self.place]
-        awarded_kw[self.rows[own]], open_kw[self.rows[own]] = won_kw[own], self._open_kw(kw, won_kw)[own]
-        cleared.price_cents[self.auctions[redone]] = np.nan_to_num(in_cents(outcome.prices[needs]), nan=EMPTY)[redone]
-        return self.auctions[redone], outcome.gap
+        # What a link has sold as Reg-Down is gone from its other offers, and a block that has lost any MW is out.
+        in_solved = is_solved[self.auction]
+        reg_down_kw = self._sum_over_link(np.where(is_reg_down, awarded_kw[self.rows], 0))
+        is_broken_block = offers.block & (reg_down_kw > 0)
+        available_kw = np.where(in_solved & ~is_broken_block, (offers.kw - reg_down_kw).clip(0), 0.0)
 
-    def _program(self, mw: Floats, redone: Flags) -> tuple[Program, Ints, Ints, Floats]:
-        program, offers, limit_kw = Program(), self.offers, self.plan.laar_limit_kw[self.auctions]
-        mw_each = np.where(offers.block, mw, 1.0)
-        role, upper = np.where(offers.block, Role.WHOLE, Role.OFFER), np.where(offers.block, mw > 0, mw)
-        columns = program.columns(role, offers.price_cents / CENTS_PER_DOLLAR * mw_each, upper)
-        needs = add_needs(program, self.plan.need_kw[self.auctions] * redone / KW_PER_MW, self.service)
-        limits = program.caps(limit_kw / KW_PER_MW, limit_kw != NO_LIMIT)
-        laar_rows = np.where(offers.laar, limits[self.place], NONE)
-        for rows in (needs[self.place], laar_rows, add_links(program, self.link, mw)):
-            program.put(rows, columns, mw_each)
-        return program, needs, columns, mw_each
+        built = self._build(available_kw / KW_PER_MW, is_solved)
+        outcome = clear(built.model, max_gap=0.0, seconds=SEARCH_SECONDS)
+        won_kw = np.rint(outcome.values_of(built.columns) * built.mw_per_unit * KW_PER_MW)
+        shadow_cents = np.nan_to_num(in_cents(outcome.prices[built.need_rows]), nan=EMPTY)
+        awarded_kw[self.rows[in_solved]] = won_kw[in_solved]
+        open_kw[self.rows[in_solved]] = self._open_kw(available_kw, won_kw)[in_solved]
+        cleared.price_cents[solved] = shadow_cents[is_solved]
+        return solved, outcome.gap
 
-    def _open_kw(self, kw: Floats, won_kw: Floats) -> Floats:
-        """Each offer's award, and what its link has left. Of a link's LaaR offers, only the cheapest counts that."""
-        offers, linked = self.offers, self.link != NONE
-        links = int(self.link.max(initial=NONE)) + 1
-        most_kw = np.append(largest(self.link[linked], kw[linked], links), np.inf)[self.link]
-        rank = np.where(
-            offers.laar & ~offers.block & (kw > 0), -(offers.price_cents + np.linspace(0, 0.5, len(kw))), -np.inf
+    def _build(self, available_mw: Floats, is_solved: Flags) -> _HourModel:
+        """Minimise sum(offer price * MW awarded) over the hour (PRR342), subject to:
+
+        0 <= MW awarded <= MW available, and all or nothing for a block    for each offer
+        sum(MW awarded) + shortfall = need                                 for each auction that is solved
+        sum(MW awarded to LaaR) <= LaaR limit                              for each auction that has one
+        sum(MW awarded) <= the largest of its offers                       for each link
+        """
+        program = Program()
+        offers = self.offers
+        mw_per_unit = np.where(offers.block, available_mw, 1.0)
+        columns = program.add_columns(
+            np.where(offers.block, Role.BINARY, Role.DIVISIBLE),
+            cost=offers.price_cents / CENTS_PER_DOLLAR * mw_per_unit,
+            upper=np.where(offers.block, available_mw > 0, available_mw),
         )
-        best = np.append(largest(self.link[linked], rank[linked], links), -np.inf)[self.link]
-        spare_kw = np.where(offers.laar & ~offers.block & (rank < best), 0, most_kw - self._of_link(won_kw))
-        open_kw = np.minimum(kw, won_kw + spare_kw)
-        return np.where(offers.block & (open_kw < kw), 0, open_kw)
+        need_kw = np.where(is_solved, self.plan.need_kw[self.auctions], 0)
+        need_rows = add_needs(program, need_kw / KW_PER_MW, self.service)
+        laar_limit_kw = self.plan.laar_limit_kw[self.auctions]
+        laar_limit_rows = program.add_caps(laar_limit_kw / KW_PER_MW, where=laar_limit_kw != NO_LIMIT)
+        link_rows = add_links(program, self.link, available_mw)
 
-    def _of_link(self, values: ArrayLike) -> Floats:
-        """The sum over each offer's link, and zero for an offer with none."""
-        sums = totals(self.link + 1, values, 1)
-        sums[0] = 0
-        return sums.take(self.link + 1)
+        program.add_terms(need_rows[self.auction], columns, mw_per_unit)
+        program.add_terms(np.where(offers.laar, laar_limit_rows[self.auction], NONE), columns, mw_per_unit)
+        program.add_terms(link_rows, columns, mw_per_unit)
+        return _HourModel(model=program.model(), need_rows=need_rows, columns=columns, mw_per_unit=mw_per_unit)
+
+    def _open_kw(self, available_kw: Floats, won_kw: Floats) -> Floats:
+        """What each offer could have sold: its award, and what its link has left unsold.
+
+        Of a link's divisible LaaR offers, only the cheapest counts the unsold MW.
+        """
+        offers = self.offers
+        unsold_kw = self._max_over_link(available_kw, default=np.inf) - self._sum_over_link(won_kw)
+
+        is_divisible_laar = offers.laar & ~offers.block
+        tie_breaker_cents = np.linspace(0, 0.5, len(available_kw))  # of equal prices, the first offer is the cheapest
+        ranked_cents = offers.price_cents + tie_breaker_cents
+        cheapness = np.where(is_divisible_laar & (available_kw > 0), -ranked_cents, -np.inf)
+        has_cheaper_laar = is_divisible_laar & (cheapness < self._max_over_link(cheapness, default=-np.inf))
+
+        open_kw = np.minimum(available_kw, won_kw + np.where(has_cheaper_laar, 0, unsold_kw))
+        return np.where(offers.block & (open_kw < available_kw), 0, open_kw)
+
+    def _sum_over_link(self, values: ArrayLike) -> Floats:
+        """For each offer, the sum over its link, or zero if it has none."""
+        is_linked = self.link != NONE
+        sums = sum_by_group(self.link[is_linked], np.asarray(values)[is_linked], len(self.link))
+        return look_up(sums, self.link, default=0.0)
+
+    def _max_over_link(self, values: Floats, default: float) -> Floats:
+        """For each offer, the largest value of its link, or `default` if it has none."""
+        is_linked = self.link != NONE
+        return look_up(max_by_group(self.link[is_linked], values[is_linked], len(self.link)), self.link, default)
+
+
+def _take(offers: Offers, rows: Ints) -> Offers:
+    """Some of the offers. A column that the case lacks is filled with NO_CODE."""
+    columns = {
+        name: column[rows] if len(column) else np.full(len(rows), NO_CODE) for name, column in offers._asdict().items()
+    }
+    return Offers(**columns)
+
+
+def _number_links(offers: Offers) -> Ints:
+    """A number for each offer that is the same for one resource and link, or NONE if it has no link."""
+    resource_and_link = offers.resource.astype(np.int64) << 32 | offers.link
+    _, numbers = np.unique(resource_and_link, return_inverse=True)
+    return np.where(offers.link == NO_CODE, NONE, numbers)

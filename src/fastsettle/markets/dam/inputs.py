@@ -1,4 +1,4 @@
-"""A case's tables, cut into operating days."""
+"""Cuts a case's tables into operating days."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,21 +12,26 @@ from fastsettle.tables.checks import Checked
 
 # The tables whose hours are the case's hours.
 TRADED = ("plan", "resources", "energy_offers", "energy_bids", "ptp_bids")
-OWNERS = {
+# For each table that may have time blocks, the columns within which a time block's name holds.
+TIME_BLOCK_OWNERS = {
     "offers": ("qse", "resource", "service"),
     "energy_offers": ("qse", "settlement_point"),
     "energy_bids": ("qse", "settlement_point"),
     "ptp_bids": ("qse", "source", "sink"),
 }
 
-Frames = dict[str, pl.DataFrame]
+Frames = dict[str, pl.DataFrame]  # by the table's name
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Day:
-    """One operating day. Rows are in an order that depends only on their values, and `slot` counts the hours."""
+    """The tables of one operating day, with their rows in an order that depends only on their values.
 
-    day: date
+    Each table has the added column `slot`, which counts the hours since the day's first hour in the case. It is empty
+    in a table that holds for every hour.
+    """
+
+    date: date
     hours: pl.DataFrame  # hour, slot
     frames: Frames
 
@@ -34,15 +39,15 @@ class Day:
         return self.frames[name]
 
     @property
-    def slots(self) -> int:
+    def slot_count(self) -> int:
         return int(self.hours["slot"][-1]) + 1
 
 
 def frames_of(tables: Mapping[str, Checked]) -> Frames:
     """Every table that clearing reads, with no rows where the case lacks it."""
     frames = {schema.name: full_frame(schema, tables.get(schema.name)) for schema in CLEARED}
-    resources = frames["resources"].with_columns(pl.col("lsl_mw").fill_null(0.0))
-    return frames | {"resources": resources}
+    frames["resources"] = frames["resources"].with_columns(pl.col("lsl_mw").fill_null(0.0))
+    return frames
 
 
 def case_hours(frames: Frames) -> pl.DataFrame:
@@ -52,17 +57,20 @@ def case_hours(frames: Frames) -> pl.DataFrame:
 def days_of(frames: Frames) -> list[Day]:
     hours = case_hours(frames).with_columns(day=pl.col("hour").dt.date())
     hours = hours.with_columns(slot=(pl.col("hour") - pl.col("hour").min().over("day")).dt.total_hours())
-    timeless, timed = {}, {}
+    hours_by_day = hours.partition_by("day", as_dict=True)
+    frames_by_day: dict[tuple[date, ...], Frames] = {key: {} for key in hours_by_day}
     for name, frame in frames.items():
         frame = frame.sort(frame.columns)
         if "hour" in frame.columns and not frame["hour"].has_nulls():
             frame = frame.join(hours, on="hour", maintain_order="left")
-            timed[name] = frame.partition_by("day", as_dict=True), frame.clear()
-        else:
-            timeless[name] = frame.with_columns(slot=pl.lit(None, pl.Int64))
+            rows_by_day = frame.partition_by("day", as_dict=True)
+            other_days = frame.clear()
+        else:  # the table holds for every hour
+            rows_by_day = {}
+            other_days = frame.with_columns(slot=pl.lit(None, pl.Int64))
+        for key, day_frames in frames_by_day.items():
+            day_frames[name] = rows_by_day.get(key, other_days)
     return [
-        Day(
-            key[0], of_day.drop("day"), timeless | {name: parts.get(key, none) for name, (parts, none) in timed.items()}
-        )
-        for key, of_day in hours.partition_by("day", as_dict=True).items()
+        Day(date=day, hours=day_hours.drop("day"), frames=frames_by_day[day,])
+        for (day,), day_hours in hours_by_day.items()
     ]

@@ -17,6 +17,7 @@ from fastsettle.markets.services.schemas import KEY
 
 
 def nodal_tables(charged: NodalCharges) -> ResultTables:
+    """A function for each table of the result, which builds it when it is asked for."""
     awards = charged.payments.awards
     commitments = awards.cleared["resources"].select("hour", "qse", "resource", "online").sort("hour", "resource")
     ready = {**awards.prices, "commitments": commitments, "days": awards.cleared["days"]}
@@ -41,10 +42,9 @@ def _auctions(charged: NodalCharges, threads: int) -> pl.DataFrame:
 
 
 def _awards(charged: NodalCharges, threads: int) -> pl.DataFrame:
-    awards, of_services = charged.payments.awards, service_tables(charged.services)
-    services = service_awards(
-        of_services["awards"](threads), of_services["auctions"](threads), awards.cleared["offers"]
-    )
+    awards = charged.payments.awards
+    ancillary = service_tables(charged.services)
+    services = service_awards(ancillary["awards"](threads), ancillary["auctions"](threads), awards.cleared["offers"])
     return pl.concat([COLUMNS.to_frame(), services, awards.trades], how="diagonal")
 
 
@@ -62,5 +62,6 @@ def _as_it_is(table: pl.DataFrame, threads: int) -> pl.DataFrame:
 
 
 def _product_order(charged: NodalCharges) -> pl.Expr:
+    """Sorts the ancillary services first, in their order of clearing, and then the other products."""
     products = sorted((bill.product for bill in charged.payments.bills), key=lambda product: product.place)
     return pl.col("service").cast(pl.Enum([*SERVICES, *(product.name for product in products)]))

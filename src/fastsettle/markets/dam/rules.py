@@ -1,3 +1,5 @@
+"""The options of the nodal day-ahead market."""
+
 from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 

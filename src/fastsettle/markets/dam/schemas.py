@@ -1,3 +1,5 @@
+"""The input tables of the nodal day-ahead market."""
+
 from dataclasses import replace
 
 from fastsettle.markets.services import schemas as services
@@ -23,11 +25,13 @@ MAX_HOURS = 100_000
 MAX_STARTUP_COST = 10**7
 
 
-def _blank(column: Column) -> Column:
+def _optional(column: Column) -> Column:
+    """A column that may be left out, or have empty cells."""
     return column.optional(may_be_empty=True)
 
 
 def _price(doc: str, name: str = "price") -> Column:
+    """A price that may be negative."""
     return dollars(name, doc, low=-MAX_PRICE)
 
 
@@ -35,11 +39,11 @@ POINT = text("settlement_point", "A resource node, hub or load zone.")
 BUS = text("bus", "An Electrical Bus.")
 PRODUCT = text("product", "A kind of the service, such as `RRSFFR`, that `product_limits` may cap.")
 CONSTRAINT = text("constraint", "A transmission or generic constraint.")
-CONTINGENCY = _blank(text("contingency", "The outage under which it holds. Empty for the intact network."))
+CONTINGENCY = _optional(text("contingency", "The outage under which it holds. Empty for the intact network."))
 ANY_HOUR = replace(HOUR.optional(), doc="Without this column, each row holds in every hour.")
-NAME = _blank(text("name", "What the results show as `resource`."))
+NAME = _optional(text("name", "What the results show as `resource`."))
 BLOCK = services.OFFERS["block"]
-TIME_BLOCK = _blank(text("time_block", "Rows of one day and owner with the same name here clear together."))
+TIME_BLOCK = _optional(text("time_block", "Rows of one day and owner with the same name here clear together."))
 
 OFFERS = replace(
     services.OFFERS,
@@ -48,7 +52,7 @@ OFFERS = replace(
         *services.OFFERS.columns,
         TIME_BLOCK,
         flag("offline", "Stands only while the resource is off line; other offers only while it is on line."),
-        _blank(PRODUCT),
+        _optional(PRODUCT),
     ),
 )
 
@@ -75,10 +79,10 @@ RESOURCES = Schema(
         RESOURCE,
         megawatts("hsl_mw", "The High Sustained Limit."),
         megawatts("lsl_mw", "The Low Sustained Limit; 0 without the column.").optional(),
-        _blank(replace(POINT, doc="Where its energy is sold.")),
-        _blank(dollars("startup_cost", "$ for a start in this hour.", high=MAX_STARTUP_COST)),
-        _blank(_price("$ per MWh up to the LSL.", "min_energy_price")),
-        _blank(
+        _optional(replace(POINT, doc="Where its energy is sold.")),
+        _optional(dollars("startup_cost", "$ for a start in this hour.", high=MAX_STARTUP_COST)),
+        _optional(_price("$ per MWh up to the LSL.", "min_energy_price")),
+        _optional(
             Column(
                 "commitment",
                 Kind.TEXT,
@@ -86,9 +90,9 @@ RESOURCES = Schema(
                 spellings={state: state for state in ("on", "off", "market")},
             )
         ),
-        _blank(count("min_run_hours", "The least time on line after a start.", high=MAX_HOURS)),
-        _blank(count("min_down_hours", "The least time off line after a stop.", high=MAX_HOURS)),
-        _blank(
+        _optional(count("min_run_hours", "The least time on line after a start.", high=MAX_HOURS)),
+        _optional(count("min_down_hours", "The least time off line after a stop.", high=MAX_HOURS)),
+        _optional(
             count(
                 "initial_hours",
                 "Hours on line as the day begins, or minus the hours off. Empty: off, and free to start.",
@@ -96,9 +100,11 @@ RESOURCES = Schema(
                 high=MAX_HOURS,
             )
         ),
-        _blank(text("train", "The combined-cycle train of which it is a configuration.")),
+        _optional(text("train", "The combined-cycle train of which it is a configuration.")),
         flag("storage", "Its Reg-Down takes room under the HSL, and needs no energy award."),
-        _blank(megawatts("charging_mw", "What it can take from the grid. Reg-Down fits under this plus its energy.")),
+        _optional(
+            megawatts("charging_mw", "What it can take from the grid. Reg-Down fits under this plus its energy.")
+        ),
         NOT_A_TOTAL,
     ),
     key=("hour", "resource"),
@@ -110,14 +116,14 @@ ENERGY_CURVES = Schema(
     (HOUR, RESOURCE, megawatts("mw", "Output."), _price("$ per MWh at that output.")),
 )
 
-_END_PRICE = _blank(_price("The price of the last MW, if it is not that of the first.", "end_price"))
-_TRADE = (megawatts("mw", "MW."), _price("$ per MWh."), NAME, BLOCK, TIME_BLOCK, NOT_A_TOTAL)
-ENERGY_OFFERS = Schema("energy_offers", "Energy-only offers.", (HOUR, QSE, POINT, *_TRADE, _END_PRICE))
-ENERGY_BIDS = Schema("energy_bids", "Energy bids.", (HOUR, QSE, POINT, *_TRADE, _END_PRICE))
+_END_PRICE = _optional(_price("The price of the last MW, if it is not that of the first.", "end_price"))
+_TRADE_COLUMNS = (megawatts("mw", "MW."), _price("$ per MWh."), NAME, BLOCK, TIME_BLOCK, NOT_A_TOTAL)
+ENERGY_OFFERS = Schema("energy_offers", "Energy-only offers.", (HOUR, QSE, POINT, *_TRADE_COLUMNS, _END_PRICE))
+ENERGY_BIDS = Schema("energy_bids", "Energy bids.", (HOUR, QSE, POINT, *_TRADE_COLUMNS, _END_PRICE))
 PTP_BIDS = Schema(
     "ptp_bids",
     "Point-to-point obligation bids, for the sink's price less the source's.",
-    (HOUR, QSE, text("source", "A settlement point."), text("sink", "A settlement point."), *_TRADE),
+    (HOUR, QSE, text("source", "A settlement point."), text("sink", "A settlement point."), *_TRADE_COLUMNS),
 )
 
 BUSES = Schema(
@@ -125,9 +131,9 @@ BUSES = Schema(
     "The network's buses. Without them, energy has one price everywhere.",
     (
         BUS,
-        _blank(text("station", "Its station.")),
-        _blank(real("kv", "Its voltage level.")),
-        _blank(text("proxy_bus", "The bus whose LMP it takes when de-energised.")),
+        _optional(text("station", "Its station.")),
+        _optional(real("kv", "Its voltage level.")),
+        _optional(text("proxy_bus", "The bus whose LMP it takes when de-energised.")),
     ),
     key=("bus",),
 )
@@ -152,7 +158,7 @@ CONSTRAINTS = Schema(
         CONSTRAINT,
         CONTINGENCY,
         megawatts("limit_mw", "The most that may flow.", high=MAX_MARKET_MW),
-        _blank(megawatts("reverse_limit_mw", "The same the other way. Empty for no limit.", high=MAX_MARKET_MW)),
+        _optional(megawatts("reverse_limit_mw", "The same the other way. Empty for no limit.", high=MAX_MARKET_MW)),
     ),
     key=("hour", "constraint", "contingency"),
 )

@@ -11,10 +11,10 @@ from fastsettle.markets.contract.charge_types import Drivers, Product, ResultVie
 from fastsettle.markets.contract.explaining import Row, Step, added, put
 from fastsettle.markets.dam.awards import BUYERS, SELLERS, NodalAwards
 from fastsettle.markets.dam.billing import AUCTION_STATUS
-from fastsettle.markets.dam.frames import flags, floats, groups
+from fastsettle.markets.dam.frames import flags, floats, number_groups
 from fastsettle.markets.dam.rules import DamRules
 from fastsettle.markets.services.schemas import KEY
-from fastsettle.solver.program import totals
+from fastsettle.solver.arrays import sum_by_group
 from fastsettle.tables.arrow import money
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW, MAX_AMOUNT
 from fastsettle_kernels.trades import value_trades
@@ -25,17 +25,20 @@ _ACCOUNT = (*KEY, "qse")
 def trade_amounts(awards: NodalAwards, product: Product) -> pl.DataFrame:
     """For each hour and QSE: payment = -sum(MW sold * price), and charge = sum(MW bought * price)."""
     trades = awards.trades.filter(service=product.name)
-    account, first_rows = groups(trades, _ACCOUNT)
-    buys = flags(trades, pl.col("table").is_in(BUYERS))
-    slot = (2 * account + buys).astype(np.int64)  # an account's sales, and then its purchases
-    if totals(slot, floats(trades, pl.col("amount").abs()), 1).max() > MAX_AMOUNT:
+    account, first_rows = number_groups(trades, _ACCOUNT)
+    is_purchase = flags(trades, pl.col("table").is_in(BUYERS))
+    # Each account has two sides, which are summed apart: its sales, and then its purchases.
+    side = (2 * account + is_purchase).astype(np.int64)
+    side_count = 2 * len(first_rows)
+    if sum_by_group(side, floats(trades, pl.col("amount").abs()), side_count).max(initial=0) > MAX_AMOUNT:
         raise InputError(f"A QSE's energy or point-to-point amount passes ${MAX_AMOUNT:,}, the most that is settled.")
-    kw = np.rint(floats(trades, "awarded_mw") * KW_PER_MW).astype(np.int64)
+    awarded_kw = np.rint(floats(trades, "awarded_mw") * KW_PER_MW).astype(np.int64)
     price_cents = np.rint(floats(trades, "clearing_price") * CENTS_PER_DOLLAR).astype(np.int64)
-    cents = np.zeros(2 * len(first_rows), np.int64)
-    value_trades(slot, kw, price_cents, cents)
-    sold_cents, bought_cents = cents[0::2], cents[1::2]
-    mw = totals(slot, kw, len(cents)) / KW_PER_MW
+    side_cents = np.zeros(side_count, np.int64)
+    value_trades(side, awarded_kw, price_cents, side_cents)
+    side_mw = sum_by_group(side, awarded_kw, side_count) / KW_PER_MW
+    sold_cents = side_cents[0::2]
+    bought_cents = side_cents[1::2]
     return (
         trades[first_rows]
         .select(_ACCOUNT)
@@ -43,8 +46,8 @@ def trade_amounts(awards: NodalAwards, product: Product) -> pl.DataFrame:
             payment=money(-sold_cents),
             charge=money(bought_cents),
             net=money(bought_cents - sold_cents),
-            awarded_mw=mw[0::2],
-            bought_mw=mw[1::2],
+            awarded_mw=side_mw[0::2],
+            bought_mw=side_mw[1::2],
         )
     )
 
@@ -52,8 +55,9 @@ def trade_amounts(awards: NodalAwards, product: Product) -> pl.DataFrame:
 def trade_auctions(
     amounts: pl.DataFrame, awards: NodalAwards, *, price: pl.Expr, awarded_mw: pl.Expr, has_surplus: pl.Expr
 ) -> pl.DataFrame:
-    """A row for each hour. The expressions are on the hour's sums of `amounts`, and its row of `system_lambda`.
+    """A product's rows of `auctions`, one for each hour.
 
+    The expressions may use the hour's sums of `amounts`, and its row of `system_lambda`.
     The residuals of energy and of point-to-point obligations add up to the congestion rent.
     """
     sums = amounts.group_by(KEY).agg(
@@ -77,17 +81,18 @@ def trade_auctions(
     )
 
 
-def amount_step(name: str, product: str, awards: Sequence[Row], value: Decimal, sign: str = "") -> Step:
-    """The sum over some awards of their price times their MW."""
+def amount_step(name: str, term: str, awards: Sequence[Row], value: Decimal, sign: str = "") -> Step:
+    """The step of an explanation that sums price times MW over some awards. `term` says that in ERCOT's names."""
     if not awards:
         return Step(name, "nothing, since it has no award", value=value)
     terms = added(put("$ * {}", award["clearing_price"], award["awarded_mw"]) for award in awards)
-    return Step(name, f"{sign}sum({product})", f"{sign}({terms})", value)
+    return Step(name, f"{sign}sum({term})", f"{sign}({terms})", value)
 
 
 def _add_mean_prices(amounts: pl.LazyFrame, result: ResultView[DamRules]) -> pl.LazyFrame:
-    """There is a price at each settlement point, so a QSE gets the mean of its own."""
-    table, price = pl.col("table"), pl.col("clearing_price")
+    """Add each QSE's mean prices of sale and purchase, weighted by MW, since each settlement point has its own."""
+    table = pl.col("table")
+    price = pl.col("clearing_price")
     trades = result.scan("awards").filter(table.is_in([*SELLERS, *BUYERS])).group_by(_ACCOUNT)
     means = trades.agg(
         sold_price=mean_by_mw(price, table.is_in(SELLERS)), bought_price=mean_by_mw(price, table.is_in(BUYERS))

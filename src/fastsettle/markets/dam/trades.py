@@ -1,58 +1,98 @@
-"""Offers and bids as columns: divisible, blocks in quantity, and blocks in time."""
+"""Adds offers and bids to a day's program: divisible ones, blocks in quantity, and blocks in time."""
 
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fastsettle.markets.dam.frames import flags, floats, groups
+from fastsettle.markets.dam.frames import flags, floats, number_groups
 from fastsettle.markets.dam.grid import Grid
-from fastsettle.markets.dam.inputs import OWNERS, Day
-from fastsettle.solver.program import Flags, Floats, Ints, Program, Role, totals
+from fastsettle.markets.dam.inputs import TIME_BLOCK_OWNERS, Day
+from fastsettle.solver.arrays import Flags, Floats, Ints, sum_by_group
+from fastsettle.solver.program import Program, Role
 from fastsettle.solver.search import Outcome
 
+# The sign of what a row puts into the grid.
+SELLS = 1.0
+BUYS = -1.0
 
-class Traded(NamedTuple):
-    """Each row's award is its column's value times `mw_each`: 1, or all of a block."""
+
+class TradeColumns(NamedTuple):
+    """The columns of a table of offers or bids, by its rows. An award is its column's value times `mw_per_unit`."""
 
     columns: Ints
-    mw_each: Floats
-    barred: Flags
+    mw_per_unit: Floats  # 1, or all the MW of a block
+    is_deenergized: Flags
 
     def awarded_mw(self, outcome: Outcome) -> Floats:
-        return outcome.at(self.columns) * self.mw_each
+        return outcome.values_of(self.columns) * self.mw_per_unit
 
 
-def trade(program: Program, day: Day, name: str, cost: Floats, barred: Flags, rise: Floats | None = None) -> Traded:
-    """One column for each row, or for all the rows of a time block, which so get the same MW or all their MW."""
-    frame = day[name]
-    lone = pl.when(pl.col("time_block").is_null()).then("row")
-    group, first = groups(frame.with_columns(lone=lone), [*OWNERS[name], "time_block", "lone"])
-    block, mw = flags(frame, "block"), floats(frame, "mw")
-    mw_each, upper = np.where(block, mw, 1.0), np.full(len(first), np.inf)
-    np.minimum.at(upper, group, np.where(barred, 0.0, np.where(block, 1.0, mw)))
-    role = np.select([block, flags(frame, pl.col("time_block").is_not_null())], [Role.WHOLE, Role.HELD], Role.OFFER)
-    slope = 0.0 if rise is None else rise[first] * (upper > 0)
-    columns = program.columns(role[first], totals(group, cost * mw_each, len(first)), upper, rise=slope)
-    return Traded(columns[group], mw_each, barred)
+def add_trades(
+    program: Program, day: Day, table: str, *, cost: Floats, is_deenergized: Flags, rise: Floats | None = None
+) -> TradeColumns:
+    """Add for each offer or bid: 0 <= MW awarded <= MW offered (Nodal Protocols 4.5.1(4)(c)(iii)(C) and (D)).
+
+    A block gets all its MW or none. The rows of a time block share one column, so they get the same MW in each hour,
+    or as blocks all their MW or none. Nothing clears at a de-energised settlement point.
+
+    `cost` is that of the first MW, and `rise` how much more the last MW costs.
+    """
+    trades = day[table]
+    row_if_alone = pl.when(pl.col("time_block").is_null()).then("row")
+    key = [*TIME_BLOCK_OWNERS[table], "time_block", "row_if_alone"]
+    column_of_row, first_rows = number_groups(trades.with_columns(row_if_alone=row_if_alone), key)
+    column_count = len(first_rows)
+
+    is_block = flags(trades, "block")
+    is_time_block = flags(trades, pl.col("time_block").is_not_null())
+    role = np.select([is_block, is_time_block], [Role.BINARY, Role.PRICE_TAKER], Role.DIVISIBLE)
+    offered_mw = floats(trades, "mw")
+    mw_per_unit = np.where(is_block, offered_mw, 1.0)
+    most_units = np.select([is_deenergized, is_block], [0.0, 1.0], offered_mw)
+    upper = np.full(column_count, np.inf)
+    np.minimum.at(upper, column_of_row, most_units)
+
+    columns = program.add_columns(
+        role[first_rows],
+        cost=sum_by_group(column_of_row, cost * mw_per_unit, column_count),
+        upper=upper,
+        rise=0.0 if rise is None else np.where(upper > 0, rise[first_rows], 0.0),
+    )
+    return TradeColumns(columns=columns[column_of_row], mw_per_unit=mw_per_unit, is_deenergized=is_deenergized)
 
 
-def trade_energy(program: Program, day: Day, grid: Grid, name: str, sign: float) -> Traded:
-    """Offers put energy in (`sign` is 1), and bids take it out (-1)."""
-    frame, nodes = day[name], grid.nodes(day[name])
-    cost = sign * (floats(frame, "price") - grid.given_price(nodes))
-    rise = sign * floats(frame, pl.col("end_price") - pl.col("price"), 0.0)
-    traded = trade(program, day, name, cost, grid.is_dead(nodes), rise)
-    grid.inject(nodes, traded.columns, sign * traded.mw_each)
-    return traded
+def add_energy_trades(program: Program, day: Day, grid: Grid, table: str, sign: float) -> TradeColumns:
+    """Add energy-only offers or energy bids: injection = sign * MW awarded (Nodal Protocols 4.5.1(4)(a) and (b)).
+
+    An offer, with the sign SELLS, adds its price to the day's cost. A bid, with BUYS, takes its price off.
+    """
+    trades = day[table]
+    nodes = grid.nodes(trades)
+    added = add_trades(
+        program,
+        day,
+        table,
+        cost=sign * (floats(trades, "price") - grid.given_price(nodes)),
+        rise=sign * floats(trades, pl.col("end_price") - pl.col("price"), if_empty=0.0),
+        is_deenergized=grid.is_deenergized(nodes),
+    )
+    grid.inject(nodes, added.columns, sign * added.mw_per_unit)
+    return added
 
 
-def trade_paths(program: Program, day: Day, grid: Grid) -> Traded:
-    """A point-to-point obligation puts energy in at its source, and takes as much out at its sink."""
-    frame = day["ptp_bids"]
-    sources, sinks = grid.nodes(frame, "source"), grid.nodes(frame, "sink")
-    cost = grid.given_price(sinks) - grid.given_price(sources) - floats(frame, "price")
-    traded = trade(program, day, "ptp_bids", cost, grid.is_dead(sources) | grid.is_dead(sinks))
-    grid.inject(sources, traded.columns, traded.mw_each)
-    grid.inject(sinks, traded.columns, -traded.mw_each)
-    return traded
+def add_ptp_bids(program: Program, day: Day, grid: Grid) -> TradeColumns:
+    """Add PTP bids: injection at the source = withdrawal at the sink = MW awarded (Nodal Protocols 4.5.1(4)(a))."""
+    bids = day["ptp_bids"]
+    sources = grid.nodes(bids, "source")
+    sinks = grid.nodes(bids, "sink")
+    added = add_trades(
+        program,
+        day,
+        "ptp_bids",
+        cost=grid.given_price(sinks) - grid.given_price(sources) - floats(bids, "price"),
+        is_deenergized=grid.is_deenergized(sources) | grid.is_deenergized(sinks),
+    )
+    grid.inject(sources, added.columns, added.mw_per_unit)
+    grid.inject(sinks, added.columns, -added.mw_per_unit)
+    return added
