@@ -64,7 +64,7 @@ def test_command_takes_a_schedulers_address(tmp_path, dask_client):
 
 def test_worker_that_cannot_see_the_store_says_so(tmp_path):
     with pytest.raises(fs.InputError, match="that path on every machine"):
-        inputs.check_reach(tmp_path / "store" / "staging")
+        inputs.check_store_is_visible(tmp_path / "store" / "staging")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

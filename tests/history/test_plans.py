@@ -39,6 +39,7 @@ def test_any_wording_gives_the_result_of_settle(tmp_path, monkeypatch, plan):
 
 def test_rows_that_moved_since_the_survey_are_refused():
     schema = get_market("ancillary").schema("awards")
-    cut = cuts.Cut(Frame(AWARDS.reverse().lazy(), "awards"), 0, 2, months=cuts.Months("hour", frozenset({"2025-01"})))
+    months = cuts.SurveyedMonths("hour", frozenset({"2025-01"}))
+    cut = cuts.Cut(Frame(AWARDS.reverse().lazy(), "awards"), skip=0, rows=2, months=months)
     with pytest.raises(fs.InputError, match="gave other rows"):
         cut.read(schema, pl.String())

@@ -49,9 +49,9 @@ def test_a_nodal_search_that_ran_out_of_time_is_made_again_and_its_run_is_kept(t
 
 def test_an_ancillary_search_that_ran_out_of_time_is_made_again(case, tmp_path, monkeypatch):
     dated = case.with_rules(changes={"2024-12-02": {"method": "simultaneous"}})
-    clear = simultaneous._Hour.clear
+    clear = simultaneous._HourOffers.clear
     with monkeypatch.context() as patch:
-        patch.setattr(simultaneous._Hour, "clear", lambda *arguments: (clear(*arguments)[0], 0.01))
+        patch.setattr(simultaneous._HourOffers, "clear", lambda *arguments: (clear(*arguments)[0], 0.01))
         with pytest.warns(fs.InputWarning, match="time limit of 60 seconds"):
             fs.resettle(dated, tmp_path)
     resettled(dated, tmp_path)

@@ -27,34 +27,37 @@ from fastsettle.tables.source import Source, table_of
 from fastsettle.tables.standard import standard
 from fastsettle.tables.table import Raw, Table
 
-ROW = " row"  # no column of a table starts with a space
+ROW = " row"  # the number that the user sees; no column of a table starts with a space
 
 
-class Columns:
+class ColumnarPart:
     """A frame, or a Parquet or Arrow file: a part whose rows can be had without reading those before them."""
 
     def __init__(self, part: Part, schema: Schema) -> None:
-        self.name, self.schema = part.name, schema
+        self.name = part.name
+        self.schema = schema
         with reading(part.name):
-            stored = scan_raw(part) if isinstance(part, Member) else part.data.lazy()
-            names = column_names(stored.collect_schema().names(), known_keys(schema), part.name)
-            stored = stored.select(pl.nth(at).alias(name) for at, name in enumerate(names) if name)
+            rows = scan_raw(part) if isinstance(part, Member) else part.data.lazy()
+            names = column_names(rows.collect_schema().names(), known_keys(schema), part.name)
+            rows = rows.select(pl.nth(position).alias(name) for position, name in enumerate(names) if name)
             if isinstance(part, Member):
-                stored = stored.with_columns(**folder_columns(part, names, schema))
-            self.types = stored.collect_schema()
+                rows = rows.with_columns(**folder_columns(part, names, schema))
+            self.types = rows.collect_schema()
         self.match: Match = matched(schema, self.types.names(), part.name)
         kept = [name for name in self.types if schema.passes_through or name in self.match.used]
-        self.rows: pl.LazyFrame = stored if len(kept) == len(self.types) else stored.select(pl.selectors.by_name(kept))
+        self.rows: pl.LazyFrame = rows if len(kept) == len(self.types) else rows.select(pl.selectors.by_name(kept))
 
-    def read(self, skip: int, rows: int | None, text: pl.DataType) -> Raw:
-        """The cast costs nothing here, since Polars then keeps a file's own codes."""
-        declared = self.match.declared.items()
-        names = [given for name, given in declared if is_name(self.schema, name, self.types[given])]
+    def read(self, skip: int, rows: int | None, name_type: pl.DataType) -> Raw:
+        """Read some rows, with their names as `name_type`. That cast is free, since Polars keeps a file's own codes."""
+        name_columns = [
+            header for column, header in self.match.declared.items() if is_name(self.schema, column, self.types[header])
+        ]
         with reading(self.name):
-            frame = self.rows.slice(skip, rows).cast(dict.fromkeys(names, text)).collect()
+            frame = self.rows.slice(skip, rows).cast(dict.fromkeys(name_columns, name_type)).collect()
         return self.standard(frame, skip)
 
     def standard(self, frame: pl.DataFrame, skipped: int) -> Raw:
+        """Give rows of this part the schema's column names, and number them from the top of the part."""
         raw = raw_of(frame, self.name)
         raw = replace(raw, rows=raw.rows + skipped)
         with reading(self.name):
@@ -62,8 +65,8 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Months:
-    """The months in which a column of times lies."""
+class SurveyedMonths:
+    """The months in which a column of times lay when it was surveyed."""
 
     column: str
     labels: frozenset[str]
@@ -77,15 +80,15 @@ class Cut:
     skip: int = 0
     rows: int | None = None
     dropped: int = 0  # the rows that a frame has lost from its top
-    months: Months | None = None  # where a lazy frame had these rows when it was surveyed
+    months: SurveyedMonths | None = None  # for a lazy frame, whose query may give other rows each time it runs
 
-    def read(self, schema: Schema, text: pl.DataType) -> Raw:
-        if not has_columns(self.part):
+    def read(self, schema: Schema, name_type: pl.DataType) -> Raw:
+        if not is_columnar(self.part):
             return read_part(self.part, schema)
-        raw = Columns(self.part, schema).read(self.skip, self.rows, text)
+        raw = ColumnarPart(self.part, schema).read(self.skip, self.rows, name_type)
         if self.months is not None:
-            found = month_labels(raw.frame[self.months.column].unique())
-            if raw.frame.height != self.rows or not self.months.labels.issuperset(found):
+            months_read = month_labels(raw.frame[self.months.column].unique())
+            if raw.frame.height != self.rows or not self.months.labels.issuperset(months_read):
                 raise InputError(
                     f"{raw.name} gave other rows when it was read again. Collect it, or sink it to a file."
                 )
@@ -93,7 +96,7 @@ class Cut:
 
 
 @dataclass(frozen=True)
-class Spooled:
+class SpooledRows:
     """Rows of a part that were set aside in files of their own, each with its number."""
 
     name: str
@@ -102,7 +105,7 @@ class Spooled:
     def scan(self) -> pl.LazyFrame:
         return pl.concat(map(scan_file, self.files), how="vertical_relaxed").sort(ROW)
 
-    def read(self, schema: Schema, text: pl.DataType) -> Raw:
+    def read(self, schema: Schema, name_type: pl.DataType) -> Raw:
         frame = self.scan().collect()
         return Raw(frame.drop(ROW), self.name, frame[ROW])
 
@@ -113,32 +116,39 @@ class Slice:
 
     schema: Schema
     types: pl.Schema  # of the whole table, which may have columns that these rows' files lack
-    cuts: Sequence[Cut | Spooled]
+    cuts: Sequence[Cut | SpooledRows]
 
-    def read(self, text: pl.DataType) -> "Loaded":
-        """Names are given the type `text`, a Categorical, as which they are quicker to settle and to write."""
-        types = {name: text if is_name(self.schema, name, dtype) else dtype for name, dtype in self.types.items()}
-        parts = [cut.read(self.schema, text) for cut in self.cuts] or [Raw(pl.DataFrame(), self.schema.name)]
+    def read(self, name_type: pl.DataType) -> "LoadedSlice":
+        """Read the rows, with their names as `name_type`: a Categorical, which is quicker to settle and to write."""
+        types = {name: name_type if is_name(self.schema, name, dtype) else dtype for name, dtype in self.types.items()}
+        parts = [cut.read(self.schema, name_type) for cut in self.cuts]
+        if not parts:
+            parts = [Raw(pl.DataFrame(), self.schema.name)]
         refuse_repeats(self.schema, parts)  # repeats share an hour, and so a partition
         with reading(f"the parts of {self.schema.name} as one"):
-            alike = [replace(part, frame=_conformed(part.frame, types)) for part in parts]
-        return Loaded(self.schema, (), table_of(self.schema, alike))
+            alike = [replace(part, frame=_with_types(part.frame, types)) for part in parts]
+        return LoadedSlice(self.schema, (), table_of(self.schema, alike))
 
 
 @dataclass(frozen=True, eq=False)
-class Loaded(Source):
+class LoadedSlice(Source):
+    """A slice that is in memory, as a source that a market can settle."""
+
     table: Table
 
     def read(self) -> Table:
         return self.table
 
     def fingerprint(self) -> str:
-        """Of the values and their order, whatever files they came from."""
+        """A digest of the values and their order, whatever files they came from."""
         return values_digest(self.table.frame, self.schema.name)
 
 
 def values_digest(frame: pl.DataFrame, name: str) -> str:
-    """Polars' hash of a row may change with its version, which can only cause a partition to be computed again."""
+    """A digest of a frame's types, values and order.
+
+    Polars' hash of a row may change with its version, which can only cause a partition to be computed again.
+    """
     check_storable(frame.schema, name)
     types = [(column, repr(dtype) if dtype.is_nested() else described(dtype)) for column, dtype in frame.schema.items()]
     digest = hashlib.sha256(repr(types).encode())
@@ -148,17 +158,21 @@ def values_digest(frame: pl.DataFrame, name: str) -> str:
 
 
 def is_name(schema: Schema, column: str, dtype: pl.DataType) -> bool:
+    """Whether a column holds names, such as those of QSEs and resources, as plain text."""
     return dtype == pl.String and column in schema.names and schema[column].kind is Kind.TEXT
 
 
-def has_columns(part: Part) -> bool:
+def is_columnar(part: Part) -> bool:
     return isinstance(part, Frame) or part.format in {"parquet", "ipc"}
 
 
 def is_quick_to_cut(part: Part) -> bool:
-    """Of lazy frames, only a plain scan is: another query would run for each partition, and may reorder rows."""
+    """Whether some rows of a part can be read where they lie, without reading the rest.
+
+    Of lazy frames, that holds only for a plain scan: another query would run for each partition, and may reorder rows.
+    """
     if isinstance(part, Member):
-        return has_columns(part) and not part.inside and isinstance(part.location(), Path)
+        return is_columnar(part) and not part.inside and isinstance(part.location(), Path)
     if isinstance(part.data, pl.DataFrame):
         return True
     with reading(part.name):
@@ -168,7 +182,8 @@ def is_quick_to_cut(part: Part) -> bool:
 def _reads_as_plain_scan(frame: pl.LazyFrame) -> bool:
     """Whether Polars would take a slice within the file's reader, which it does only where rows keep their places."""
     plan = frame.slice(1, 1).explain()
-    return re.findall(r"\w+ SCAN|SLICE\S*", plan) in (["Parquet SCAN", "SLICE:"], ["Ipc SCAN", "SLICE:"])
+    scans_and_slices = re.findall(r"\w+ SCAN|SLICE\S*", plan)
+    return scans_and_slices in (["Parquet SCAN", "SLICE:"], ["Ipc SCAN", "SLICE:"])
 
 
 @cache
@@ -187,7 +202,8 @@ def _plans_tell_queries_apart() -> bool:
     return not any(map(_reads_as_plain_scan, queries))
 
 
-def _conformed(frame: pl.DataFrame, types: dict[str, pl.DataType]) -> pl.DataFrame:
+def _with_types(frame: pl.DataFrame, types: dict[str, pl.DataType]) -> pl.DataFrame:
+    """The frame with just these columns and types. A column that it lacks is empty."""
     return pl.DataFrame(
         frame[name].cast(dtype) if name in frame else pl.Series(name, dtype=dtype).extend_constant(None, frame.height)
         for name, dtype in types.items()

@@ -1,17 +1,18 @@
-"""A case's tables once they are surveyed: which spans they hold, and each partition's slice of them."""
+"""Surveys a case's tables, and then tells which spans they hold and gives each partition its slice of them."""
 
 from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
 from fastsettle.errors import InputError
-from fastsettle.history.cuts import ROW, Cut, Months, Slice, Spooled, values_digest
+from fastsettle.history.cuts import ROW, Cut, Slice, SpooledRows, SurveyedMonths, values_digest
 from fastsettle.history.memo import Memo
-from fastsettle.history.survey import Stretch, Survey, survey
+from fastsettle.history.survey import SpanRows, Survey, survey
 from fastsettle.markets.contract.partitioning import Partition, Span
 from fastsettle.stores.partitions import digest
 from fastsettle.support.executors import run_jobs
@@ -23,57 +24,81 @@ from fastsettle.tables.readers.raw import raw_of
 from fastsettle.tables.schema import Schema
 from fastsettle.tables.source import Source, fingerprint_of, part_digest
 
-_PLACES_PER_PART = 2**40
+_PLACES_PER_PART = 2**40  # more than a part has rows, so that every row of a part sorts before those of the next
+
+
+class _RowRange(NamedTuple):
+    skip: int
+    rows: int
+
+
+class _FileStamp(NamedTuple):
+    size_bytes: int
+    modified_ns: int
 
 
 @dataclass(frozen=True)
-class Surveyed:
+class SurveyedPart:
+    """A file, a sheet or a frame of a table."""
+
     part: Part
     survey: Survey
-    file_digest: bytes | None
+    file_digest: bytes | None  # None for a frame
 
     @property
     def unit(self) -> str | None:
         """What the part is cut into, if it is cut."""
         return None if self.survey.axis is None else self.survey.axis.partition_unit
 
-    def stretches(self, spans: Set[Span]) -> dict[str, Stretch]:
-        found = {span.label: self.survey.stretches.get(span.label) for span in spans if span.unit == self.unit}
-        return dict(sorted(((label, stretch) for label, stretch in found.items() if stretch), key=lambda item: item[1]))
+    def span_rows(self, spans: Set[Span]) -> dict[str, SpanRows]:
+        """Where the part has rows of these spans, by label, from its top down."""
+        surveyed = self.survey.span_rows
+        labels = [span.label for span in spans if span.unit == self.unit and span.label in surveyed]
+        return {label: surveyed[label] for label in sorted(labels, key=lambda label: surveyed[label].first)}
 
-    def cuts(self, spans: Set[Span]) -> list[Cut | Spooled]:
-        part, axis, stretches = self.part, self.survey.axis, self.stretches(spans)
-        if axis is None:
+    def cuts(self, spans: Set[Span]) -> list[Cut | SpooledRows]:
+        """What to read for the part's rows of these spans."""
+        part = self.part
+        axis = self.survey.axis
+        if axis is None:  # every partition gets all of it
             return [Cut(Frame(part.data.lazy().collect(), part.name) if isinstance(part, Frame) else part)]
-        if stretches and self.survey.spool:
-            return [Spooled(part.name, [file for label in stretches for file in self.survey.spool[label]])]
-        if isinstance(part, Member) and len(self.survey.stretches) == 1:
-            return [Cut(part) for _ in stretches]
-        ranges = _merged(list(stretches.values()))
+        span_rows = self.span_rows(spans)
+        if not span_rows:
+            return []
+        if self.survey.spool:
+            return [SpooledRows(part.name, [file for label in span_rows for file in self.survey.spool[label]])]
+        if isinstance(part, Member) and len(self.survey.span_rows) == 1:
+            return [Cut(part)]
+        ranges = _row_ranges(list(span_rows.values()))
         if isinstance(part, Frame) and isinstance(part.data, pl.DataFrame):  # a worker is sent only its own rows
             return [Cut(Frame(part.data.slice(skip, rows), part.name), dropped=skip) for skip, rows in ranges]
-        months = Months(axis.name, frozenset(stretches)) if isinstance(part, Frame) and axis.is_clock else None
-        return [Cut(part, skip, rows, months=months) for skip, rows in ranges]
+        months = SurveyedMonths(axis.name, frozenset(span_rows)) if isinstance(part, Frame) and axis.is_clock else None
+        return [Cut(part, skip=skip, rows=rows, months=months) for skip, rows in ranges]
 
     def origins(self, spans: Set[Span]) -> list[object]:
-        """What stands for the values of `cuts`, and is quicker to come by. None where nothing does."""
+        """What identifies the values of each cut without reading it, or None for a cut that has to be read."""
         cuts = self.cuts(spans)
         if isinstance(self.part, Member):
-            return [(_file_key(self.part, self.file_digest), list(self.stretches(spans)))] if cuts else []
-        frames = [cut.part.data if isinstance(cut, Cut) and isinstance(cut.part, Frame) else None for cut in cuts]
-        return [values_digest(rows, self.part.name) if isinstance(rows, pl.DataFrame) else None for rows in frames]
+            return [(_file_key(self.part, self.file_digest), list(self.span_rows(spans)))] if cuts else []
+        return [_digest_if_in_memory(cut) for cut in cuts]
+
+    def row_numbers(self, spans: Set[Span]) -> Iterator[pl.LazyFrame]:
+        """The number of each row that the cuts give, in their order, as the column `place`."""
+        if self.survey.spool:
+            yield from (cut.scan().select(place=ROW) for cut in self.cuts(spans) if isinstance(cut, SpooledRows))
+        else:
+            for span in self.span_rows(spans).values():
+                yield pl.select(place=pl.int_range(span.first, span.first + span.rows), eager=False)
 
 
 @dataclass(frozen=True)
-class Input:
-    """One table."""
-
+class SurveyedTable:
     schema: Schema
-    parts: Sequence[Surveyed]
+    parts: Sequence[SurveyedPart]
 
     @cached_property
     def spans(self) -> set[Span]:
-        return {Span(part.unit, label) for part in self.parts if part.unit for label in part.survey.stretches}
+        return {Span(part.unit, label) for part in self.parts if part.unit for label in part.survey.span_rows}
 
     @cached_property
     def types(self) -> pl.Schema:
@@ -87,64 +112,94 @@ class Input:
     def slice(self, spans: Set[Span]) -> Slice:
         return Slice(self.schema, self.types, [cut for part in self.parts for cut in part.cuts(spans)])
 
-    def origin(self, spans: Set[Span]) -> str | None:
-        """A key for the memo: slices of one origin have the same values."""
+    def memo_key(self, spans: Set[Span]) -> str | None:
+        """A key that only slices with the same values share, or None if the slice has to be read to tell."""
         origins = [origin for part in self.parts for origin in part.origins(spans)]
         return None if None in origins else digest(self.schema.name, self._types_digest, origins)
 
-    def fingerprint(self, digests: Sequence[str]) -> str:
-        """Of files, the one that `settle` records. Of frames, one from the `digests` of the slices."""
-        files = [part.file_digest for part in self.parts if part.file_digest is not None]
-        return fingerprint_of(files) if len(files) == len(self.parts) else digest(digests)
+    def fingerprint(self, slice_digests: Sequence[str]) -> str:
+        """A table of files has the fingerprint that `settle` records. Any other has one made from its slices."""
+        file_digests = [part.file_digest for part in self.parts if part.file_digest is not None]
+        return fingerprint_of(file_digests) if len(file_digests) == len(self.parts) else digest(slice_digests)
 
-    def places(self, partitions: Sequence[Partition]) -> pl.LazyFrame | None:
+    def input_order(self, partitions: Sequence[Partition]) -> pl.LazyFrame | None:
         """For each row of the partitions in turn, a number that sorts it into input order. None if they are in it."""
-        held = [
-            (at * _PLACES_PER_PART, part, spans, list(stretches.values()))
-            for spans in (partition.spans[self.schema.name] for partition in partitions)
-            for at, part in enumerate(self.parts)
-            if (stretches := part.stretches(spans))
-        ]
-        bounds = [(base + own[0].first, base + max(stretch.last for stretch in own)) for base, _, _, own in held]
-        if all(one[1] < other[0] for one, other in pairwise(bounds)):
+        pieces = []  # each part's rows of each partition, in the order in which they are stored
+        bounds = []  # the first and the last place of each piece
+        for partition in partitions:
+            spans = partition.spans[self.schema.name]
+            for number, part in enumerate(self.parts):
+                span_rows = part.span_rows(spans).values()
+                if span_rows:
+                    offset = number * _PLACES_PER_PART
+                    first = min(span.first for span in span_rows)
+                    last = max(span.last for span in span_rows)
+                    pieces.append((offset, part, spans))
+                    bounds.append((offset + first, offset + last))
+        if all(last < next_first for (_, last), (next_first, _) in pairwise(bounds)):
             return None
-        return pl.concat(rows.select(pl.all() + base) for base, part, spans, _ in held for rows in _rows(part, spans))
+        return pl.concat(
+            numbers.select(pl.all() + offset) for offset, part, spans in pieces for numbers in part.row_numbers(spans)
+        )
 
     @cached_property
     def _types_digest(self) -> str:
         return values_digest(self.types.to_frame(), self.schema.name)
 
 
-class Inputs(dict[str, Input]):
-    """The tables by name. Files are hashed and surveyed by the executor's workers, and frames here."""
-
-    def __init__(self, sources: Mapping[str, Source], memo: Memo, spool: Path, executor: object, threads: int) -> None:
-        parts = [
-            (name, _plain(part)) for name, source in sources.items() for part in parts_of(source.inputs, source.schema)
-        ]
-        files = {at: part for at, (_, part) in enumerate(parts) if isinstance(part, Member)}
-        self._stamps = {member.path: _stamp(member.path) for member in files.values()}
-        hashing = (partial(_hashed, member, spool) for member in files.values())
-        digests = dict(zip(files, run_jobs(hashing, executor, threads=threads), strict=True))
-        keys = {at: digest(parts[at][0], _file_key(member, digests[at])) for at, member in files.items()}
-        surveys = {at: found for at, key in keys.items() if (found := memo.survey(key))}
-        for wanted, worker in ((files.keys() - surveys, executor), (set(range(len(parts))) - set(files), None)):
-            jobs = (partial(survey, parts[at][1], sources[parts[at][0]].schema, spool) for at in sorted(wanted))
-            surveys.update(zip(sorted(wanted), run_jobs(jobs, worker, threads=threads), strict=True))
-        for at, key in keys.items():
-            memo.keep_survey(key, surveys[at])
-        for name, source in sources.items():
-            own = [Surveyed(part, surveys[at], digests.get(at)) for at, (of, part) in enumerate(parts) if of == name]
-            self[name] = Input(source.schema, own)
+@dataclass(frozen=True)
+class SurveyedCase:
+    tables: Mapping[str, SurveyedTable]
+    stamps: Mapping[Path, _FileStamp]  # of each file, from before it was first read
 
     def check_unchanged(self) -> None:
-        for path, stamp in self._stamps.items():
+        for path, stamp in self.stamps.items():
             if _stamp(path) != stamp:
                 raise InputError(f"{path} changed while it was being read, so the run was not kept. Resettle again.")
 
 
-def _plain(part: Part) -> Part:
-    """A frame as one of Polars. A lazy frame that only wraps one in memory is taken as that."""
+def survey_case(sources: Mapping[str, Source], memo: Memo, spool: Path, executor: object, threads: int) -> SurveyedCase:
+    """Survey every part that the memo does not know. The executor's workers take the files, and frames stay here."""
+    # Parts are numbered through the whole case, so that the workers can take those of all tables at once.
+    parts: list[Part] = []
+    table_of_part: list[str] = []
+    for name, source in sources.items():
+        for part in parts_of(source.inputs, source.schema):
+            parts.append(_as_polars(part))
+            table_of_part.append(name)
+    files = {number: part for number, part in enumerate(parts) if isinstance(part, Member)}
+    frames = [number for number in range(len(parts)) if number not in files]
+
+    stamps = {file.path: _stamp(file.path) for file in files.values()}
+    hash_jobs = (partial(_hash_file, file, spool) for file in files.values())
+    digests = dict(zip(files, run_jobs(hash_jobs, executor, threads=threads), strict=True))
+    memo_keys = {number: digest(table_of_part[number], _file_key(files[number], digests[number])) for number in files}
+
+    def survey_parts(numbers: list[int], workers: object) -> dict[int, Survey]:
+        jobs = (partial(survey, parts[number], sources[table_of_part[number]].schema, spool) for number in numbers)
+        return dict(zip(numbers, run_jobs(jobs, workers, threads=threads), strict=True))
+
+    surveys = {number: known for number, key in memo_keys.items() if (known := memo.survey(key))}
+    surveys |= survey_parts([number for number in files if number not in surveys], executor)
+    surveys |= survey_parts(frames, None)
+    for number, key in memo_keys.items():
+        memo.keep_survey(key, surveys[number])
+
+    parts_by_table: dict[str, list[SurveyedPart]] = {name: [] for name in sources}
+    for number, part in enumerate(parts):
+        parts_by_table[table_of_part[number]].append(SurveyedPart(part, surveys[number], digests.get(number)))
+    tables = {name: SurveyedTable(source.schema, parts_by_table[name]) for name, source in sources.items()}
+    return SurveyedCase(tables, stamps)
+
+
+def check_store_is_visible(staging: Path) -> None:
+    """A worker on another machine reads and writes the store by its path."""
+    if not staging.is_dir():
+        raise InputError(f"A worker cannot see the store {staging.parent}. It must lie at that path on every machine.")
+
+
+def _as_polars(part: Part) -> Part:
+    """Convert another library's frame to Polars, and collect a lazy frame that only wraps one in memory."""
     if isinstance(part, Member) or isinstance(part.data, pl.DataFrame):
         return part
     if isinstance(part.data, pl.LazyFrame) and not _is_in_memory(part):
@@ -158,39 +213,35 @@ def _is_in_memory(part: Frame) -> bool:
         return bool(part.data.explain().startswith("DF ["))
 
 
-def _hashed(member: Member, spool: Path) -> bytes:
-    check_reach(spool)
+def _digest_if_in_memory(cut: Cut | SpooledRows) -> str | None:
+    if isinstance(cut, Cut) and isinstance(cut.part, Frame) and isinstance(cut.part.data, pl.DataFrame):
+        return values_digest(cut.part.data, cut.part.name)
+    return None
+
+
+def _hash_file(member: Member, spool: Path) -> bytes:
+    check_store_is_visible(spool)
     return part_digest(member)
 
 
-def check_reach(staging: Path) -> None:
-    if not staging.is_dir():
-        raise InputError(f"A worker cannot see the store {staging.parent}. It must lie at that path on every machine.")
-
-
 def _file_key(member: Member, file_digest: bytes | None) -> str:
-    """A folder's name may stand for a column."""
+    """A digest of all that a file's rows depend on: its bytes, its sheet, and the folders that stand for columns."""
     return digest((file_digest or b"").hex(), member.sheet, member.column_folders)
 
 
-def _stamp(path: Path) -> tuple[int, int]:
+def _stamp(path: Path) -> _FileStamp:
     with reading(str(path)):
         status = path.stat()
-    return status.st_size, status.st_mtime_ns
+    return _FileStamp(status.st_size, status.st_mtime_ns)
 
 
-def _merged(stretches: Sequence[Stretch]) -> list[tuple[int, int]]:
-    """The rows to skip and to take, for each run of stretches that touch."""
-    ranges: list[tuple[int, int]] = []
-    for stretch in stretches:
-        skip, rows = ranges.pop() if ranges and sum(ranges[-1]) == stretch.first - 1 else (stretch.first - 1, 0)
-        ranges.append((skip, rows + stretch.rows))
+def _row_ranges(spans: Sequence[SpanRows]) -> list[_RowRange]:
+    """The rows to read for these spans, with one range for spans that touch."""
+    ranges: list[_RowRange] = []
+    for span in spans:
+        skip = span.first - 1
+        if ranges and ranges[-1].skip + ranges[-1].rows == skip:
+            ranges[-1] = _RowRange(ranges[-1].skip, ranges[-1].rows + span.rows)
+        else:
+            ranges.append(_RowRange(skip, span.rows))
     return ranges
-
-
-def _rows(part: Surveyed, spans: Set[Span]) -> Iterator[pl.LazyFrame]:
-    if part.survey.spool:
-        yield from (cut.scan().select(place=ROW) for cut in part.cuts(spans) if isinstance(cut, Spooled))
-    else:
-        for first, _, rows in part.stretches(spans).values():
-            yield pl.select(place=pl.int_range(first, first + rows), eager=False)

@@ -1,4 +1,7 @@
-"""What the last run learned of its inputs, so that the next need not read those that are unchanged. It may be lost."""
+"""Remembers what the last run learned of its inputs, so that the next need not read those that are unchanged.
+
+The memo only saves time. One that is lost, damaged or of another version is treated as empty.
+"""
 
 import json
 from contextlib import suppress
@@ -7,7 +10,7 @@ from typing import Any
 
 import polars as pl
 
-from fastsettle.history.survey import Stretch, Survey
+from fastsettle.history.survey import SpanRows, Survey
 from fastsettle.markets.contract.time_axis import TIME_AXES
 from fastsettle.storage.as_text import described, dtype_from
 from fastsettle.version import __version__
@@ -22,36 +25,47 @@ class Memo:
 
     def __init__(self, store: Path) -> None:
         self._path = store / MEMO_FILE
-        self._old: dict[str, Any] = {}
-        self._new: dict[str, Any] = {}
+        self._last_run: dict[str, Any] = {}
+        self._this_run: dict[str, Any] = {}
         with suppress(OSError, ValueError, LookupError, TypeError):
             stored = json.loads(self._path.read_bytes())
-            self._old = dict(stored["entries"]) if stored["versions"] == _VERSIONS else {}
+            if stored["versions"] == _VERSIONS:
+                self._last_run = dict(stored["entries"])
 
-    def survey(self, key: str | None) -> Survey | None:
+    def survey(self, key: str) -> Survey | None:
         with suppress(LookupError, TypeError, ValueError):
-            types, column, stretches = self._old[key or ""]
-            schema = pl.Schema({name: dtype_from(description) for name, description in types})
-            axis = next((axis for axis in TIME_AXES if axis.name == column), None)
-            return Survey(schema, axis, {label: Stretch(*numbers) for label, numbers in stretches.items()})
+            types, axis_name, span_rows = self._last_run[key]
+            return Survey(
+                types=pl.Schema({name: dtype_from(description) for name, description in types}),
+                axis=next((axis for axis in TIME_AXES if axis.name == axis_name), None),
+                span_rows={
+                    label: SpanRows(first=first, last=last, rows=rows)
+                    for label, (first, last, rows) in span_rows.items()
+                },
+            )
         return None
 
-    def keep_survey(self, key: str | None, survey: Survey) -> None:
-        is_plain = not any(dtype.is_nested() for dtype in survey.types.dtypes())
-        if key and is_plain and not survey.spool:
-            types = [(name, described(dtype)) for name, dtype in survey.types.items()]
-            self._new[key] = types, None if survey.axis is None else survey.axis.name, survey.stretches
+    def keep_survey(self, key: str, survey: Survey) -> None:
+        """A spool ends with its run, and a nested type has no description, so such surveys are not kept."""
+        if survey.spool or any(dtype.is_nested() for dtype in survey.types.dtypes()):
+            return
+        types = [(name, described(dtype)) for name, dtype in survey.types.items()]
+        axis_name = None if survey.axis is None else survey.axis.name
+        self._this_run[key] = (types, axis_name, survey.span_rows)
 
     def digest(self, key: str | None) -> str | None:
-        digest: str | None = self._new.get(key or "", self._old.get(key or ""))
+        if key is None:
+            return None
+        digest: str | None = self._this_run.get(key, self._last_run.get(key))
         return digest
 
     def keep_digest(self, key: str | None, digest: str) -> None:
-        if key:
-            self._new[key] = digest
+        if key is not None:
+            self._this_run[key] = digest
 
     def save(self, staging: Path) -> None:
+        """Replace the memo on disk with what this run has kept."""
         with suppress(OSError):
             staged = staging / MEMO_FILE
-            staged.write_text(json.dumps({"versions": _VERSIONS, "entries": self._new}), encoding="utf-8")
+            staged.write_text(json.dumps({"versions": _VERSIONS, "entries": self._this_run}), encoding="utf-8")
             staged.replace(self._path)

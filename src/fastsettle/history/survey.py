@@ -6,14 +6,14 @@ Rows that cannot be read from where they lie, because they are scattered or have
 import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
 from fastsettle.errors import held_warnings, warn
-from fastsettle.history.cuts import ROW, Columns, has_columns, is_quick_to_cut
+from fastsettle.history.cuts import ROW, ColumnarPart, is_columnar, is_quick_to_cut
 from fastsettle.markets.contract.time_axis import TimeAxis, axis_of, month_labels
 from fastsettle.storage.atomic import as_os_errors
 from fastsettle.storage.formats import check_storable
@@ -30,136 +30,169 @@ from fastsettle.tables.table import Raw, Table
 
 BATCH_ROWS = 2_000_000
 
+_LABEL = " label"  # no column of a table starts with a space
 
-class Stretch(NamedTuple):
-    """The rows of one span, by the numbers that the user sees."""
+
+class SpanRows(NamedTuple):
+    """Where the rows of one span lie in a part, by the numbers that the user sees."""
 
     first: int
     last: int
-    rows: int
+    rows: int  # how many there are
+
+    @property
+    def is_scattered(self) -> bool:
+        """Whether rows of other spans lie among them."""
+        return self.rows < self.last - self.first + 1
 
 
 @dataclass(frozen=True)
 class Survey:
+    """What one part holds, and where."""
+
     types: pl.Schema
     axis: TimeAxis | None  # None where the part holds for every partition
-    stretches: Mapping[str, Stretch] = field(default_factory=dict)  # by label
-    spool: Mapping[str, list[Path]] = field(default_factory=dict)  # by label; empty where rows are read in place
+    span_rows: Mapping[str, SpanRows] = field(default_factory=dict)  # by the span's label
+    spool: Mapping[str, list[Path]] = field(default_factory=dict)  # files by label; empty if rows are read in place
 
 
 def survey(part: Part, schema: Schema, spool: Path) -> Survey:
-    with held_warnings():  # rows that are read in place give theirs when they are
-        if is_quick_to_cut(part) and (found := _in_place(Columns(part, schema))):
-            return found
+    """Survey a part where it lies if that can be done, and otherwise copy its rows into files under `spool`."""
+    with held_warnings():  # rows that are read in place give their warnings then
+        in_place = _survey_in_place(ColumnarPart(part, schema)) if is_quick_to_cut(part) else None
+    if in_place is not None:
+        return in_place
     with held_warnings() as messages:
-        found = _set_aside(_batches(part, schema), schema, spool / uuid.uuid4().hex, isinstance(part, Member))
-    for message in messages if found.spool else ():
-        warn(message)
-    return found
+        folder = spool / uuid.uuid4().hex
+        surveyed = _survey_into_spool(_batches(part, schema), schema, folder, is_file=isinstance(part, Member))
+    if surveyed.spool:  # these rows are not parsed again
+        for message in messages:
+            warn(message)
+    return surveyed
 
 
-def _in_place(columns: Columns) -> Survey | None:
-    """None unless each span's rows lie together."""
-    schema, types = columns.schema, columns.read(0, 0, pl.String()).frame.schema
+def _survey_in_place(part: ColumnarPart) -> Survey | None:
+    """Survey a part by its column of times alone. Returns None unless each span's rows lie together."""
+    schema = part.schema
+    types = part.read(skip=0, rows=0, name_type=pl.String()).frame.schema
     axis = axis_of(schema, types.keys())
     if axis is None:
-        return Survey(types, None)
-    stretches: dict[str, Stretch] = {}
-    for first, keys in _keys(columns, axis):
-        if keys is None or (runs := _runs(keys, axis, schema))["label"].has_nulls():
+        return Survey(types, axis=None)
+    span_rows: dict[str, SpanRows] = {}
+    for first_row, times in _time_batches(part, axis):
+        if times is None:
             return None
-        for rows, label in runs.iter_rows():
-            stretch = stretches[label] = _joined(stretches.get(label), Stretch(first, first + rows - 1, rows))
-            if stretch.rows <= stretch.last - stretch.first:
+        runs = _label_runs(times, axis, schema)
+        if runs["label"].has_nulls():
+            return None
+        for row_count, label in runs.iter_rows():
+            run = SpanRows(first=first_row, last=first_row + row_count - 1, rows=row_count)
+            span_rows[label] = _joined(span_rows.get(label), run)
+            if span_rows[label].is_scattered:
                 return None
-            first += rows
-    return Survey(types, axis, stretches)
+            first_row += row_count
+    return Survey(types, axis, span_rows)
 
 
-def _keys(columns: Columns, axis: TimeAxis) -> Iterator[tuple[int, pl.Series | None]]:
-    """The column in batches, each with the number of its first row; None for one that has empty rows."""
-    column = axis.name
-    given = columns.match.declared[column]
-    dtype = columns.types[given]
-    is_zoned = isinstance(dtype, pl.Datetime) and dtype.time_zone and ENDING not in columns.match.time
-    is_typed = is_zoned if axis.is_clock else is_text(dtype)
-    with reading(columns.name):
-        for skip in range(0, columns.rows.select(pl.len()).collect().item(), BATCH_ROWS):
-            batch = columns.rows.slice(skip, BATCH_ROWS)
-            if is_typed:
-                yield skip + 1, batch.select(pl.selectors.by_name(given)).collect().to_series().alias(column)
-            else:
-                raw = columns.standard(batch.collect(), skip)
-                yield skip + 1, raw.frame[column] if isinstance(raw.rows, int) else None
+def _time_batches(part: ColumnarPart, axis: TimeAxis) -> Iterator[tuple[int, pl.Series | None]]:
+    """The column of hours or Contract Periods in batches, each with the number of its first row.
 
-
-def _runs(keys: pl.Series, axis: TimeAxis, schema: Schema) -> pl.DataFrame:
-    """How many rows in a row have each label, which is null for an empty or a blank key."""
-    if axis.is_clock and len(keys) and not keys.has_nulls():
-        ends = pl.Series([keys.to_physical().min(), keys.to_physical().max()]).cast(keys.dtype)
-        first, last = month_labels(ends.dt.convert_time_zone(ZONE))
-        if first == last:  # as in a file a month
-            return pl.DataFrame({"len": [len(keys)], "label": [first]})
-    runs = keys.rle().struct.unnest()
-    distinct = runs["value"].unique()
+    A batch that has empty rows is given as None, since its rows lose their places when those are dropped.
+    """
+    header = part.match.declared[axis.name]
+    dtype = part.types[header]
     if axis.is_clock:
-        labels = month_labels(distinct.dt.convert_time_zone(ZONE))
+        needs_no_parsing = isinstance(dtype, pl.Datetime) and bool(dtype.time_zone) and ENDING not in part.match.time
     else:
-        names = Schema(schema.name, "", (schema[keys.name].optional(may_be_empty=True),))
-        labels = check(Table.in_memory(names, distinct.cast(pl.String).to_frame(keys.name))).frame.to_series()
-    named = pl.DataFrame({"value": distinct, "label": labels})
-    runs = runs.join(named, on="value", how="left", maintain_order="left")
+        needs_no_parsing = is_text(dtype)
+    with reading(part.name):
+        row_count = part.rows.select(pl.len()).collect().item()
+        for skip in range(0, row_count, BATCH_ROWS):
+            batch = part.rows.slice(skip, BATCH_ROWS)
+            if needs_no_parsing:
+                yield skip + 1, batch.select(pl.selectors.by_name(header)).collect().to_series().alias(axis.name)
+            else:
+                raw = part.standard(batch.collect(), skip)
+                has_every_row = isinstance(raw.rows, int)
+                yield skip + 1, raw.frame[axis.name] if has_every_row else None
+
+
+def _label_runs(times: pl.Series, axis: TimeAxis, schema: Schema) -> pl.DataFrame:
+    """The `len` and the `label` of each run of neighbouring rows in one span. An empty or blank time has no label."""
+    if axis.is_clock and len(times) and not times.has_nulls():
+        ends = pl.Series([times.to_physical().min(), times.to_physical().max()]).cast(times.dtype)
+        first_month, last_month = month_labels(ends.dt.convert_time_zone(ZONE))
+        if first_month == last_month:  # as in a file a month
+            return pl.DataFrame({"len": [len(times)], "label": [first_month]})
+    runs = times.rle().struct.unnest()
+    distinct = runs["value"].unique()
+    labelled = pl.DataFrame({"value": distinct, "label": _labels(distinct.alias(times.name), axis, schema)})
+    runs = runs.join(labelled, on="value", how="left", maintain_order="left")
     merged = runs.group_by(pl.col("label").rle_id().alias("run"), maintain_order=True)
     return merged.agg(pl.col("len").sum(), pl.col("label").first()).drop("run")
 
 
+def _labels(times: pl.Series, axis: TimeAxis, schema: Schema) -> pl.Series:
+    """The month of each time, or the name of each Contract Period as the checks would spell it."""
+    if axis.is_clock:
+        return month_labels(times.dt.convert_time_zone(ZONE))
+    column_alone = Schema(schema.name, "", (schema[times.name].optional(may_be_empty=True),))
+    return check(Table.in_memory(column_alone, times.cast(pl.String).to_frame())).frame.to_series()
+
+
 def _batches(part: Part, schema: Schema) -> Iterator[Raw]:
-    """At least one."""
-    if isinstance(part, Member) and not has_columns(part):
+    """All the rows of a part, in at least one batch."""
+    if isinstance(part, Member) and not is_columnar(part):
         yield from read_blocks(part, schema)
         return
-    columns, done = Columns(part, schema), 0
+    columnar = ColumnarPart(part, schema)
+    rows_read = 0
     with reading(part.name):
-        for batch in in_batches(columns.rows, BATCH_ROWS):
-            yield columns.standard(batch, done)
-            done += batch.height
-    if not done:
-        yield columns.read(0, 0, pl.String())
+        for batch in in_batches(columnar.rows, BATCH_ROWS):
+            yield columnar.standard(batch, rows_read)
+            rows_read += batch.height
+    if not rows_read:
+        yield columnar.read(skip=0, rows=0, name_type=pl.String())
 
 
-def _set_aside(batches: Iterator[Raw], schema: Schema, folder: Path, is_file: bool) -> Survey:
-    first, second = next(batches), next(batches, None)
-    types = first.frame.schema
+def _survey_into_spool(batches: Iterator[Raw], schema: Schema, folder: Path, *, is_file: bool) -> Survey:
+    """Write each batch's rows of each span to a file of their own in `folder`."""
+    first_batches = list(islice(batches, 2))
+    types = first_batches[0].frame.schema
     axis = axis_of(schema, types.keys())
     if axis is None:
-        return Survey(types, None)
+        return Survey(types, axis=None)
     check_storable(types, schema.name)
-    stretches: dict[str, Stretch] = {}
+    is_small_file = is_file and len(first_batches) == 1
+    span_rows: dict[str, SpanRows] = {}
     files: dict[str, list[Path]] = {}
     folder.mkdir()
-    for raw in chain([first], [second] if second else [], batches):
-        pieces = _by_span(raw, schema, axis)
-        for label, piece in pieces.items():
-            stretches[label] = _joined(stretches.get(label), Stretch(piece[ROW][0], piece[ROW][-1], piece.height))
-            if is_file and second is None and len(pieces) == 1:  # a file of one span is read again whole
-                return Survey(types, axis, stretches)
-            files.setdefault(label, []).append(folder / f"{uuid.uuid4().hex}.parquet")
+    for batch in chain(first_batches, batches):
+        rows_by_label = _split_by_span(batch, schema, axis)
+        for label, rows in rows_by_label.items():
+            in_batch = SpanRows(first=rows[ROW][0], last=rows[ROW][-1], rows=rows.height)
+            span_rows[label] = _joined(span_rows.get(label), in_batch)
+            if is_small_file and len(rows_by_label) == 1:  # a file of one span is read again whole
+                return Survey(types, axis, span_rows)
+            file = folder / f"{uuid.uuid4().hex}.parquet"
+            files.setdefault(label, []).append(file)
             with as_os_errors():
-                piece.write_parquet(files[label][-1], compression="lz4", statistics=False)
-    return Survey(types, axis, stretches, files)
+                rows.write_parquet(file, compression="lz4", statistics=False)
+    return Survey(types, axis, span_rows, spool=files)
 
 
-def _by_span(raw: Raw, schema: Schema, axis: TimeAxis) -> dict[str, pl.DataFrame]:
-    runs = _runs(raw.frame[axis.name], axis, schema)
-    if runs["label"].has_nulls():  # refused in the usual words
+def _split_by_span(raw: Raw, schema: Schema, axis: TimeAxis) -> dict[str, pl.DataFrame]:
+    """A batch's rows by their span's label, each with its number."""
+    runs = _label_runs(raw.frame[axis.name], axis, schema)
+    if runs["label"].has_nulls():  # the check refuses an empty time in the usual words
         check(Table(replace(schema, key=()), raw.frame.select(axis.name), raw.locate))
-    labels = runs["label"].repeat_by(runs["len"]).explode(empty_as_null=False).alias(" label")
-    rows = raw.rows if isinstance(raw.rows, pl.Series) else pl.int_range(len(labels), eager=True) + raw.rows
-    numbered = raw.frame.with_columns(rows.cast(pl.Int64).alias(ROW), labels)
-    return {
-        label: piece for (label,), piece in numbered.partition_by(" label", include_key=False, as_dict=True).items()
-    }
+    labels = runs["label"].repeat_by(runs["len"]).explode(empty_as_null=False)
+    numbers = raw.rows if isinstance(raw.rows, pl.Series) else pl.int_range(len(labels), eager=True) + raw.rows
+    numbered = raw.frame.with_columns(numbers.cast(pl.Int64).alias(ROW), labels.alias(_LABEL))
+    return {label: rows for (label,), rows in numbered.partition_by(_LABEL, include_key=False, as_dict=True).items()}
 
 
-def _joined(earlier: Stretch | None, later: Stretch) -> Stretch:
-    return later if earlier is None else Stretch(earlier.first, later.last, earlier.rows + later.rows)
+def _joined(earlier: SpanRows | None, later: SpanRows) -> SpanRows:
+    if earlier is None:
+        return later
+    return SpanRows(first=earlier.first, last=later.last, rows=earlier.rows + later.rows)

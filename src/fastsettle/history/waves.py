@@ -1,14 +1,16 @@
-"""Settles partitions side by side, though each may need something of the one before, as few do.
+"""Settles the partitions of a case in parallel.
 
-Each is settled with whatever has been handed on so far. Those that then prove to have needed something else go into the
-next wave. The first of a wave is sure of what it receives, so every wave gets further.
+An auction that sets no price is paid the MCPC of the day before, so a month can depend on the last day of the month
+before it. Few do. Every month is therefore started with whatever prices are known by then, and any month that turns out
+to have needed others is settled again in a further wave. The first month of a wave always has its final prices, so each
+wave gets further than the last.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from fastsettle.history.inputs import Inputs
+from fastsettle.history.inputs import SurveyedTable
 from fastsettle.history.jobs import Job, JobOutcome
 from fastsettle.history.memo import Memo
 from fastsettle.markets.contract.partitioning import Handover, Partition
@@ -16,52 +18,72 @@ from fastsettle.rules import Rules, between
 from fastsettle.stores.writer import StoreWriter
 from fastsettle.support.executors import run_jobs
 
-AT_ONCE = 2  # partitions in memory without an executor: one is read or settled while the other is written
+PARTITIONS_AT_ONCE = 2  # in memory, without an executor: one is read or settled while the other is written
 
-Report = Callable[[int, int], None]
+ReportProgress = Callable[[int, int], None]  # takes the partitions that are done, and their total
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Waves:
+    """The state of a run between its waves. A partition goes by its index in `partitions`."""
+
     partitions: Sequence[Partition]
     rules: Rules
-    inputs: Inputs
+    tables: Mapping[str, SurveyedTable]
     memo: Memo
     writer: StoreWriter
-    outcomes: dict[int, JobOutcome] = field(default_factory=dict)
-    origins: dict[int, dict[str, str | None]] = field(default_factory=dict)
+    _outcomes: dict[int, JobOutcome] = field(default_factory=dict)
+    _memo_keys: dict[int, dict[str, str | None]] = field(default_factory=dict)  # by partition, and then by table
 
-    def settle(self, executor: object, threads: int, report: Report) -> list[JobOutcome]:
-        count = len(self.partitions)
-        while wave := [at for at in range(count) if not self._holds(at)]:
-            at_once = min(AT_ONCE, threads, len(wave)) if executor is None else 1
-            jobs = (self._job(at, at == wave[0], threads // at_once) for at in wave)
-            with closing(run_jobs(jobs, executor, threads=at_once)) as outcomes:
-                for done, (at, outcome) in enumerate(zip(wave, outcomes, strict=True), count - len(wave) + 1):
-                    if outcome is None:
-                        break
-                    self._keep(at, outcome)
-                    report(done, count)
-        return [self.outcomes[at] for at in range(count)]
+    def settle(self, executor: object, threads: int, report: ReportProgress) -> list[JobOutcome]:
+        indexes = range(len(self.partitions))
+        while wave := [index for index in indexes if not self._is_settled(index)]:
+            self._settle_wave(wave, executor, threads, report)
+        return [self._outcomes[index] for index in indexes]
 
-    def _keep(self, at: int, outcome: JobOutcome) -> None:
-        self.outcomes[at] = outcome
-        for name, digest in outcome.digests.items():
-            self.memo.keep_digest(self.origins[at][name], digest)
+    def _settle_wave(self, wave: list[int], executor: object, threads: int, report: ReportProgress) -> None:
+        jobs_at_once = min(PARTITIONS_AT_ONCE, threads, len(wave)) if executor is None else 1
+        jobs = (self._job(index, is_first=index == wave[0], threads=threads // jobs_at_once) for index in wave)
+        done = len(self.partitions) - len(wave)
+        with closing(run_jobs(jobs, executor, threads=jobs_at_once)) as outcomes:
+            for index, outcome in zip(wave, outcomes, strict=True):
+                if outcome is None:  # it was refused, and is tried again once its prices are final
+                    return
+                self._keep(index, outcome)
+                done += 1
+                report(done, len(self.partitions))
 
-    def _received(self, at: int) -> Handover | None:
-        return {} if at == 0 else self.outcomes[at - 1].stored.hands_on if at - 1 in self.outcomes else None
+    def _keep(self, index: int, outcome: JobOutcome) -> None:
+        self._outcomes[index] = outcome
+        for table, digest in outcome.digests.items():
+            self.memo.keep_digest(self._memo_keys[index][table], digest)
 
-    def _holds(self, at: int) -> bool:
-        received = self._received(at)
-        return at in self.outcomes and received is not None and self.outcomes[at].stored.fits(received)
+    def _received(self, index: int) -> Handover | None:
+        """The prices that the partition before hands on, or None while it has no outcome."""
+        if index == 0:
+            return {}
+        before = self._outcomes.get(index - 1)
+        return None if before is None else before.stored.hands_on
 
-    def _job(self, at: int, is_sure: bool, threads: int) -> Job:
-        partition, writer = self.partitions[at], self.writer
-        if at not in self.origins:
-            self.origins[at] = {name: table.origin(partition.spans[name]) for name, table in self.inputs.items()}
-        digests = {name: digest for name, key in self.origins[at].items() if (digest := self.memo.digest(key))}
-        slices = {name: table.slice(partition.spans[name]) for name, table in self.inputs.items()}
-        rules = self.rules if partition.days is None else between(self.rules, *partition.days)
-        received = self._received(at)
-        return Job(partition, rules, slices, digests, received, is_sure, writer.partitions, writer.staging, threads)
+    def _is_settled(self, index: int) -> bool:
+        """Whether a partition has been settled with the prices that the one before now hands on."""
+        received = self._received(index)
+        return index in self._outcomes and received is not None and self._outcomes[index].stored.fits(received)
+
+    def _job(self, index: int, *, is_first: bool, threads: int) -> Job:
+        partition = self.partitions[index]
+        spans = partition.spans
+        if index not in self._memo_keys:
+            self._memo_keys[index] = {name: table.memo_key(spans[name]) for name, table in self.tables.items()}
+        digests = {name: self.memo.digest(key) for name, key in self._memo_keys[index].items()}
+        return Job(
+            partition=partition,
+            rules=self.rules if partition.days is None else between(self.rules, *partition.days),
+            slices={name: table.slice(spans[name]) for name, table in self.tables.items()},
+            known_digests={name: digest for name, digest in digests.items() if digest},
+            received=self._received(index),
+            is_received_final=is_first,
+            partitions_folder=self.writer.partitions_folder,
+            staging=self.writer.staging,
+            threads=threads,
+        )

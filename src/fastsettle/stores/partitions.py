@@ -1,4 +1,7 @@
-"""A store's partitions. Each is a folder that is named for all that it depends on, and never changes."""
+"""Reads and writes a store's partitions.
+
+Each is a folder that is named for all that it depends on, and never changes.
+"""
 
 import hashlib
 import io
@@ -7,7 +10,7 @@ import re
 import uuid
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -22,44 +25,58 @@ from fastsettle.storage.formats import check_storable
 RECORD_FILE = "partition.json"
 ROW_GROUP_ROWS = 2**20
 
-# An amount is at most $10^12, so it fits the 64 bits that are a third quicker to write.
-_NARROWED, _NARROW_MONEY = "amounts", pl.Decimal(18, 2)
+# An amount is at most $10^12, so in `amounts` it fits the 64 bits that are a third quicker to write.
+_NARROWED_TABLE = "amounts"
+_NARROW_MONEY = pl.Decimal(18, 2)
+
+# A partition's folder is called NAME.KEY.TOOK, with this many characters of each.
+_NAME_LENGTH = 24
+_KEY_LENGTH = 24
+_TOOK_LENGTH = 8
+
+_COMMIT_ATTEMPTS = 2  # the second follows the removal of a damaged partition of the same name
 
 
-@dataclass(frozen=True)
-class Stored:
-    """What partition.json says."""
+@dataclass(frozen=True, kw_only=True)
+class StoredPartition:
+    """A partition's folder, and what its partition.json says under the same keys."""
 
     folder: str
     file_bytes: Mapping[str, int]  # by table
-    took: Handover
-    hands_on: Handover
+    took: Handover  # the prices of the partition before that it fell back on
+    hands_on: Handover  # the prices of its own last day
     warnings: Sequence[str]
 
     def fits(self, received: Handover) -> bool:
+        """Whether it would be the same if the partition before handed on these prices."""
         return all(received.get(name) == value for name, value in self.took.items())
 
 
 def digest(*values: object) -> str:
-    """Of anything that JSON can hold."""
+    """A digest of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
 
-def versions(home: Path, name: str, key: str) -> Iterator[Stored]:
-    """The whole partitions of these inputs and rules. They differ only in what they took from the one before."""
-    for folder in sorted(home.glob(f"{_stem(name, key)}.*")):
+def stored_versions(partitions_folder: Path, name: str, key: str) -> Iterator[StoredPartition]:
+    """The undamaged partitions of these inputs and rules. They differ only in what they took from the one before."""
+    for folder in sorted(partitions_folder.glob(f"{_stem(name, key)}.*")):
         with suppress(InputError):
             yield open_partition(folder)
 
 
-def open_partition(folder: Path) -> Stored:
-    try:
+def open_partition(folder: Path) -> StoredPartition:
+    """Read a partition's record, and check that each of its files still has the size that it was written with."""
+    with suppress(FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError):
         record = json.loads((folder / RECORD_FILE).read_bytes())
-        stored = Stored(folder.name, record["file_bytes"], record["took"], record["hands_on"], record["warnings"])
+        stored = StoredPartition(
+            folder=folder.name,
+            file_bytes=record["file_bytes"],
+            took=record["took"],
+            hands_on=record["hands_on"],
+            warnings=record["warnings"],
+        )
         if all((folder / f"{table}.parquet").stat().st_size == size for table, size in stored.file_bytes.items()):
             return stored
-    except (FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError):
-        pass
     raise InputError(f"{folder} is missing, or has been changed. Resettling the same case writes it again.")
 
 
@@ -68,50 +85,66 @@ def scan_file(path: Path) -> pl.LazyFrame:
 
 
 def scan_table(folders: Sequence[Path], table: str) -> pl.LazyFrame:
-    """One table of several partitions, in turn. No file is opened yet, as `LazyFrame.cast` by type would do."""
+    """Scan one table of several partitions in turn, without opening a file yet, as `LazyFrame.cast` by type would."""
     rows = pl.concat((scan_file(folder / f"{table}.parquet") for folder in folders), how="diagonal_relaxed")
-    return rows.with_columns(pl.col(_NARROW_MONEY).cast(MONEY)) if table == _NARROWED else rows
+    return rows.with_columns(pl.col(_NARROW_MONEY).cast(MONEY)) if table == _NARROWED_TABLE else rows
 
 
 def write_partition(
-    home: Path,
+    partitions_folder: Path,
     staging: Path,
     name: str,
     key: str,
     settled: SettledPartition,
     warnings: Sequence[str],
-    text: pl.DataType,
-) -> Stored:
-    """Whole or not at all, and safe to do twice at once. Columns of the type `text` are stored as plain text."""
-    staged, target = staging / uuid.uuid4().hex, home / f"{_stem(name, key)}.{digest(settled.took)[:8]}"
+    name_type: pl.DataType,
+) -> StoredPartition:
+    """Write a partition whole or not at all. Two workers may safely write the same one at once.
+
+    Columns of the type `name_type` are stored as plain text.
+    """
+    staged = staging / uuid.uuid4().hex
+    target = partitions_folder / f"{_stem(name, key)}.{digest(settled.took)[:_TOOK_LENGTH]}"
     staged.mkdir()
     with as_os_errors():
-        sizes = {table: _write(frame, staged / f"{table}.parquet", text) for table, frame in settled.tables.items()}
-    stored = Stored(target.name, sizes, settled.took, settled.hands_on, list(warnings))
-    record = {field: value for field, value in asdict(stored).items() if field != "folder"}
+        file_bytes = {
+            table: _write_table(frame, staged / f"{table}.parquet", name_type)
+            for table, frame in settled.tables.items()
+        }
+    record: dict[str, Any] = {
+        "file_bytes": file_bytes,
+        "took": settled.took,
+        "hands_on": settled.hands_on,
+        "warnings": list(warnings),
+    }
     (staged / RECORD_FILE).write_text(json.dumps(record), encoding="utf-8")
-    for _ in range(2):
+    for _ in range(_COMMIT_ATTEMPTS):
         with suppress(FileExistsError):
             commit_folder(staged, target)
-            return stored
+            return StoredPartition(folder=target.name, **record)
         with suppress(InputError):
-            return open_partition(target)
+            return open_partition(target)  # another worker wrote it first
         with suppress(FileNotFoundError):
-            target.rename(staging / uuid.uuid4().hex)  # a damaged one
-            sync(home)
+            target.rename(staging / uuid.uuid4().hex)  # it is damaged, and goes with the staging folder
+            sync(partitions_folder)
     return open_partition(target)
 
 
 def _stem(name: str, key: str) -> str:
-    return f"{re.sub('[^0-9A-Za-z-]', '_', name)[:24]}.{key[:24]}"
+    safe_name = re.sub("[^0-9A-Za-z-]", "_", name)
+    return f"{safe_name[:_NAME_LENGTH]}.{key[:_KEY_LENGTH]}"
 
 
-def _write(frame: pl.DataFrame, path: Path, text: pl.DataType) -> int:
-    """Coded text is written in half the time, and gives the same pages. Only the schema beside them has to differ."""
+def _write_table(frame: pl.DataFrame, path: Path, name_type: pl.DataType) -> int:
+    """Write a table as Parquet, and return the file's size in bytes.
+
+    A Categorical is written in half the time of plain text, and gives the same pages. So names are written as they are,
+    under the metadata of an empty table of plain text, and are read back as plain text.
+    """
     check_storable(frame.schema, path.stem)
-    if path.stem == _NARROWED:
+    if path.stem == _NARROWED_TABLE:
         frame = frame.cast({MONEY: _NARROW_MONEY})
-    as_plain_text: dict[Any, Any] = {name: pl.String for name, dtype in frame.schema.items() if dtype == text}
+    as_plain_text: dict[Any, Any] = {name: pl.String for name, dtype in frame.schema.items() if dtype == name_type}
     empty = io.BytesIO()
     frame.clear().cast(as_plain_text).write_parquet(empty)
     try:

@@ -20,13 +20,21 @@ from fastsettle.tables.readers.limits import reading
 from fastsettle.tables.readers.members import not_found
 from fastsettle.tables.schema import ZONE
 
-RUNS, PARTITIONS = "runs", "partitions"
-STATEMENT_FILE, ORDER_FILE = "statement.parquet", "order.parquet"
+RUNS = "runs"
+PARTITIONS = "partitions"
+STATEMENT_FILE = "statement.parquet"
+ORDER_FILE = "order.parquet"
 
-_LISTED: Mapping[str, Any] = {
-    **{"run": pl.Int64, "label": pl.String, "finished": pl.Datetime("us", ZONE)},
-    **{"partitions": pl.Int64, "computed": pl.Int64, "payment": MONEY, "charge": MONEY},
-    **{"rules": pl.String, "library_version": pl.String},
+_RUN_LIST_COLUMNS: Mapping[str, Any] = {
+    "run": pl.Int64,
+    "label": pl.String,
+    "finished": pl.Datetime("us", ZONE),
+    "partitions": pl.Int64,
+    "computed": pl.Int64,
+    "payment": MONEY,
+    "charge": MONEY,
+    "rules": pl.String,
+    "library_version": pl.String,
 }
 
 
@@ -34,36 +42,39 @@ class StoredRun(Result):
     """A run of a store. Its tables are scans of its partitions' files."""
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.number, self.record = folder.absolute(), int(folder.name), read_record(folder)
+        self.folder = folder.absolute()
+        self.number = int(folder.name)
+        self.record = read_record(folder)
         with reading(str(folder)):
             self.partitions: list[str] = [entry["folder"] for entry in self.record["partitions"]]
             for name in self.partitions:
-                open_partition(self._home / Path(name).name)
-            tables = {table: self._whole(table) for table in self.record["tables"]}
+                open_partition(self._partition_folder(name))
+            tables = {table: self._scan_whole(table) for table in self.record["tables"]}
         super().__init__(tables, run_from(self.record, folder / RUN_FILE))
 
     @property
     def title(self) -> str:
         label = self.record["label"]
-        return f"run {self.number}" + ("" if label is None else f" ({label})")
+        return f"run {self.number}" if label is None else f"run {self.number} ({label})"
 
     def without(self, partitions: Collection[str]) -> Result:
         """The rows of the other partitions, in no set order, beside the whole statement."""
         kept = [name for name in self.partitions if name not in partitions]
-        tables = {
-            table: self._scan(table, kept) if kept else self._scan(table, self.partitions[:1]).clear()
-            for table in self.tables
-        }
+        if kept:
+            tables = {table: self._scan(table, kept) for table in self.tables}
+        else:  # one partition gives the tables their columns
+            tables = {table: self._scan(table, self.partitions[:1]).clear() for table in self.tables}
         return Result(tables | {"statement": self.scan("statement")}, self._run)
 
-    @property
-    def _home(self) -> Path:
-        return self.folder.parents[1] / PARTITIONS
+    def _partition_folder(self, name: str) -> Path:
+        """Only the last part of a recorded name counts, so that an edited record cannot name a path elsewhere."""
+        return self.folder.parents[1] / PARTITIONS / Path(name).name
 
     def _scan(self, table: str, partitions: Collection[str]) -> pl.LazyFrame:
-        return scan_table([self._home / Path(name).name for name in partitions], Path(table).name)
+        return scan_table([self._partition_folder(name) for name in partitions], Path(table).name)
 
-    def _whole(self, table: str) -> pl.LazyFrame:
+    def _scan_whole(self, table: str) -> pl.LazyFrame:
+        """A table of the whole run, with its rows in the order that `settle` gives them."""
         if table == "statement":
             return scan_file(self.folder / STATEMENT_FILE)
         rows = self._scan(table, self.partitions)
@@ -79,35 +90,44 @@ class StoredRun(Result):
 
 def list_runs(store: str | PathLike[str]) -> pl.DataFrame:
     """One row for each run of a store, from the first to the latest."""
-    rows = []
-    for folder in run_folders(_store(Path(store).expanduser())):
-        record = read_record(folder)
-        with reading(str(folder)):
-            statement, partitions = scan_file(folder / STATEMENT_FILE).collect(), record["partitions"]
-            charge = statement["charge"].sum() if statement["charge"].count() else None
-            run = run_from(record, folder / RUN_FILE)
-            made = int(folder.name), record["label"], datetime.fromisoformat(record["finished"])
-            counts = len(partitions), sum(entry["computed"] for entry in partitions)
-            rows.append((*made, *counts, statement["payment"].sum(), charge, described(run.rules), run.version))
-    return pl.DataFrame(rows, _LISTED, orient="row")
+    folders = run_folders(_checked_store(Path(store).expanduser()))
+    return pl.DataFrame([_list_row(folder) for folder in folders], _RUN_LIST_COLUMNS)
+
+
+def _list_row(folder: Path) -> dict[str, Any]:
+    record = read_record(folder)
+    with reading(str(folder)):
+        statement = scan_file(folder / STATEMENT_FILE).collect()
+        run = run_from(record, folder / RUN_FILE)
+        return {
+            "run": int(folder.name),
+            "label": record["label"],
+            "finished": datetime.fromisoformat(record["finished"]),
+            "partitions": len(record["partitions"]),
+            "computed": sum(partition["computed"] for partition in record["partitions"]),
+            "payment": statement["payment"].sum(),
+            "charge": statement["charge"].sum() if statement["charge"].count() else None,
+            "rules": described(run.rules),
+            "library_version": run.version,
+        }
 
 
 def open_run(store: Path, run: int | str | None = None) -> StoredRun:
-    """By its number, or the latest with a label. -1 is the latest of all, and -2 the one before."""
-    folders = run_folders(_store(store))
+    """Open a run by its number, or the latest that has a label. -1 is the latest of all, and -2 the one before."""
+    folders = run_folders(_checked_store(store))
     if not folders:
         raise InputError(f"{store} has no finished run. Resettle into it again: what was done is kept.")
     number = as_number("-1" if run is None else str(run))
     if number is None:
-        found = [folder for folder in folders if read_record(folder)["label"] == run]
+        matching = [folder for folder in folders if read_record(folder)["label"] == run]
     elif number < 0:
-        found = folders[number:][:1] if -number <= len(folders) else []
+        matching = [folders[number]] if -number <= len(folders) else []
     else:
-        found = [folder for folder in folders if int(folder.name) == number]
-    if not found:
-        names = [f"{int(folder.name)} {read_record(folder)['label'] or ''}".strip() for folder in folders[::-1]]
+        matching = [folder for folder in folders if int(folder.name) == number]
+    if not matching:
+        names = [f"{int(folder.name)} {read_record(folder)['label'] or ''}".strip() for folder in reversed(folders)]
         raise InputError(f"{store} has no run {run!r}. It has: {listing(names)}.")
-    return StoredRun(found[-1])
+    return StoredRun(matching[-1])
 
 
 def run_at(path: Path) -> tuple[Path, str | None] | None:
@@ -117,8 +137,10 @@ def run_at(path: Path) -> tuple[Path, str | None] | None:
         return path, None
     if path.parent.name == RUNS and (path.parents[1] / STORE_FILE).is_file():
         return path.parents[1], path.name
-    store, at, run = str(path).rpartition("@")
-    return (Path(store), run) if at and not path.exists() and (Path(store) / STORE_FILE).is_file() else None
+    store, at_sign, run = str(path).rpartition("@")
+    if at_sign and not path.exists() and (Path(store) / STORE_FILE).is_file():
+        return Path(store), run
+    return None
 
 
 def unshared(old: Result, new: Result) -> tuple[Result, Result]:
@@ -134,6 +156,7 @@ def as_number(run: str) -> int | None:
 
 
 def run_folders(store: Path) -> list[Path]:
+    """The folders of a store's runs, from the first to the latest."""
     folders = [folder for folder in (store / RUNS).glob("*") if folder.name.isdecimal()]
     return sorted(folders, key=lambda folder: int(folder.name))
 
@@ -146,11 +169,12 @@ def read_record(folder: Path) -> Mapping[str, Any]:
 
 
 def check_store(store: Path) -> None:
+    """Refuse a store whose format this version cannot read."""
     with reading(str(store / STORE_FILE)):
         check_version(json.loads((store / STORE_FILE).read_bytes()).get("format_version"), store)
 
 
-def _store(path: Path) -> Path:
+def _checked_store(path: Path) -> Path:
     if not path.exists():
         raise not_found(path)
     if not (path / STORE_FILE).is_file():

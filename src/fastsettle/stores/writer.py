@@ -18,7 +18,7 @@ from fastsettle.storage.atomic import as_os_errors, commit_folder, made_folder, 
 from fastsettle.storage.formats import CASE_FILE, FORMAT_VERSION, RUN_FILE, STORE_FILE
 from fastsettle.storage.locks import locked
 from fastsettle.storage.run import Run, run_record
-from fastsettle.stores.partitions import RECORD_FILE, Stored, scan_table
+from fastsettle.stores.partitions import RECORD_FILE, StoredPartition, scan_table
 from fastsettle.stores.runs import (
     ORDER_FILE,
     PARTITIONS,
@@ -36,71 +36,82 @@ MAX_LABEL_LETTERS = 100
 _STAGING = ".fastsettle-staging"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StoreWriter:
+    """A store that is locked for one run to be added."""
+
     folder: Path
-    staging: Path  # goes when the writing ends
-    earlier: Set[tuple[str, int]]  # the partitions that were there before, by `_identity`
+    staging: Path  # is removed when the writing ends
+    earlier_partitions: Set[tuple[str, int]]  # those that were there before, by `_identity`
 
     @property
-    def partitions(self) -> Path:
+    def partitions_folder(self) -> Path:
         return self.folder / PARTITIONS
 
     def add_run(
         self,
         run: Run,
         label: str | None,
-        partitions: Sequence[tuple[str, Stored]],
+        partitions: Sequence[tuple[str, StoredPartition]],
         sections: Mapping[str, Any],
-        order: pl.LazyFrame | None,
+        awards_order: pl.LazyFrame | None,
     ) -> StoredRun:
-        """Each partition comes with its name. `order` sorts the stored awards."""
+        """Commit a run of partitions that are already stored, each given with its name.
+
+        `awards_order` has a number for each stored award that sorts it into input order, unless they are in it.
+        """
+        _, first_partition = partitions[0]
         record = run_record(run) | {
             "label": label,
             "finished": datetime.now(UTC).isoformat(timespec="seconds"),
-            "tables": list(partitions[0][1].file_bytes),
+            "tables": list(first_partition.file_bytes),
             "sections": sections,
-            "reordered": order is not None,
-            "partitions": [self._entry(name, stored) for name, stored in partitions],
+            "reordered": awards_order is not None,
+            "partitions": [self._partition_record(name, stored) for name, stored in partitions],
         }
         staged = self.staging / "run"
         staged.mkdir()
-        statements = scan_table([self.partitions / stored.folder for _, stored in partitions], "statement")
+        statements = scan_table([self.partitions_folder / stored.folder for _, stored in partitions], "statement")
         with as_os_errors():
             totals_by(statements, pl.col("qse")).collect().write_parquet(staged / STATEMENT_FILE)
-            if order is not None:
-                order.sink_parquet(staged / ORDER_FILE)
+            if awards_order is not None:
+                awards_order.sink_parquet(staged / ORDER_FILE)
         (staged / RUN_FILE).write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
         number = 1 + max((int(folder.name) for folder in run_folders(self.folder)), default=0)
         target = self.folder / RUNS / f"{number:04}"
         commit_folder(staged, target)
         with suppress(InputError, OSError, LookupError, TypeError):  # a run that cannot be read may need any of them
-            self._drop_unused()
+            self._drop_unused_partitions()
         return StoredRun(target)
 
-    def _entry(self, name: str, stored: Stored) -> dict[str, object]:
-        is_new = _identity(self.partitions / stored.folder) not in self.earlier
+    def _partition_record(self, name: str, stored: StoredPartition) -> dict[str, object]:
+        is_new = _identity(self.partitions_folder / stored.folder) not in self.earlier_partitions
         return {"name": name, "folder": stored.folder, "computed": is_new}
 
-    def _drop_unused(self) -> None:
-        """Those of calls that were cut short and never resumed, of wrong guesses, and of runs that were deleted."""
+    def _drop_unused_partitions(self) -> None:
+        """Remove the partitions that no run lists.
+
+        They come from calls that were cut short and never resumed, from months that had to be settled again with other
+        prices, and from runs that were deleted.
+        """
         used = {entry["folder"] for run in run_folders(self.folder) for entry in read_record(run)["partitions"]}
-        for record in list(self.partitions.glob(f"*/{RECORD_FILE}")):
+        for record in list(self.partitions_folder.glob(f"*/{RECORD_FILE}")):
             if record.parent.name not in used:
                 record.parent.rename(self.staging / uuid.uuid4().hex)
 
 
 @contextmanager
 def store_writer(folder: Path, market: str) -> Iterator[StoreWriter]:
-    """Makes the store if there is none. Writers take turns."""
+    """Lock a store for writing, and make it if there is none. Writers take turns."""
     with made_folder(folder), locked(folder):
         _open_or_make(folder, market)
         for left_over in list(folder.glob(f"{_STAGING}*")):
             _discard(left_over)
-        staging = folder.absolute() / f"{_STAGING}-{uuid.uuid4().hex[:12]}"
+        staging = folder.absolute() / _new_staging_name()
         staging.mkdir()
         try:
-            yield StoreWriter(folder.absolute(), staging, set(map(_identity, (folder / PARTITIONS).iterdir())))
+            earlier = {_identity(partition) for partition in (folder / PARTITIONS).iterdir()}
+            yield StoreWriter(folder=folder.absolute(), staging=staging, earlier_partitions=earlier)
         finally:
             _discard(staging)
 
@@ -124,19 +135,25 @@ def _open_or_make(folder: Path, market: str) -> None:
         with new_file(folder / STORE_FILE) as staged:
             staged.write_text(json.dumps({"format_version": FORMAT_VERSION}) + "\n", encoding="utf-8")
     check_store(folder)
-    for run in run_folders(folder)[-1:]:
-        if (other := read_record(run).get("market")) != market:
+    if runs := run_folders(folder):
+        other = read_record(runs[-1]).get("market")
+        if other != market:
             raise InputError(f"{folder} holds runs of the {other} market, not of {market}. Choose another folder.")
     for name in (RUNS, PARTITIONS):
         (folder / name).mkdir(exist_ok=True)
 
 
 def _identity(partition: Path) -> tuple[str, int]:
-    """A damaged partition is written again under its old name."""
+    """A partition's name and the time it was written, since a damaged one is written again under its old name."""
     return partition.name, partition.lstat().st_mtime_ns
 
 
+def _new_staging_name() -> str:
+    return f"{_STAGING}-{uuid.uuid4().hex[:12]}"
+
+
 def _discard(staging: Path) -> None:
-    """Renamed first, so that a worker whose caller has died cannot commit a folder that is half removed."""
+    """Remove a staging folder. It is renamed first, so that a worker whose caller died cannot commit half of it."""
     with suppress(OSError):
-        shutil.rmtree(staging.rename(staging.with_name(f"{_STAGING}-{uuid.uuid4().hex[:12]}")), ignore_errors=True)
+        renamed = staging.rename(staging.with_name(_new_staging_name()))
+        shutil.rmtree(renamed, ignore_errors=True)
