@@ -22,10 +22,10 @@ from fastsettle.errors import InputError, listing
 from fastsettle.storage.in_use import patiently, refuse_if_in_use, replacing
 from fastsettle.storage.locks import locked
 
-_STAGED = ".fastsettle-staged"
-_COMMITTED = ".fastsettle-committed"
-_OBSOLETE = ".fastsettle-obsolete"
-_REPLACED = ".fastsettle-replaced"
+_STAGED = ".fastsettle-staged"  # the folder of new files, while they are written
+_COMMITTED = ".fastsettle-committed"  # the same folder, while its files move into place
+_OBSOLETE = ".fastsettle-obsolete"  # a file in it, which lists the earlier files that have no successor
+_REPLACED = ".fastsettle-replaced"  # the folder that keeps the earlier files, until all the new ones are in place
 
 
 class _Move(NamedTuple):
@@ -35,7 +35,7 @@ class _Move(NamedTuple):
 
 @contextmanager
 def new_file(path: Path) -> Iterator[Path]:
-    """A temporary path to write to. It takes the place of `path` if the block ends well."""
+    """Yield a temporary path to write to. It takes the place of `path` if the block ends well."""
     if path.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file to write.")
     path = path.resolve()  # write through a link, not over it
@@ -56,25 +56,26 @@ def new_file(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def new_files(folder: Path, owned: Callable[[], Collection[str]]) -> Iterator[Path]:
-    """A temporary folder to write to. If the block ends well, its files replace those that an earlier write `owned`.
+    """Yield a temporary folder to write to. If the block ends well, its files replace those of the earlier write.
 
-    `owned` is asked once the folder is locked, and gives paths relative to it. No other file is touched.
+    `owned` lists the files of that write, relative to `folder`, and is called once the folder is locked. No other file
+    is touched.
     """
     staged = folder / _STAGED
     with made_folder(folder), locked(folder), as_os_errors():
         _move_into_place(folder)
-        ours = {name for name in owned() if _lies_within(folder, name)}
-        refuse_if_in_use(folder / name for name in sorted(ours))  # before the work, which may be long
+        earlier_files = {name for name in owned() if _lies_within(folder, name)}
+        refuse_if_in_use(folder / name for name in sorted(earlier_files))  # before the work, which may be long
         shutil.rmtree(staged, ignore_errors=True)
         staged.mkdir()
         try:
             yield staged
             names = files_in(staged)
-            _refuse_to_overwrite(folder, [name for name in names if name not in ours])
-            (staged / _OBSOLETE).write_text(json.dumps(sorted(ours.difference(names))), encoding="utf-8")
+            _refuse_to_overwrite(folder, [name for name in names if name not in earlier_files])
+            (staged / _OBSOLETE).write_text(json.dumps(sorted(earlier_files.difference(names))), encoding="utf-8")
             for path in [*staged.rglob("*"), staged]:
                 sync(path)
-            refuse_if_in_use(folder / name for name in sorted(ours))
+            refuse_if_in_use(folder / name for name in sorted(earlier_files))
             patiently(partial(staged.rename, folder / _COMMITTED))
         finally:
             shutil.rmtree(staged, ignore_errors=True)
@@ -83,7 +84,7 @@ def new_files(folder: Path, owned: Callable[[], Collection[str]]) -> Iterator[Pa
 
 
 def commit_folder(staged: Path, target: Path) -> None:
-    """Gives a finished folder of files its name, for good. Raises FileExistsError if another has that name."""
+    """Give a finished folder of files its name, for good. Raises FileExistsError if another has that name."""
     for path in [*staged.iterdir(), staged]:
         sync(path)
     try:
@@ -101,55 +102,67 @@ def is_moving(folder: Path) -> bool:
 
 
 def finish_moving(folder: Path) -> None:
+    """Finish a committed write that a kill cut short, or wait for one that is under way."""
     if is_moving(folder):
         with locked(folder):
             _move_into_place(folder)
 
 
 def files_in(folder: Path) -> list[str]:
+    """The files in a folder and its subfolders, as sorted paths relative to it."""
     return sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file())
 
 
 def _move_or_take_back(folder: Path) -> None:
-    """If a file cannot be replaced, the earlier set is put back, and the new one is uncommitted.
-
-    The write stays committed until the last step, so that after a kill the next to open the folder can finish it.
-    """
+    """Move the committed files into place. If one cannot be replaced, put the earlier set back."""
     moves: list[_Move] = []
     try:
         _move_files(folder, moves)
     except OSError:
         with suppress(OSError):
-            for move in reversed(moves):
-                move.source.parent.mkdir(parents=True, exist_ok=True)
-                patiently(partial(move.target.replace, move.source))
-            sync(folder)
-            patiently(partial((folder / _COMMITTED).rename, folder / _STAGED))
-            for name in (_STAGED, _REPLACED):
-                shutil.rmtree(folder / name, ignore_errors=True)
-            for move in moves:
-                _remove_if_empty(move.target.parent, folder)
+            _take_back(folder, moves)
         raise
     _clear_up(folder)
 
 
+def _take_back(folder: Path, moves: list[_Move]) -> None:
+    """Undo the moves, and then the commit.
+
+    The write stays committed until the last step, so that after a kill the next to open the folder can finish it.
+    """
+    for move in reversed(moves):
+        move.source.parent.mkdir(parents=True, exist_ok=True)
+        patiently(partial(move.target.replace, move.source))
+    sync(folder)
+    patiently(partial((folder / _COMMITTED).rename, folder / _STAGED))
+    for name in (_STAGED, _REPLACED):
+        shutil.rmtree(folder / name, ignore_errors=True)
+    for move in moves:
+        _remove_if_empty(move.target.parent, folder)
+
+
 def _move_into_place(folder: Path) -> None:
-    """Finishes a committed write. Safe to do again from any point."""
+    """Finish a committed write. This is safe to do again from any point."""
     if is_moving(folder):
         _move_files(folder, [])
         _clear_up(folder)
 
 
 def _move_files(folder: Path, moves: list[_Move]) -> None:
-    """Each step is added to `moves`, and each earlier file is kept aside, so that all can be undone."""
-    committed, aside = folder / _COMMITTED, folder / _REPLACED
+    """Move the obsolete files out, and the committed ones in.
+
+    Each step is added to `moves`, and each earlier file is kept aside, so that all can be undone.
+    """
+    committed = folder / _COMMITTED
+    aside = folder / _REPLACED
     aside.mkdir(exist_ok=True)
-    has_obsolete = (committed / _OBSOLETE).exists()
-    for name in json.loads((committed / _OBSOLETE).read_text(encoding="utf-8")) if has_obsolete else ():
+    obsolete_list = committed / _OBSOLETE
+    obsolete = json.loads(obsolete_list.read_text(encoding="utf-8")) if obsolete_list.exists() else []
+    for name in obsolete:
         path = folder / name
         if _lies_within(folder, name) and os.path.lexists(path) and not path.is_dir():
             with replacing(path):
-                moves.append(_moved(path, aside / uuid.uuid4().hex))
+                moves.append(_move(path, aside / uuid.uuid4().hex))
             _remove_if_empty(path.parent, folder)
     for name in files_in(committed):
         if name != _OBSOLETE:
@@ -160,20 +173,20 @@ def _move_files(folder: Path, moves: list[_Move]) -> None:
 
 
 def _replace(new: Path, path: Path, kept: Path, moves: list[_Move]) -> None:
-    """With a hard link the earlier file is kept, and yet `path` is never missing."""
+    """Move `new` to `path`, and keep the earlier file as `kept`. With a hard link, `path` is never missing."""
     if not path.is_file():
-        moves.append(_moved(new, path))
+        moves.append(_move(new, path))
         return
     try:
         os.link(path, kept)
-    except OSError:  # this file system has none
-        moves.append(_moved(path, kept))
-        moves.append(_moved(new, path))
+    except OSError:  # this file system has no hard links
+        moves.append(_move(path, kept))
+        moves.append(_move(new, path))
     else:
-        moves += [_Move(source=path, target=kept), _moved(new, path)]
+        moves += [_Move(source=path, target=kept), _move(new, path)]
 
 
-def _moved(source: Path, target: Path) -> _Move:
+def _move(source: Path, target: Path) -> _Move:
     patiently(partial(source.replace, target))
     return _Move(source, target)
 
@@ -190,14 +203,16 @@ def _remove_if_empty(inner: Path, folder: Path) -> None:
 
 
 def _lies_within(folder: Path, name: str) -> bool:
-    return PurePosixPath(name).name not in {"", ".."} and (folder / name).parent.resolve().is_relative_to(
-        folder.resolve()
-    )
+    """Whether a recorded name is that of a file inside the folder. An edited record must not remove any other."""
+    if PurePosixPath(name).name in {"", ".."}:
+        return False
+    return (folder / name).parent.resolve().is_relative_to(folder.resolve())
 
 
 def _refuse_to_overwrite(folder: Path, names: Collection[str]) -> None:
     taken = [name for name in names if os.path.lexists(folder / name)]
-    taken += {top for name in names if "/" in name and (folder / (top := name.partition("/")[0])).is_file()}
+    subfolders = {name.partition("/")[0] for name in names if "/" in name}
+    taken += [name for name in sorted(subfolders) if (folder / name).is_file()]
     if taken:
         raise InputError(
             f"{folder} already holds {listing(taken)}, which this write would replace but did not make. "
@@ -207,7 +222,7 @@ def _refuse_to_overwrite(folder: Path, names: Collection[str]) -> None:
 
 @contextmanager
 def made_folder(path: Path) -> Iterator[None]:
-    """Makes a folder, and takes it away again if nothing comes of it."""
+    """Make a folder, and take it away again if nothing comes of it."""
     made = [folder for folder in (path, *path.parents) if not folder.exists()]
     try:
         path.mkdir(parents=True, exist_ok=True)
@@ -224,7 +239,7 @@ def made_folder(path: Path) -> Iterator[None]:
 
 @contextmanager
 def as_os_errors() -> Iterator[None]:
-    """Polars reports a full disk as an error of its own."""
+    """Raise a full disk as an OSError, where Polars reports it as an error of its own."""
     try:
         yield
     except pl.exceptions.PolarsError as error:
@@ -236,7 +251,7 @@ def as_os_errors() -> Iterator[None]:
 
 
 def sync(path: Path) -> None:
-    """Waits until a file, or a folder's list of names, is on the disk."""
+    """Wait until a file, or a folder's list of names, is on the disk."""
     if path.is_file():
         with patiently(partial(path.open, "rb+")) as file:
             _flush(file.fileno())
@@ -248,7 +263,7 @@ def sync(path: Path) -> None:
 
 
 def _flush(descriptor: int) -> None:
-    """On macOS, fsync stops at the drive's own cache, which a power cut empties."""
+    """Flush a file to the disk. On macOS, fsync stops at the drive's own cache, which a power cut empties."""
     if sys.platform != "win32":
         import fcntl
 

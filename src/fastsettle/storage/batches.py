@@ -13,7 +13,7 @@ from fastsettle.storage.workbook import check_fits, refuse_foreign, write_workbo
 
 
 def write_batches(batches: Iterable[pl.DataFrame], path: Path, name: str) -> None:
-    """Whole or not at all, in the format that the path ends in. There is at least one batch."""
+    """Write the file whole or not at all, in the format that its name ends in. There must be at least one batch."""
     path = path.expanduser()
     if path.suffix[1:] not in FORMATS:
         raise InputError(f"Cannot write {path}. Name a file that ends in {', '.join(f'.{end}' for end in FORMATS)}.")

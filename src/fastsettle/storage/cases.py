@@ -1,4 +1,7 @@
-"""A case on disk: case.toml beside one file, or one folder of files, for each table; or a zip or a workbook."""
+"""Opens a case on disk.
+
+That is case.toml beside one file, or one folder of files, for each table; or a zip of those; or a workbook.
+"""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -8,7 +11,7 @@ from fastsettle.errors import InputError
 from fastsettle.markets.registry import MARKET_NAMES, get_market
 from fastsettle.storage.atomic import finish_moving
 from fastsettle.storage.contents import Entry, entries_of, tables_of, with_sheets
-from fastsettle.storage.formats import CASE_FILE, RUN_FILE
+from fastsettle.storage.formats import CASE_FILE, RUN_FILE, RUN_SHEET
 from fastsettle.storage.settings import SHEET, Settings, read_settings
 from fastsettle.tables.columns import fits, known_keys
 from fastsettle.tables.header import header_key
@@ -20,15 +23,16 @@ _SETTINGS_SHEETS = {SHEET, "casetoml", "settings"}
 
 
 def read_case(path: str | PathLike[str]) -> tuple[Settings, dict[str, object]]:
-    """The settings in a folder, a zip or a workbook, and where each table lies. No table is read yet."""
+    """Read the settings in a folder, a zip or a workbook, and find where each table lies. No table is read yet."""
     target = Path(path).expanduser()
     with reading(str(target)):
         if not target.exists():
             raise not_found(target)
-        target = target.parent if target.name.lower() == CASE_FILE else target
+        if target.name.lower() == CASE_FILE:
+            target = target.parent
         finish_moving(target)
     entries = entries_of(target)
-    settings = _settings(entries, target)
+    settings = _find_settings(entries, target)
     market = get_market(settings.rules.market)
     contents = list(with_sheets(entries, [schema.name for schema in market.schemas]))
     _refuse_other_settings(contents, settings)
@@ -39,24 +43,24 @@ def read_case(path: str | PathLike[str]) -> tuple[Settings, dict[str, object]]:
     return settings, tables
 
 
-def _settings(entries: Sequence[Entry], target: Path) -> Settings:
+def _find_settings(entries: Sequence[Entry], target: Path) -> Settings:
+    """The settings in case.toml, or else in a sheet, or else the defaults of the one market that a workbook fits."""
     for entry in entries:
         if entry.file_name.lower() == CASE_FILE:
-            path = entry.data
-            return read_settings(Member(path, entry.name, (CASE_FILE,)) if isinstance(path, Path) else path[0])
-    sheets = [
-        entry.data[0] for entry in entries if isinstance(entry.data, tuple) and entry.data[0].sheet == entry.file_name
-    ]
+            member = Member(entry.data, entry.name, (CASE_FILE,)) if isinstance(entry.data, Path) else entry.data[0]
+            return read_settings(member)
+    sheets = [entry.members()[0] for entry in entries if entry.is_sheet]
     for sheet in sheets:
         if header_key(sheet.stem) in _SETTINGS_SHEETS:
             return read_settings(sheet)
-    if any(entry.file_name in {RUN_FILE, "run"} for entry in entries):
+    if any(entry.file_name in {RUN_FILE, RUN_SHEET} for entry in entries):
         raise InputError(f"{target} is a result, not a case. Give the case that it was settled from.")
-    fitting = [name for name in MARKET_NAMES if _is_of(name, entries)] if sheets else []
+    fitting = [name for name in MARKET_NAMES if _fits_market(name, entries)] if sheets else []
     if len(fitting) == 1:
-        return Settings(get_market(fitting[0]).rules(), {})
+        return Settings(get_market(fitting[0]).rules(), risk={})
     if sheets:
-        advice = f"Add a sheet {SHEET!r} whose first row has the cells market and {(fitting or MARKET_NAMES)[0]}"
+        example = fitting[0] if fitting else MARKET_NAMES[0]
+        advice = f"Add a sheet {SHEET!r} whose first row has the cells market and {example}"
     elif entries or target.is_dir():
         advice = f'Put a file {CASE_FILE} beside the tables, with a line such as market = "ers"'
     else:
@@ -73,21 +77,22 @@ def _refuse_other_settings(contents: Sequence[Entry], settings: Settings) -> Non
         if sheet.sheet is None or header_key(sheet.sheet) not in _SETTINGS_SHEETS:
             continue
         try:
-            theirs = read_settings(sheet)
+            other = read_settings(sheet)
         except InputError:  # a sheet of that name that is about something else
             continue
-        default_rules = get_market(theirs.rules.market).rules()
-        has_other_rules = theirs.rules not in (settings.rules, default_rules)
-        if has_other_rules or (theirs.risk and theirs.risk != settings.risk):
+        default_rules = get_market(other.rules.market).rules()
+        has_other_rules = other.rules not in (settings.rules, default_rules)
+        if has_other_rules or (other.risk and other.risk != settings.risk):
             raise InputError(f"{sheet.name} has other settings than those the case is read with. Keep one set of them.")
 
 
-def _is_of(name: str, sheets: Sequence[Entry]) -> bool:
+def _fits_market(market: str, sheets: Sequence[Entry]) -> bool:
     """Whether a workbook has tables of a market, and each has the columns that the market needs."""
-    schemas = {header_key(schema.name): schema for schema in get_market(name).schemas}
-    anywhere = {header_key(schema.name) for other in MARKET_NAMES for schema in get_market(other).schemas}
-    tables = [sheet for sheet in sheets if sheet.key in anywhere]
-    return bool(tables) and all(
-        sheet.key in schemas and fits(schemas[sheet.key], peek(sheet.members()[0], known_keys(schemas[sheet.key])))
-        for sheet in tables
-    )
+    schemas = {header_key(schema.name): schema for schema in get_market(market).schemas}
+    keys_of_any_market = {header_key(schema.name) for other in MARKET_NAMES for schema in get_market(other).schemas}
+    tables = [sheet for sheet in sheets if sheet.key in keys_of_any_market]
+    for sheet in tables:
+        schema = schemas.get(sheet.key)
+        if schema is None or not fits(schema, peek(sheet.members()[0], known_keys(schema))):
+            return False
+    return bool(tables)

@@ -2,6 +2,7 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
@@ -18,18 +19,27 @@ RUN_FILE = "run.json"
 STORE_FILE = "store.json"
 
 
-def destination(path: str | PathLike[str], format: str) -> tuple[Path, str, bool]:
-    """The path, the format, and whether the path names a workbook rather than a folder."""
+class Destination(NamedTuple):
+    path: Path
+    format: str
+    is_workbook: bool  # the path names a workbook, and not a folder
+
+
+def destination(path: str | PathLike[str], format: str) -> Destination:
+    """Where and how to write a case or a result. A path that ends in .xlsx decides the format."""
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
     target = Path(path).expanduser()
     suffix = "" if target.is_dir() else target.suffix.lower()
     if suffix in {".csv", ".parquet", ".zip", ".xls"} or (suffix == ".xlsx" and format == "csv"):
         raise InputError(f"Cannot write {format} tables to {target}. Name a folder, or a workbook that ends in .xlsx.")
-    return (target, "xlsx", True) if suffix == ".xlsx" else (target, format, False)
+    if suffix == ".xlsx":
+        return Destination(target, "xlsx", is_workbook=True)
+    return Destination(target, format, is_workbook=False)
 
 
 def check_version(version: object, name: object) -> None:
+    """Refuse a stored format that this version cannot read. `name` says where it was found."""
     if not isinstance(version, int) or isinstance(version, bool) or version < 1:
         raise InputError(f"{name}: the format version is {version!r}, but must be a whole number from 1.")
     if version > FORMAT_VERSION:
@@ -46,7 +56,7 @@ def check_storable(schema: pl.Schema, table: str) -> None:
 
 
 def write_table(frame: pl.DataFrame | pl.LazyFrame, path: Path) -> None:
-    """As Parquet or CSV, by the path's suffix. A lazy table is streamed."""
+    """Write a table as Parquet or CSV, by the path's suffix. A lazy table is streamed."""
     check_storable(frame.collect_schema(), path.stem)
     path.parent.mkdir(exist_ok=True)
     if path.suffix == ".csv":

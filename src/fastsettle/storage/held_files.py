@@ -25,10 +25,11 @@ class HeldFiles:
     """The files of one result."""
 
     def __init__(self) -> None:
-        self._opened: dict[Path, os.stat_result] = {}
-        self._held: set[Path] = set()
+        self._opened: dict[Path, os.stat_result] = {}  # each file's state when it was opened
+        self._held: set[Path] = set()  # the files that are kept open
 
     def content(self, path: Path) -> bytes | mmap.mmap:
+        """A file's bytes, mapped if it can be held, and otherwise read."""
         with reading(str(path)), path.open("rb") as file:
             if self._hold(path, file):
                 return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
@@ -39,15 +40,19 @@ class HeldFiles:
             return pl.scan_parquet(file if self._hold(path, file) else file.read())  # Polars keeps a file open
 
     def check_unchanged(self, path: Path) -> None:
-        """An editor may save over the held file itself. Polars would panic, or read other amounts than were opened."""
+        """Refuse a held file that has been written over in place, as an editor may do.
+
+        Polars would panic, or read other amounts than were opened.
+        """
         if path not in self._held:
             return
+        before = self._opened[path]
         try:
-            before, now = self._opened[path], path.stat()
+            now = path.stat()
         except OSError:  # removed, and so beyond an editor's reach
             return
         if os.path.samestat(before, now) and (before.st_size, before.st_mtime_ns) != (now.st_size, now.st_mtime_ns):
-            raise changed(path)
+            raise _changed_error(path)
 
     def are_in_place(self) -> bool:
         """Whether each path still leads to the file that was opened there."""
@@ -57,8 +62,9 @@ class HeldFiles:
             return False
 
     def _hold(self, path: Path, file: BinaryIO) -> bool:
-        """Notes the file's state, and says whether there is room to keep it open."""
-        status = self._opened[path.absolute()] = os.fstat(file.fileno())
+        """Note the file's state, and say whether there is room to keep it open."""
+        status = os.fstat(file.fileno())
+        self._opened[path.absolute()] = status
         has_room = _has_room(file, status.st_size)
         if has_room:
             self._held.add(path.absolute())
@@ -66,18 +72,18 @@ class HeldFiles:
 
 
 def bytes_of(content: bytes | mmap.mmap, name: str) -> bytes:
-    """To read a mapping past its file's end would kill the process."""
+    """Copy what `content` gave. A resized file is refused, since to read a mapping past its end kills the process."""
     if isinstance(content, mmap.mmap) and content.size() != len(content):
-        raise changed(name)
+        raise _changed_error(name)
     return content[:]
 
 
-def changed(name: object) -> InputError:
+def _changed_error(name: object) -> InputError:
     return InputError(f"{name} has been changed since the result was opened. Open the result again.")
 
 
 def _has_room(file: BinaryIO, size_bytes: int) -> bool:
-    """Half of the process's limit is always left to the rest of the program."""
+    """Whether one more file may be held. Half of the process's limit is always left to the rest of the program."""
     if sys.platform == "win32":
         return False
     import resource

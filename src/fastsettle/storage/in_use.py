@@ -1,4 +1,4 @@
-"""Files that another program has open. Windows and its shares let nobody replace, move or remove those."""
+"""Copes with files that another program has open, which Windows and its shares let nobody replace, move or remove."""
 
 import errno
 import os
@@ -21,7 +21,7 @@ class FileInUse(PermissionError, InputError):
 
 
 def patiently(step: Callable[[], T]) -> T:
-    """Tries a step again, for a moment, while the system says that its file is in use."""
+    """Run a step, and try it again, for a moment, while the system says that its file is in use."""
     for seconds in PAUSES_SECONDS:
         try:
             return step()
@@ -34,7 +34,7 @@ def patiently(step: Callable[[], T]) -> T:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[None]:
-    """Goes around the steps that replace or remove `path`, to say what is in their way."""
+    """Wrap the steps that replace or remove `path`, so that a file in use gets an error that says what to do."""
     try:
         yield
     except OSError as error:
@@ -47,7 +47,7 @@ def replacing(path: Path) -> Iterator[None]:
 
 
 def refuse_if_in_use(paths: Iterable[Path]) -> None:
-    """A writable file that cannot be opened for writing is held by another program. No file is changed."""
+    """Refuse a writable file that cannot be opened for writing, since another program holds it. None is changed."""
     for path in paths:
         if path.is_file() and not path.is_symlink() and os.access(path, os.W_OK):
             with suppress(FileNotFoundError), replacing(path):

@@ -11,14 +11,14 @@ from pathlib import Path
 from fastsettle.storage.in_use import patiently
 
 LOCK_FILE = ".fastsettle-lock"
-_MARKER_FILE = ".fastsettle-writing"
-_NO_LOCKS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP}
+_MARKER_FILE = ".fastsettle-writing"  # stands in for the locks where the system has neither
+_NO_LOCK_ERRORS = {errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP}
 _READ_AND_WRITE = 0o666
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """One writer at a time. The lock ends with the process.
+    """Hold a folder against other writers. The lock ends with the process.
 
     Only the lock on a file reaches other machines. The folder is locked too, since that is all that fastsettle 0.1
     locks on Linux and macOS.
@@ -26,16 +26,16 @@ def locked(folder: Path) -> Iterator[None]:
     from filelock import SoftFileLock
 
     with ExitStack() as stack:
-        has_folder = stack.enter_context(_folder_lock(folder))
-        has_file = stack.enter_context(_file_lock(folder / LOCK_FILE))
-        if not (has_folder or has_file):
+        has_folder_lock = stack.enter_context(_folder_lock(folder))
+        has_file_lock = stack.enter_context(_file_lock(folder / LOCK_FILE))
+        if not (has_folder_lock or has_file_lock):
             stack.enter_context(SoftFileLock(folder / _MARKER_FILE))
         yield
 
 
 @contextmanager
 def _folder_lock(folder: Path) -> Iterator[bool]:
-    """Yields whether the system can lock a folder."""
+    """Lock the folder itself, and yield whether the system could."""
     with ExitStack() as stack:
         is_held = False
         if sys.platform != "win32":
@@ -52,7 +52,7 @@ def _folder_lock(folder: Path) -> Iterator[bool]:
 
 @contextmanager
 def _file_lock(path: Path) -> Iterator[bool]:
-    """Yields whether the file system can lock a file. The file is there only while some writer needs it."""
+    """Lock a file, and yield whether the system could. The file is there only while some writer needs it."""
     from filelock import unlock_descriptor
 
     descriptor = _take(path)
@@ -69,7 +69,7 @@ def _file_lock(path: Path) -> Iterator[bool]:
 
 
 def _take(path: Path) -> int | None:
-    """Waits for the lock, and gives the descriptor that holds it; or None where files cannot be locked."""
+    """Wait for the lock, and return the descriptor that holds it; or None where files cannot be locked."""
     from filelock import lock_descriptor
 
     while True:
@@ -81,7 +81,7 @@ def _take(path: Path) -> int | None:
                 # The writer before may have removed the file meanwhile, and a lock on that keeps nobody out.
                 is_current = os.path.samestat(os.fstat(descriptor), path.stat())
             except OSError as error:
-                if error.errno in _NO_LOCKS:
+                if error.errno in _NO_LOCK_ERRORS:
                     return None
                 if error.errno not in {errno.ENOENT, errno.ESTALE}:
                     raise
@@ -92,7 +92,7 @@ def _take(path: Path) -> int | None:
 
 
 def _open(path: Path) -> int:
-    """Whoever may write to the folder may take its lock, whatever the umask of the writer who made the file."""
+    """Open the lock file so that whoever may write to the folder may take it, whatever its maker's umask."""
     mode = path.parent.stat().st_mode & _READ_AND_WRITE
     descriptor = os.open(path, os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0), mode)
     if sys.platform != "win32":

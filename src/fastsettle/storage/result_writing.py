@@ -38,7 +38,7 @@ def write_result(
         with new_file(target) as staged:
             _write_workbook(staged, tables, record)
         return
-    with new_files(target, partial(_owned, target)) as staged:
+    with new_files(target, partial(_earlier_files, target)) as staged:
         if format == "xlsx":
             _write_workbook(staged / RESULT_WORKBOOK, tables, record)
         else:
@@ -49,6 +49,7 @@ def write_result(
 
 
 def _description(name: str, table: pl.LazyFrame, format: str) -> dict[str, Any]:
+    """What run.json says of a table: its rows, and its types where the format does not keep them."""
     rows = table.select(pl.len()).collect().item()
     if format == "xlsx":
         check_fits(name, rows)
@@ -58,10 +59,12 @@ def _description(name: str, table: pl.LazyFrame, format: str) -> dict[str, Any]:
 
 
 def _write_workbook(path: Path, tables: Mapping[str, pl.LazyFrame], record: Mapping[str, Any]) -> None:
-    order = sorted(tables, key=lambda name: name != "statement")
+    """Write the statement first, and then the other tables. The last sheet has run.json, a line to a cell."""
+    statement_first = sorted(tables, key=lambda name: name != "statement")
+    sheets = {name: _collected(name, tables[name]) for name in statement_first}
     lines = json.dumps(record, indent=2).splitlines()
-    pieces = [line[at : at + MAX_TEXT] for line in lines for at in range(0, len(line), MAX_TEXT)]
-    sheets = {name: _collected(name, tables[name]) for name in order} | {RUN_SHEET: pl.DataFrame({RUN_FILE: pieces})}
+    cells = [line[start : start + MAX_TEXT] for line in lines for start in range(0, len(line), MAX_TEXT)]
+    sheets[RUN_SHEET] = pl.DataFrame({RUN_FILE: cells})
     write_workbook(path, sheets, kind="result")
 
 
@@ -70,7 +73,8 @@ def _collected(name: str, table: pl.LazyFrame) -> pl.DataFrame:
         return table.collect()
 
 
-def _owned(folder: Path) -> list[str]:
+def _earlier_files(folder: Path) -> list[str]:
+    """The files that the last write of a result made here. A folder that holds a store or a case is refused."""
     if (folder / STORE_FILE).exists():
         raise InputError(f"{folder} is a store, to which only `resettle` adds. Choose another folder.")
     if (folder / CASE_FILE).exists():
@@ -79,8 +83,10 @@ def _owned(folder: Path) -> list[str]:
         )
     try:
         record = json.loads((folder / RUN_FILE).read_bytes())
-        version, files = record["format_version"], [RUN_FILE, *map(str, record["files"])]
+        version = record["format_version"]
+        files = [RUN_FILE, *map(str, record["files"])]
     except (OSError, ValueError, LookupError, TypeError):
         return []
     check_version(version, folder / RUN_FILE)
-    return files if "library_version" in record and "fingerprints" in record else []
+    is_of_a_result = "library_version" in record and "fingerprints" in record
+    return files if is_of_a_result else []

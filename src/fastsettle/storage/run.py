@@ -8,11 +8,7 @@ from typing import Any
 from fastsettle.ledger.inputs_used import InputsUsed
 from fastsettle.markets.registry import get_market
 from fastsettle.rules import Rules, as_dict
-from fastsettle.storage.formats import (
-    FORMAT_VERSION,
-    RUN_FILE,
-    check_version,
-)
+from fastsettle.storage.formats import FORMAT_VERSION, RUN_FILE, check_version
 from fastsettle.tables.readers.limits import reading
 from fastsettle.version import __version__
 
@@ -41,6 +37,7 @@ def run_record(run: Run) -> dict[str, Any]:
 
 
 def run_from(record: Mapping[str, Any], name: object = RUN_FILE) -> Run:
+    """Read back what `run_record` gave. `name` says in an error where the record lies."""
     check_version(record.get("format_version"), name)
     with reading(str(name)):
         rules = get_market(record["market"]).rules(**record["rules"])
@@ -48,4 +45,6 @@ def run_from(record: Mapping[str, Any], name: object = RUN_FILE) -> Run:
         # Version 0.1 recorded only which tables the case had.
         columns = record["inputs"] if "inputs" in record else dict.fromkeys(fingerprints)
         inputs = InputsUsed({table: None if names is None else tuple(names) for table, names in columns.items()})
-        return Run(rules, partial(dict, fingerprints), inputs, record["library_version"])
+        return Run(
+            rules=rules, fingerprints=partial(dict, fingerprints), inputs=inputs, version=record["library_version"]
+        )

@@ -1,11 +1,10 @@
-"""A case's market, rules and risk settings, as case.toml or as the sheet `case` of a workbook."""
+"""Reads and writes a case's market, rules and risk settings, as case.toml or as the sheet `case` of a workbook."""
 
 import json
 import re
 import tomllib
 import unicodedata
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,7 +20,10 @@ from fastsettle.tables.readers.members import Member
 
 SHEET = "case"
 _KEYS = ("market", "format_version", "rules", "risk")
-_QUOTED_OR_ODD = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|[^\x00-\x7f]""")
+# A string in double or single quotes, or any other character that is not ASCII.
+_QUOTED_OR_NOT_ASCII = re.compile(r""""(?:\\.|[^"\\\n])*"|'[^'\n]*'|[^\x00-\x7f]""")
+# By Unicode's category: a space, an invisible mark, and the separators of lines and of paragraphs.
+_PLAIN_SPACES = {"Zs": " ", "Cf": "", "Zl": "\n", "Zp": "\n"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,9 @@ class Settings:
     def _values(self) -> dict[str, Any]:
         values = {"market": self.rules.market, "format_version": FORMAT_VERSION, "rules": as_dict(self.rules)}
         risk = {key: value for key, value in self.risk.items() if value is not None}
-        return values | ({"risk": risk} if risk else {})
+        if risk:
+            values["risk"] = risk
+        return values
 
 
 def read_settings(member: Member) -> Settings:
@@ -75,43 +79,74 @@ def _checked(values: Mapping[str, Any]) -> Settings:
 def _from_toml(member: Member) -> dict[str, Any]:
     text = decode(member.content(), member.name).replace("\r\n", "\n").replace("\r", "\n")
     try:
-        return tomllib.loads(_QUOTED_OR_ODD.sub(_plain_space, text))
+        return tomllib.loads(_QUOTED_OR_NOT_ASCII.sub(_plain_space, text))
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'{member.name} is not valid TOML: {error}. Text goes in straight quotes: market = "ers".'
         ) from None
 
 
-def _plain_space(found: re.Match[str]) -> str:
-    """Text pasted from a page or a mail has no-break and zero-width spaces, which TOML allows only within quotes."""
-    category = unicodedata.category(found[0]) if len(found[0]) == 1 else "quoted"
-    return {"Zs": " ", "Cf": "", "Zl": "\n", "Zp": "\n"}.get(category, found[0])
+def _plain_space(match: re.Match[str]) -> str:
+    """Make an odd space plain, and leave quoted text alone.
+
+    Text pasted from a page or a mail has no-break and zero-width spaces, which TOML allows only within quotes.
+    """
+    text = match[0]
+    is_quoted = len(text) > 1
+    return text if is_quoted else _PLAIN_SPACES.get(unicodedata.category(text), text)
 
 
 def _from_sheet(member: Member) -> dict[str, Any]:
-    """Rows of a setting and its value: `market`, a rule's name, `risk.price_sigma`, `changes.2022-12-01.offer_cap`."""
+    """Read rows of a setting and its value, into the sections that case.toml would have.
+
+    A setting is `market`, a rule's name, or a path such as `risk.price_sigma` or `changes.2022-12-01.offer_cap`.
+    """
     from fastsettle.tables.readers.sheets import grid_of
 
+    grid = trimmed(grid_of(member.content(), member.file_name, member.stem))
     values: dict[str, Any] = {}
-    for number, row in enumerate(trimmed(grid_of(member.content(), member.file_name, member.stem)).iter_rows(), 1):
+    for number, row in enumerate(grid.iter_rows(), 1):
         cells = [cell for cell in row if cell is not None]
-        if not cells or (not values and (len(cells) == 1 or header_key(cells[1]) == "value")):
-            continue  # a title or the header
-        path = "_".join(cells[0].split()).split(".")
-        path = [path[0].lower(), *path[1:]]
-        *sections, key = path if path[0] in _KEYS else ["rules", *path]
-        section = values
-        for name in sections:
-            section = section.setdefault(name, {}) if isinstance(section, dict) else section
-        if len(cells) == 1 or not isinstance(section, dict) or key in section:
+        if not cells:
+            continue
+        has_value = len(cells) > 1
+        if not values and (not has_value or header_key(cells[1]) == "value"):
+            continue  # a title, or the header
+        *section_names, key = _setting_path(cells[0])
+        section = _section_at(values, section_names)
+        if not has_value or section is None or key in section:
             raise InputError(f"{member.name}, row {number}: {cells[0]!r} must be given once, with a value beside it.")
-        section[key] = cells[1]
-        with suppress(ValueError):
-            section[key] = json.loads(cells[1])
+        section[key] = _cell_value(cells[1])
     return values
 
 
+def _setting_path(setting: str) -> list[str]:
+    """The sections that lead to a setting, and then its key. One that names no section of its own is a rule."""
+    first, *rest = "_".join(setting.split()).split(".")
+    path = [first.lower(), *rest]
+    return path if path[0] in _KEYS else ["rules", *path]
+
+
+def _section_at(values: dict[str, Any], names: list[str]) -> dict[str, Any] | None:
+    """The section that these names lead to, which is added if it is new. None if a plain value is in the way."""
+    section = values
+    for name in names:
+        section = section.setdefault(name, {})
+        if not isinstance(section, dict):
+            return None
+    return section
+
+
+def _cell_value(text: str) -> Any:
+    """A number, a flag or a list if the text is one in JSON, and otherwise the text itself."""
+    try:
+        return json.loads(text)
+    except ValueError:
+        return text
+
+
 def _flattened(values: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    """Each setting's dotted path, and its value as the text of a cell."""
     for key, value in values.items():
         if isinstance(value, Mapping):
             yield from ((f"{key}.{inner}", text) for inner, text in _flattened(value))

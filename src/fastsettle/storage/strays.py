@@ -1,4 +1,7 @@
-"""What lies in a case and is none of its tables. It is passed over, unless it could change an amount."""
+"""Judges the files and sheets of a case that are none of its tables.
+
+Each is passed over, unless leaving it out could change an amount. Then the case is refused.
+"""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -10,59 +13,65 @@ from fastsettle.storage.settings import SHEET
 from fastsettle.tables.header import header_key
 from fastsettle.tables.readers import leftovers
 from fastsettle.tables.readers.choice import choose_sheets
-from fastsettle.tables.readers.members import Member, stem_of
+from fastsettle.tables.readers.members import Member
 from fastsettle.tables.schema import Schema
 
-Listing = Callable[[], Sequence[Member]]
+Listing = Callable[[], Sequence[Member]]  # lists files and sheets when it is called, since that may open them
 
-# Without it nothing is charged, and the result shows as much. Without any other table, amounts would just be wrong.
-_MISSED_IN_PLAIN_SIGHT = "load"
+# Without `load` nothing is charged, and the result shows as much. Without any other table, amounts would just be wrong.
+_OBVIOUS_WHEN_MISSING = "load"
+_NEAR_MISS_SIMILARITY = 0.75  # a name that is this like a table's was probably meant for it
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Stray:
+    """A file, a folder or a sheet that is not read as a table."""
+
     name: str  # for messages
     file_name: str
+    key: str  # its name, in the form in which it is compared with the names of tables
     members: Listing
     is_table: bool  # going by its kind, whatever its name
     is_folder: bool
 
-    @property
-    def key(self) -> str:
-        return header_key(stem_of(self.file_name))
-
 
 def pass_over(stray: Stray, schemas: Sequence[Schema], tables: Mapping[str, Listing]) -> None:
-    """`tables` lists the files and sheets of each table that the case has."""
+    """Refuse a stray, warn of it, or ignore it. `tables` lists the files and sheets of each table that the case has."""
     if not stray.is_table:
         key = header_key(stray.file_name.partition(".")[0])
         for schema in schemas:
             if header_key(schema.name) == key:
                 _pass_over_other_format(stray, schema, tables)
         return
-    meant = _nearly_named(stray, schemas)
+    intended = _nearly_named(stray, schemas)
     is_of_another_market = stray.key in leftovers.TABLE_KEYS - {header_key(schema.name) for schema in schemas}
-    if meant:
+    if intended:
         if not is_of_another_market:
-            _refuse_near_miss(stray, meant, tables)
-        _warn_of_near_miss(stray, meant, tables)
+            _refuse_near_miss(stray, intended, tables)
+        _warn_of_near_miss(stray, intended, tables)
     elif not stray.is_folder and not is_of_another_market and stray.key != SHEET:
         for member in _readable(stray):
             _pass_over_unnamed(member, [schema for schema in schemas if schema.name in tables], tables)
 
 
 def _nearly_named(stray: Stray, schemas: Sequence[Schema]) -> Schema | None:
+    """The table whose name the stray misspells, or else the longest that it begins with or has all the words of."""
     by_key = {header_key(schema.name): schema for schema in schemas}
-    key, words = stray.key, re.findall("[a-z]+", stray.file_name.lower())
-    within = [name for name in by_key if key.startswith(name) or set(by_key[name].name.split("_")) <= set(words)]
-    guess = nearest(key, by_key, 0.75) or max(within, key=len, default=None)
+    words = set(re.findall("[a-z]+", stray.file_name.lower()))
+    contained = [
+        key for key, schema in by_key.items() if stray.key.startswith(key) or set(schema.name.split("_")) <= words
+    ]
+    guess = nearest(stray.key, by_key, _NEAR_MISS_SIMILARITY) or max(contained, key=len, default=None)
     return by_key[guess] if guess else None
 
 
 def _pass_over_other_format(stray: Stray, schema: Schema, tables: Mapping[str, Listing]) -> None:
-    """Beside the table itself, `awards.json` is what that was made from."""
+    """Judge a file with a table's name in a format that is not read, such as `awards.json`.
+
+    Beside the table itself, it is taken for what that was made from, and only gets a warning.
+    """
     formats = "a table is CSV, Parquet, Arrow, Excel or a zip of those."
-    if schema.name not in tables and schema.name != _MISSED_IN_PLAIN_SIGHT:
+    if schema.name not in tables and schema.name != _OBVIOUS_WHEN_MISSING:
         for member in _readable(stray):
             if leftovers.is_table_in_disguise(schema, member):
                 raise InputError(
@@ -72,13 +81,15 @@ def _pass_over_other_format(stray: Stray, schema: Schema, tables: Mapping[str, L
 
 
 def _refuse_near_miss(stray: Stray, schema: Schema, tables: Mapping[str, Listing]) -> None:
-    if schema.name in tables or schema.name != _MISSED_IN_PLAIN_SIGHT:
-        for member in _readable(stray):
-            if leftovers.has_columns_of(schema, leftovers.header_of(member, schema)):
-                if leftovers.adds_rows(schema, member, _own(schema, tables)):
-                    raise _left_out(member, schema, tables)
-            elif schema.name in tables:
-                _pass_over_unnamed(member, [schema], tables)
+    """Refuse a stray that is nearly named for a table, if it has rows for that table that the case lacks."""
+    if schema.name == _OBVIOUS_WHEN_MISSING and schema.name not in tables:
+        return
+    for member in _readable(stray):
+        if leftovers.has_columns_of(schema, leftovers.header_of(member, schema)):
+            if leftovers.adds_rows(schema, member, _members_of_table(schema, tables)):
+                raise _left_out_error(member, schema, tables)
+        elif schema.name in tables:
+            _pass_over_unnamed(member, [schema], tables)
 
 
 def _warn_of_near_miss(stray: Stray, schema: Schema, tables: Mapping[str, Listing]) -> None:
@@ -89,40 +100,46 @@ def _warn_of_near_miss(stray: Stray, schema: Schema, tables: Mapping[str, Listin
 
 
 def _pass_over_unnamed(member: Member, schemas: Sequence[Schema], tables: Mapping[str, Listing]) -> None:
-    """`Sheet2` or `august.csv` may be where a table runs on. A file of other values for the same rows is a scenario."""
+    """Judge by its columns a file or a sheet whose name says nothing, such as `Sheet2` or `august.csv`.
+
+    It is refused if a table seems to continue in it. One with other values for the same rows is taken for a scenario,
+    and only gets a warning.
+    """
     for schema in schemas:
         header = leftovers.header_of(member, schema)
-        own = _own(schema, tables) if leftovers.may_run_on(schema, header) else []
-        if not own:
+        table_members = _members_of_table(schema, tables) if leftovers.may_run_on(schema, header) else []
+        if not table_members:
             continue
-        own_header = leftovers.header_of(own[0], schema)
-        is_same_workbook = member.sheet is not None and (member.path, member.inside) == (own[0].path, own[0].inside)
-        if not leftovers.runs_on(schema, header, own_header):
+        first = table_members[0]
+        table_header = leftovers.header_of(first, schema)
+        if not leftovers.runs_on(schema, header, table_header):
             continue
         # A statement or an analysis in a file of its own may have a small table's columns, among others.
-        if not is_same_workbook and not set(map(header_key, header)) <= set(map(header_key, own_header)):
+        is_same_workbook = member.sheet is not None and (member.path, member.inside) == (first.path, first.inside)
+        has_other_columns = not set(map(header_key, header)) <= set(map(header_key, table_header))
+        if has_other_columns and not is_same_workbook:
             continue
-        if leftovers.adds_rows(schema, member, own, by_numbers=is_same_workbook):
-            raise _left_out(member, schema, tables)
+        if leftovers.adds_rows(schema, member, table_members, by_numbers=is_same_workbook):
+            raise _left_out_error(member, schema, tables)
         warn(f"{member.name} has the columns of {schema.name}, and was left out of the case.")
 
 
 def _readable(stray: Stray) -> list[Member]:
-    """Its files and sheets, less those that are set aside by name."""
+    """A stray's files and sheets, less those that are set aside by name."""
     if not leftovers.says_set_aside(stray.file_name):
         with suppress(InputError):
             return [member for member in stray.members() if not leftovers.is_set_aside(member)]
     return []
 
 
-def _own(schema: Schema, tables: Mapping[str, Listing]) -> list[Member]:
-    """The table's own faults and warnings come when a job reads it."""
+def _members_of_table(schema: Schema, tables: Mapping[str, Listing]) -> list[Member]:
+    """The files and sheets that a table is read from. Its own faults and warnings wait until a job reads it."""
     with suppress(InputError), held_warnings():
         return choose_sheets(schema, tables[schema.name]()) if schema.name in tables else []
     return []
 
 
-def _left_out(member: Member, schema: Schema, tables: Mapping[str, Listing]) -> InputError:
+def _left_out_error(member: Member, schema: Schema, tables: Mapping[str, Listing]) -> InputError:
     if schema.name in tables:
         advice = f"Move its rows into {schema.name}, or keep all the table's files in a folder of that name."
     else:

@@ -13,19 +13,21 @@ from typing import Any
 import polars as pl
 
 from fastsettle.errors import InputError
-from fastsettle.storage.as_text import check_flat, spelled
+from fastsettle.storage.as_text import as_cells, check_flat
 
 MAX_ROWS = 1_048_575  # below the header
-MAX_TEXT = 32_767
-_EXACT_DIGITS = 15
+MAX_TEXT = 32_767  # the characters of one cell
+_EXACT_DIGITS = 15  # all that Excel keeps of a number
 _FIRST_DATE = date(1900, 3, 1)  # earlier ones fall foul of Excel's leap day in 1900
-_MARK = "fastsettle"
+_MAX_COLUMN_WIDTH = 60  # in characters
+_MARK = "fastsettle"  # the custom property that says what a workbook was written as
+_MAX_PROPERTY_BYTES = 2**20
 
-Writer = Callable[[int, int, Any], object]
+_CellWriter = Callable[[int, int, Any], object]  # takes the row, the column and the value
 
 
 def write_workbook(path: Path, sheets: Mapping[str, pl.DataFrame], *, kind: str = "tables") -> None:
-    """Each frame on its sheet, under a frozen header. Text is never a formula, and numbers keep every digit.
+    """Write each frame on its sheet, under a frozen header. Text is never a formula, and numbers keep every digit.
 
     `kind` marks the file as ours for `refuse_foreign`. Write to a path from `atomic.new_file`.
     """
@@ -42,7 +44,7 @@ def write_workbook(path: Path, sheets: Mapping[str, pl.DataFrame], *, kind: str 
                 _write_sheet(book, name, frame)
             book.close()
         except xlsxwriter.exceptions.FileCreateError as error:
-            raise error.args[0] from None
+            raise error.args[0] from None  # the OSError that it wraps
         finally:
             for sheet in book.worksheets():
                 with suppress(OSError):
@@ -55,7 +57,7 @@ def check_fits(name: str, rows: int) -> None:
 
 
 def refuse_foreign(path: Path, kind: str) -> None:
-    """Only a workbook that was written as the same `kind` may be replaced."""
+    """Refuse to replace any file but a workbook that `write_workbook` made as the same `kind`."""
     if not path.is_file():
         return
     with (
@@ -63,13 +65,13 @@ def refuse_foreign(path: Path, kind: str) -> None:
         zipfile.ZipFile(path) as book,
         book.open("docProps/custom.xml") as part,
     ):
-        if f'name="{_MARK}"><vt:lpwstr>{kind}<'.encode() in part.read(2**20):
+        if f'name="{_MARK}"><vt:lpwstr>{kind}<'.encode() in part.read(_MAX_PROPERTY_BYTES):
             return
     raise InputError(f"{path} is already there, and this write did not make it. Choose another name, or move it.")
 
 
-class _Exact(float):
-    """XlsxWriter formats a number to 16 digits, and a float may need 17."""
+class _ExactFloat(float):
+    """A float that is formatted in full. XlsxWriter asks for 16 digits, and a float may need 17."""
 
     def __format__(self, _: str) -> str:
         return float.__repr__(self)
@@ -78,13 +80,13 @@ class _Exact(float):
 def _write_sheet(book: Any, name: str, frame: pl.DataFrame) -> None:
     sheet = book.add_worksheet(name)
     heading = book.add_format({"bold": True, "bg_color": "#DDE5EE", "bottom": 1})
-    frame = pl.DataFrame([spelled(cells) for cells in frame])
+    frame = pl.DataFrame([as_cells(cells) for cells in frame])
     writers = []
     for position, cells in enumerate(frame):
         style = book.add_format({"num_format": _number_format(cells.dtype)})
-        sheet.set_column(position, position, _width(cells, name))
-        _text(sheet, heading, 0, position, cells.name)
-        writers.append(_writer(sheet, style, cells.dtype))
+        sheet.set_column(position, position, _column_width(cells, name))
+        _write_text(sheet, heading, 0, position, cells.name)
+        writers.append(_cell_writer(sheet, style, cells.dtype))
     sheet.freeze_panes(1, 0)
     if frame.width:
         sheet.autofilter(0, 0, frame.height, frame.width - 1)
@@ -96,47 +98,64 @@ def _write_sheet(book: Any, name: str, frame: pl.DataFrame) -> None:
 
 def _number_format(dtype: pl.DataType) -> str:
     if isinstance(dtype, pl.Decimal):
-        digits = "#,##0" + ("." + "0" * dtype.scale if dtype.scale else "")
+        decimals = "0" * dtype.scale
+        digits = f"#,##0.{decimals}" if decimals else "#,##0"
         return f"{digits};[Red]-{digits}"
     if dtype.is_float():
         return "#,##0.00####"
-    return "@" if dtype == pl.String else "yyyy-mm-dd" if dtype == pl.Date else "General"
+    if dtype == pl.String:
+        return "@"
+    if dtype == pl.Date:
+        return "yyyy-mm-dd"
+    return "General"
 
 
-def _width(cells: pl.Series, table: str) -> int:
+def _column_width(cells: pl.Series, table: str) -> int:
+    """The characters that a column needs. A text that no cell can hold is refused."""
     shown = cells.round(6) if cells.dtype.is_float() else cells
     longest: Any = shown.cast(pl.String).str.len_chars().max() or 0
     if longest > MAX_TEXT:
         raise InputError(
             f"Column {cells.name!r} of {table} has a text of over {MAX_TEXT:,} letters, too long for a cell."
         )
-    needed: int = longest * 4 // 3 + 3 if cells.dtype.is_numeric() else longest + 2
-    return min(60, max(len(cells.name) + 4, needed))
+    # A number gains a separator for every three digits, and decimals. The header needs room for the filter button.
+    values_width: int = longest * 4 // 3 + 3 if cells.dtype.is_numeric() else longest + 2
+    header_width = len(cells.name) + 4
+    return min(_MAX_COLUMN_WIDTH, max(header_width, values_width))
 
 
-def _writer(sheet: Any, style: Any, dtype: pl.DataType) -> Writer:
+def _cell_writer(sheet: Any, style: Any, dtype: pl.DataType) -> _CellWriter:
     if dtype == pl.Boolean:
         return lambda row, column, value: sheet.write_boolean(row, column, value)
-    return partial(_text if dtype == pl.String else _date if dtype == pl.Date else _number, sheet, style)
+    if dtype == pl.String:
+        return partial(_write_text, sheet, style)
+    if dtype == pl.Date:
+        return partial(_write_date, sheet, style)
+    return partial(_write_number, sheet, style)
 
 
-def _text(sheet: Any, style: Any, row: int, column: int, text: str) -> None:
+def _write_text(sheet: Any, style: Any, row: int, column: int, text: str) -> None:
     if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would take it for markup, and not escape it
         sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], style)
     else:
         sheet.write_string(row, column, text, style)
 
 
-def _date(sheet: Any, style: Any, row: int, column: int, day: date) -> None:
+def _write_date(sheet: Any, style: Any, row: int, column: int, day: date) -> None:
     if day < _FIRST_DATE:
         sheet.write_string(row, column, day.isoformat())
     else:
         sheet.write_datetime(row, column, day, style)
 
 
-def _number(sheet: Any, style: Any, row: int, column: int, value: Any) -> None:
-    exact = math.isfinite(value) if isinstance(value, float) else sum(map(str.isdigit, str(value))) <= _EXACT_DIGITS
-    if exact:
-        sheet.write_number(row, column, _Exact(value), style)
+def _write_number(sheet: Any, style: Any, row: int, column: int, value: Any) -> None:
+    """Write a number that Excel can hold exactly as a number, and any other as text."""
+    if isinstance(value, float):
+        fits_exactly = math.isfinite(value)
+    else:
+        digit_count = sum(map(str.isdigit, str(value)))
+        fits_exactly = digit_count <= _EXACT_DIGITS
+    if fits_exactly:
+        sheet.write_number(row, column, _ExactFloat(value), style)
     else:
         sheet.write_string(row, column, str(value))
