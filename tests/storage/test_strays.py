@@ -77,3 +77,51 @@ def test_a_pasted_space_in_case_toml_is_a_space_except_within_quotes(tmp_path, s
     saved(tmp_path, f'market{space}={space}"ers"\n[risk]{space}\n{space}note = "a{space}b"\n', "case.toml")
     case = fs.load_case(tmp_path)
     assert (case.market, case.risk) == ("ers", {"note": f"a{space}b"})
+
+
+ANCILLARY = {
+    "case.toml": 'market = "ancillary"\n',
+    "prices.csv": "hour,service,price\n2024-07-01 15:00,rrs,5\n",
+    "awards.csv": "hour,service,qse,resource,mw\n2024-07-01 15:00,rrs,A,R,10\n",
+}
+OTHER_MW = ANCILLARY["awards.csv"].replace(",10", ",12")
+LATER_MW = OTHER_MW.replace("15:00", "16:00")
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        *((f"awards{mark}.csv", OTHER_MW) for mark in ("_original", "_archived", "Old", "_v1")),
+        ("prices_high.csv", ANCILLARY["prices.csv"].replace(",5\n", ",50\n")),
+        ("high.csv", ANCILLARY["prices.csv"].replace(",5\n", ",50\n")),
+    ],
+    ids=lambda value: value if value.endswith(".csv") else "",
+)
+def test_another_version_of_the_same_rows_is_passed_over(tmp_path, name, content):
+    for path in stored(tmp_path, {**ANCILLARY, name: content}):
+        with pytest.warns(fs.InputWarning, match="was left out of the case"):
+            case = fs.load_case(path)
+        assert fs.settle(case).statement["payment"].to_list() == [-50]
+
+
+@pytest.mark.parametrize(
+    ("files", "message"),
+    [
+        ({**ANCILLARY, "awards_v1.csv": LATER_MW}, "looks like rows of awards"),
+        ({**ANCILLARY, "awards_ffr.csv": OTHER_MW}, "looks like rows of awards"),
+        ({**ANCILLARY, "part-00001": LATER_MW}, "looks like rows of awards"),
+        ({**ANCILLARY, "late.csv": LATER_MW.replace("mw", "mw,note").replace(",12", ",12,x")}, "rows of awards"),
+        ({**ANCILLARY, "self_supply.csv": "hour,service,qse,mw\n2024-07-01 15:00,rrs,A,5"}, "name it 'self_arranged'"),
+        ({"offers.csv": CSV, "availability.csv": "qse,availability,note\nB,0.5,x"}, "name it 'performance'"),
+    ],
+    ids=["later hours", "a product", "no suffix", "an added column", "self-arranged", "performance"],
+)
+def test_further_rows_and_a_table_that_the_case_lacks_are_refused_under_any_name(tmp_path, files, message):
+    for path in stored(tmp_path, files):
+        with pytest.raises(fs.InputError, match=message):
+            fs.load_case(path)
+
+
+def test_a_statement_by_the_hour_is_not_taken_for_totals(tmp_path):
+    for path in stored(tmp_path, {**ANCILLARY, "bill.csv": "hour,service,payment\n2024-07-01 15:00,rrs,-50"}):
+        assert set(fs.load_case(path).tables) == {"awards", "prices"}

@@ -11,15 +11,19 @@ from dataclasses import dataclass
 from fastsettle.errors import InputError, held_warnings, nearest, warn
 from fastsettle.storage.settings import SHEET
 from fastsettle.tables.header import header_key
-from fastsettle.tables.readers import leftovers
+from fastsettle.tables.readers import leftovers, versions
 from fastsettle.tables.readers.choice import choose_sheets
-from fastsettle.tables.readers.members import Member
+from fastsettle.tables.readers.members import Member, tables_in_disguise
 from fastsettle.tables.schema import Schema
 
 Listing = Callable[[], Sequence[Member]]  # lists files and sheets when it is called, since that may open them
 
 # Without `load` nothing is charged, and the result shows as much. Without any other table, amounts would just be wrong.
 _OBVIOUS_WHEN_MISSING = "load"
+# Each of these is either not used, or else missed by the job that needs it.
+_NEVER_MISSED_IN_SILENCE = frozenset(
+    {_OBVIOUS_WHEN_MISSING, "awards", "offers", "periods", "plan", "prices", "published_prices"}
+)
 _NEAR_MISS_SIMILARITY = 0.75  # a name that is this like a table's was probably meant for it
 
 
@@ -42,6 +46,10 @@ def pass_over(stray: Stray, schemas: Sequence[Schema], tables: Mapping[str, List
         for schema in schemas:
             if header_key(schema.name) == key:
                 _pass_over_other_format(stray, schema, tables)
+        if key not in leftovers.TABLE_KEYS:
+            for file in _readable(stray):
+                for member in tables_in_disguise(file):
+                    _pass_over_by_header(member, schemas, tables)
         return
     intended = _nearly_named(stray, schemas)
     is_of_another_market = stray.key in leftovers.TABLE_KEYS - {header_key(schema.name) for schema in schemas}
@@ -51,7 +59,7 @@ def pass_over(stray: Stray, schemas: Sequence[Schema], tables: Mapping[str, List
         _warn_of_near_miss(stray, intended, tables)
     elif not stray.is_folder and not is_of_another_market and stray.key != SHEET:
         for member in _readable(stray):
-            _pass_over_unnamed(member, [schema for schema in schemas if schema.name in tables], tables)
+            _pass_over_by_header(member, schemas, tables)
 
 
 def _nearly_named(stray: Stray, schemas: Sequence[Schema]) -> Schema | None:
@@ -86,7 +94,9 @@ def _refuse_near_miss(stray: Stray, schema: Schema, tables: Mapping[str, Listing
         return
     for member in _readable(stray):
         if leftovers.has_columns_of(schema, leftovers.header_of(member, schema)):
-            if leftovers.adds_rows(schema, member, _members_of_table(schema, tables)):
+            table_members = _members_of_table(schema, tables)
+            by_numbers = leftovers.may_add_to_same_rows(schema, member, table_members)
+            if leftovers.adds_rows(schema, member, table_members, by_numbers=by_numbers):
                 raise _left_out_error(member, schema, tables)
         elif schema.name in tables:
             _pass_over_unnamed(member, [schema], tables)
@@ -97,6 +107,32 @@ def _warn_of_near_miss(stray: Stray, schema: Schema, tables: Mapping[str, Listin
         warn(f"{stray.name} was left out of the case. Did you mean to name it {schema.name!r}?")
     elif schema.name not in tables:
         warn(f"{stray.name} was left out of the case. To use it, name the workbook case.xlsx.")
+
+
+def _pass_over_by_header(member: Member, schemas: Sequence[Schema], tables: Mapping[str, Listing]) -> None:
+    """Judge a file or a sheet that is named for no table. It may be one that the case lacks, or more of one it has."""
+    present = [schema for schema in schemas if schema.name in tables]
+    lacking = [schema for schema in schemas if schema.name not in {*tables, *_NEVER_MISSED_IN_SILENCE}]
+    fitting = [schema for schema in lacking if _is_lacking_table(member, schema, present)]
+    if fitting and leftovers.adds_rows(fitting[0], member, []):
+        names = " or ".join(repr(schema.name) for schema in fitting)
+        raise InputError(
+            f"{member.name} has the columns of a table that the case lacks, but would be left out. "
+            f"Did you mean to name it {names}? {leftovers.HOW_TO_SET_ASIDE}"
+        )
+    _pass_over_unnamed(member, present, tables)
+
+
+def _is_lacking_table(member: Member, schema: Schema, present: Sequence[Schema]) -> bool:
+    header = leftovers.header_of(member, schema)
+    if not leftovers.is_header_of(schema, header):
+        return False
+    keys = set(map(header_key, header))
+    if "payment" in keys:  # a statement has the columns of `totals`, but not the MW and load of the whole market
+        return not keys.isdisjoint({"loadmwh", "netmw"})
+    # Prices of another day cannot be told from a scenario for the case's own.
+    is_of_prices = schema.name.endswith("prices")
+    return not (is_of_prices and any(leftovers.is_header_of(other, header) for other in present))
 
 
 def _pass_over_unnamed(member: Member, schemas: Sequence[Schema], tables: Mapping[str, Listing]) -> None:
@@ -112,13 +148,15 @@ def _pass_over_unnamed(member: Member, schemas: Sequence[Schema], tables: Mappin
             continue
         first = table_members[0]
         table_header = leftovers.header_of(first, schema)
-        if not leftovers.runs_on(schema, header, table_header):
+        if not leftovers.runs_on(schema, member, header, table_members):
             continue
         # A statement or an analysis in a file of its own may have a small table's columns, among others.
         is_same_workbook = member.sheet is not None and (member.path, member.inside) == (first.path, first.inside)
         has_other_columns = not set(map(header_key, header)) <= set(map(header_key, table_header))
         if has_other_columns and not is_same_workbook:
-            continue
+            is_sequel = leftovers.has_only_new_rows(schema, member, table_members)
+            if not is_sequel:
+                continue
         if leftovers.adds_rows(schema, member, table_members, by_numbers=is_same_workbook):
             raise _left_out_error(member, schema, tables)
         warn(f"{member.name} has the columns of {schema.name}, and was left out of the case.")
@@ -126,7 +164,7 @@ def _pass_over_unnamed(member: Member, schemas: Sequence[Schema], tables: Mappin
 
 def _readable(stray: Stray) -> list[Member]:
     """A stray's files and sheets, less those that are set aside by name."""
-    if not leftovers.says_set_aside(stray.file_name):
+    if not versions.says_set_aside(stray.file_name):
         with suppress(InputError):
             return [member for member in stray.members() if not leftovers.is_set_aside(member)]
     return []

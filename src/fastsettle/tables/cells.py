@@ -3,7 +3,7 @@
 import polars as pl
 
 from fastsettle.tables.faults import CellError, distinct, is_text, refuse, refuse_unread, wrong_type
-from fastsettle.tables.schema import CENTS_PER_DOLLAR
+from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle.tables.table import Raw
 
 # Not T and F: in ERCOT's block indicator, F is "fixed", which means yes.
@@ -21,6 +21,8 @@ _DECIMAL_COMMA_SEPARATORS = frozenset({";", "\t"})  # in files of these, a comma
 # Up to here, each type of float holds every whole number.
 _LARGEST_WHOLE: dict[pl.DataType, int] = {pl.Float16(): 2**11, pl.Float32(): 2**24, pl.Float64(): 2**53}
 _FLOAT16_DECIMALS = 4
+# Below this, Float32 holds sixteenths. So a whole number was typed as one, and is not what is left of a fraction.
+_FLOAT32_TRUE_WHOLES = 2**20
 SHEET_ERROR = r"^#(?:N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR|FORMULA never calculated)$"
 
 
@@ -89,7 +91,19 @@ def _refuse_lost_digits(raw: Raw, column: str, scale: int) -> None:
         f"but {cells.dtype} cannot hold steps of {1 / scale:g} from {limit:,} up, so its last digits are lost. "
         "Read the column again from its source, as Float64, Decimal or text"
     )
-    refuse(raw, column, sizes.is_finite() & (sizes >= limit), problem)
+    has_lost_digits = sizes.is_finite() & (sizes >= limit)
+    if cells.dtype == pl.Float32 and scale == KW_PER_MW:
+        has_lost_digits &= (sizes != sizes.floor()) | (sizes >= _FLOAT32_TRUE_WHOLES)
+    refuse(raw, column, has_lost_digits, problem)
+
+
+def leniently_read_numbers(values: pl.Series) -> pl.Series:
+    """Roughly the size of each text that is a number in any format, and null for the rest. It is never an amount."""
+    parts = _number_parts(values)
+    digits = pl.col("digits").str.replace_all("[' ]", "").str.replace_all(",", ".", literal=True)
+    without_thousands = digits.str.replace_all(".", "", literal=True)
+    size = pl.coalesce(text.cast(pl.Float64, strict=False) for text in (digits, without_thousands))
+    return parts.select(pl.when(pl.col("percent").is_null()).then(size).otherwise(size / 100)).to_series()
 
 
 def flags(raw: Raw, column: str) -> pl.Series:

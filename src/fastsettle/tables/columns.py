@@ -1,14 +1,20 @@
 """Matches a table's own column names to those of its schema."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
-from fastsettle.errors import InputError, listing, nearest, refusal, warn
+from fastsettle.errors import InputError, listing, refusal, warn
 from fastsettle.tables.header import AllKeys, header_key
-from fastsettle.tables.schema import NOT_A_TOTAL, Column, Kind, Schema
-from fastsettle.tables.units import interval_columns, unit_columns
+from fastsettle.tables.near_misses import (
+    LIKENESS_IF_OPTIONAL,
+    LIKENESS_IF_REQUIRED,
+    NearMiss,
+    costly_near_misses,
+    near_miss,
+)
+from fastsettle.tables.schema import NOT_A_TOTAL, Column, Kind, Schema, flag
+from fastsettle.tables.units import has_unit, interval_columns, market_columns, unit_columns
 from fastsettle.tables.zones import HEADER_ZONES, ZONE_KEYS, zone_columns
 
 # The columns with which ERCOT names an hour or an interval.
@@ -30,10 +36,6 @@ _OTHER_NAMES = {
     "resource": ("resource_name", "load_resource_name"),
     "service": ("ancillary_type", "as_type"),
 }
-# How alike two names must be, from 0 to 1, for one to be suggested in place of the other.
-_LIKENESS_IF_REQUIRED = 0.7
-_LIKENESS_IF_OPTIONAL = 0.8
-_STEM_LETTERS = 5  # two words that share this many first letters count as one
 _NO_ZONE = ("",)
 
 
@@ -44,12 +46,14 @@ class Match:
     declared: Mapping[str, str]  # from a standard name to the table's own
     time: Mapping[str, str]  # the same for the columns that make up the hour or the interval
     others: tuple[str, ...]
-    stating: tuple[str, ...] = ()  # those of the others that state a row's time zone, unit or interval
+    stating: tuple[str, ...] = ()  # those of the others that state a row's time zone, unit, interval or market
+    near_misses: tuple[NearMiss, ...] = ()  # those of the others whose values decide whether they may be left out
 
     @property
     def used(self) -> set[str]:
         """The table's own names of the columns that must be read."""
-        return {*self.declared.values(), *self.time.values(), *self.stating}
+        nearly_named = (miss.own_name for miss in self.near_misses)
+        return {*self.declared.values(), *self.time.values(), *self.stating, *nearly_named}
 
 
 def known_keys(schema: Schema) -> frozenset[str]:
@@ -73,8 +77,10 @@ def matched(schema: Schema, header: Sequence[str], name: str) -> Match:
     """Matches a header to the schema. Refuses a missing or doubled column, and warns of a name that is nearly right."""
     match = _match(schema, header, name)
     _refuse_missing(schema, match, header, name)
+    if not match.others:
+        return match
     _warn_of_near_misses(schema, match, name)
-    return match
+    return replace(match, near_misses=costly_near_misses(schema, _absent(schema, match), match.others))
 
 
 def _refuse_missing(schema: Schema, match: Match, header: Sequence[str], name: str) -> None:
@@ -95,17 +101,26 @@ def _lacks(name: str, column: Column, others: Sequence[str]) -> str:
     if column.kind in _TIME_PARTS:
         *first_parts, last_part = map(repr, _TIME_PARTS[column.kind])
         fault += f" (or {', '.join(first_parts)} and {last_part})"
-    guess = _near_miss(column.name, others, _LIKENESS_IF_REQUIRED)
+    guess = near_miss(column.name, others, LIKENESS_IF_REQUIRED)
     return f"{fault}. Is {guess!r} meant to be it?" if guess else f"{fault}."
 
 
+def _absent(schema: Schema, match: Match) -> list[Column]:
+    """The optional columns that the table lacks."""
+    needless = {*match.declared, NOT_A_TOTAL.name}
+    absent = [column for column in schema.columns if column.name not in needless]
+    if ENDING in match.time and REPEATED not in match.time:
+        absent.append(flag(REPEATED, "The row is of autumn's second hour ending 2."))
+    return absent
+
+
 def _warn_of_near_misses(schema: Schema, match: Match, name: str) -> None:
-    absent = [column for column in schema.names if column not in match.declared and column != NOT_A_TOTAL.name]
-    if ENDING in match.time:
-        absent += [column for column in (DAY, REPEATED) if column not in match.time]
+    absent = [column.name for column in _absent(schema, match)]
+    if ENDING in match.time and DAY not in match.time:
+        absent.append(DAY)
     meant: dict[str, list[str]] = {}
     for column in absent:
-        if guess := _near_miss(column, match.others, _LIKENESS_IF_OPTIONAL):
+        if guess := near_miss(column, match.others, LIKENESS_IF_OPTIONAL):
             meant.setdefault(guess, []).append(repr(column))
     for guess, columns in meant.items():
         warn(f"{name}: column {guess!r} is not one that {schema.name} uses. Did you mean {' or '.join(columns)}?")
@@ -178,8 +193,11 @@ def _match_time(own_names: _Header, column: Column, start: str | None) -> tuple[
 
 
 def _stating_columns(schema: Schema, declared: Mapping[str, str], others: Sequence[str]) -> tuple[str, ...]:
-    kinds = {column.kind for column in schema.columns if column.name in declared}
-    stating = unit_columns(others)
+    columns = [column for column in schema.columns if column.name in declared]
+    kinds = {column.kind for column in columns}
+    stating = unit_columns(others) if any(map(has_unit, columns)) else []
+    if Kind.HOUR in kinds and "price" in declared and schema.key:
+        stating += market_columns(others)
     if Kind.HOUR in kinds or Kind.LAST_HOUR in kinds:
         stating += zone_columns(others) + interval_columns(others)
     elif Kind.INTERVAL in kinds:
@@ -194,23 +212,3 @@ def _missing(schema: Schema, match: Match) -> list[str]:
         for column in schema.columns
         if column.name not in match.declared and (column.required or (column is schema.time_column and match.time))
     ]
-
-
-def _near_miss(column: str, others: Sequence[str], likeness: float) -> str | None:
-    """The unknown name that is a typo of `column`, a longer form of it, or has a unit that may change its meaning."""
-    by_key = {_key_without_unit(other): other for other in others}
-    if guess := nearest(header_key(column), by_key, likeness):
-        return by_key[guess]
-    return next((other for other in others if _has_words(other, column)), None)
-
-
-def _key_without_unit(name: str) -> str:
-    before_bracket = name.replace("[", "(").partition("(")[0]
-    return header_key(before_bracket).rstrip("%")
-
-
-def _has_words(name: str, column: str) -> bool:
-    """`Clearing Price` has the words of `price`, `Minimum MW` of `min_mw`, and `SelfProvision` of `self_provided`."""
-    words = [word.lower() for word in re.findall("[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
-    stems = [word[:_STEM_LETTERS] for word in column.split("_")]
-    return all(any(word.startswith(stem) for word in words) for stem in stems)

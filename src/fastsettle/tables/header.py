@@ -17,6 +17,7 @@ _TRAILING_UNIT = re.compile(rf"\s*(?:[(\[]\s*(?:{UNIT})\s*[)\]]|(?=\$)(?:{UNIT})
 _SCALED = re.compile(r"%|\$\s*[km]\b|\b[km]\s*\$", re.I)
 NUMBER = re.compile(r"[-+($\s]*\d[\d.,\s]*[%)]?|[-+]?\.\d+")
 _RENAMED_TWIN = re.compile(r"(.+?)\s*(?:\.\d|_duplicated_\d+)")  # how pandas and Polars read a repeated name
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\d_A-Z]+|\d+")
 
 
 class AllKeys(frozenset[str]):
@@ -29,6 +30,11 @@ def header_key(name: str) -> str:
     name = unicodedata.normalize("NFKC", name)
     key = squash(_TRAILING_UNIT.sub("", name) or name)
     return f"{key}%" if _SCALED.search(name) else key  # the mark keeps a scaled column from matching any name
+
+
+def words_of(name: str) -> list[str]:
+    """A name's words and numbers, in lower case: `SelfProvision_v2` has `self`, `provision`, `v` and `2`."""
+    return [word.lower() for word in _WORD.findall(name)]
 
 
 def find_header(rows: Sequence[Sequence[str]], known: Collection[str]) -> tuple[int, int]:

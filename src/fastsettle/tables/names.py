@@ -11,7 +11,7 @@ _ROUNDED_ID = re.compile(r"\d(?:[.,]\d+)?E\+\d\d")
 _TOTAL = re.compile(r"^(?:grand\s+|sub)?totals?:?$", re.I | re.M)
 _ROUNDED_ADVICE = "Format the column as text, and enter them again"
 # Rows that agree in one of these are paid or cleared together, so two ids that were rounded alike would move money.
-_JOINING = ("qse", "link", "time_block", "train")
+JOINING = ("qse", "link", "time_block", "train")
 
 
 def spoiled_names(table: str, column: str, names: pl.Series) -> dict[str, list[str]]:
@@ -22,7 +22,7 @@ def spoiled_names(table: str, column: str, names: pl.Series) -> dict[str, list[s
     ids = list(filter(_ROUNDED_ID.fullmatch, listed)) if "E+" in joined else []
     if ids:
         rounded = "ids that a spreadsheet took for numbers, and has rounded"
-        if column in _JOINING:
+        if column in JOINING:
             spoiled[f"{rounded}, cannot be told apart. {_ROUNDED_ADVICE}"] = ids
         else:
             warn(f"{table}: column {column!r} has {rounded}: {listing(ids)}. {_ROUNDED_ADVICE}.")

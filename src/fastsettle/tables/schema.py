@@ -17,6 +17,16 @@ MAX_OFFER_MW = 100_000
 MAX_PRICE = 1_000_000
 MAX_AMOUNT = 10**12
 
+# The tables of every market.
+TABLE_NAMES = frozenset(
+    {
+        "awards", "buses", "constraints", "deenergized_buses", "energy_bids", "energy_curves", "energy_offers",
+        "energy_prices", "holidays", "load", "obligations", "offers", "performance", "periods", "plan",
+        "previous_prices", "prices", "product_limits", "ptp_bids", "published_prices", "resource_limits", "resources",
+        "self_arranged", "settlement_points", "shift_factors", "time_periods", "totals",
+    }
+)  # fmt: skip
+
 
 class Kind(Enum):
     """What a column holds, and so its type once read."""

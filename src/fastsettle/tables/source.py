@@ -2,7 +2,7 @@
 
 import hashlib
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from os import PathLike
@@ -15,7 +15,7 @@ from fastsettle.support.display import counted
 from fastsettle.tables.batches import in_batches
 from fastsettle.tables.readers.choice import parts_of
 from fastsettle.tables.readers.extensions import AnyFrame
-from fastsettle.tables.readers.frames import is_frame, to_polars
+from fastsettle.tables.readers.frames import held_if_stream, is_frame, to_polars
 from fastsettle.tables.readers.limits import reading
 from fastsettle.tables.readers.members import Member
 from fastsettle.tables.readers.parts import Frame, Location, Part, common_types, read_part
@@ -113,16 +113,7 @@ def _input(data: object, name: str) -> Location | Part:
         raise InputError(
             f"Table {name!r} must be a Polars, pandas or Arrow frame, or a path, and not {data!r:.60}.{hint}"
         )
-    if isinstance(data, pl.DataFrame | pl.LazyFrame) or hasattr(data, "shape"):
-        return Frame(data, name)
-    _, columns = to_polars(data, name)  # now, since an Arrow stream can be read only once
-    rows = pl.DataFrame(columns)
-    if rows.is_empty() and not isinstance(data, Sized):
-        raise InputError(
-            f"Table {name!r} is an Arrow stream that had no rows. A stream can be read only once, so it may have been "
-            "used already. Make a frame of it first, as with pl.DataFrame(stream), and give that."
-        )
-    return Frame(rows, name)
+    return Frame(held_if_stream(data, name), name)
 
 
 def _origin(item: Location | Part) -> str:

@@ -12,9 +12,10 @@ from fastsettle.tables.dates import dates
 from fastsettle.tables.faults import CellError, is_text, refuse
 from fastsettle.tables.header import header_key
 from fastsettle.tables.hours import hour_starts, hours_ending, last_hours, numbered_intervals, start_times
-from fastsettle.tables.schema import HOUR_TYPE, KW_PER_MW, STEPS_PER_HOUR, Column, Kind, Schema
+from fastsettle.tables.near_misses import refuse_near_misses
+from fastsettle.tables.schema import HOUR_TYPE, KW_PER_MW, STEPS_PER_HOUR, TABLE_NAMES, Column, Kind, Schema
 from fastsettle.tables.table import Raw
-from fastsettle.tables.units import refuse_intervals, refuse_other_units
+from fastsettle.tables.units import refuse_intervals, refuse_other_units, refuse_real_time
 
 TYPES: Mapping[Kind, pl.DataType] = {
     Kind.TEXT: pl.String(),
@@ -44,10 +45,12 @@ def standard(raw: Raw, schema: Schema, match: Match) -> pl.DataFrame:
     A column that has its type already is shared, and none of its rows is looked at.
     """
     refuse_other_units(raw, match.stating)
+    refuse_real_time(raw, match.stating)
+    refuse_near_misses(raw, match.near_misses)
     columns = _declared_columns(raw, schema, match)
-    if "hour" in match.declared and "mw" in match.declared and not schema.key:
+    if "hour" in match.declared and schema.name in TABLE_NAMES:
         identity = [cells for cells in columns.values() if cells.name == "hour" or schema[cells.name].kind is Kind.TEXT]
-        refuse_intervals(raw, match.stating, identity)
+        refuse_intervals(raw, match.stating, identity if "mw" in match.declared and not schema.key else [])
     if schema.passes_through:
         columns |= {own_name: raw.frame[own_name] for own_name in match.others}
     return pl.DataFrame([columns[own_name] for own_name in raw.frame.columns if own_name in columns])

@@ -65,8 +65,7 @@ class Values:
             return hour_numbers(series)
         if not series.has_nulls():
             return self._time_steps()
-        if kind is Kind.INTERVAL:  # in a column of hours with gaps, a time stands for the hour that holds it
-            self._fault_between_steps()
+        self._fault_between_steps()
         return step_numbers(series, kind)
 
     def _codes(self) -> Codes:

@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import polars as pl
 
-from fastsettle.tables.faults import CellError, refuse
-from fastsettle.tables.header import header_key
+from fastsettle.tables.faults import CellError, is_text, refuse
+from fastsettle.tables.header import header_key, words_of
 from fastsettle.tables.schema import HOUR_TYPE, ZONE, squash
 from fastsettle.tables.table import Raw
 
 ZONE_KEYS = frozenset({"timezone", "timezonename", "tz", "tzname", "tzinfo", "utcoffset", "tzoffset", "gmtoffset"})
+# Words before one of those that leave it the zone of the table's own times, as in `hour_tz`.
+_OF_THE_TIMES = re.compile(r"(?:hour|interval|start|end|ending|he|date|day|time|timestamp|delivery|source|data)+")
 
 
 class Clock(NamedTuple):
@@ -50,10 +52,34 @@ _OFFSET = re.compile(
     r"(?:utc|gmt)? ?(?P<sign>[-+]?)(?!\d{3}$)(?P<hours>0?\d|1[0-4])(?:\.0|:?(?P<minutes>00|30|45)(?::00)?)?"
 )
 _ADVICE = "Give the times with their offsets, as in 2025-01-30T13:00-05:00"
+_WHOSE_ZONE = "which may be the zone of the times. Add a column time_zone that says theirs, such as US/Central"
 
 
 def zone_columns(header: Iterable[str]) -> list[str]:
-    return [name for name in header if header_key(name) in ZONE_KEYS]
+    """The columns that are named like a time zone, with or without words before that: `tz`, `source_timezone`."""
+    return [name for name in header if _qualifier(name) is not None]
+
+
+@lru_cache(maxsize=4096)
+def _qualifier(name: str) -> str | None:
+    """The words before `time zone`, or its like, in a column's name. None if the name does not end so."""
+    if header_key(name) in ZONE_KEYS:
+        return ""
+    words = words_of(name)
+    return next(("".join(words[:at]) for at in range(len(words)) if "".join(words[at:]) in ZONE_KEYS), None)
+
+
+def columns_with_zones(frame: pl.DataFrame) -> list[str]:
+    """The `zone_columns`, less those with a longer name that hold something else, as `hour_tz` may hold times."""
+    return [name for name in zone_columns(frame.columns) if not _qualifier(name) or _starts_with_zone(frame[name])]
+
+
+def _starts_with_zone(cells: pl.Series) -> bool:
+    if not (is_text(cells.dtype) or cells.dtype.is_numeric()):
+        return False
+    texts = cells.drop_nulls().cast(pl.String)
+    first = texts.filter(texts != "").head(1)
+    return any(_clock(text.strip()) is not None for text in first)
 
 
 @cache
@@ -73,14 +99,19 @@ def stated_times(raw: Raw, time_columns: Sequence[str], wall: pl.Series) -> pl.S
 
     None if the table states no zone. Where it states one in several places, they must agree.
     """
-    zones = {column: raw.frame[column].cast(pl.String, strict=False) for column in zone_columns(raw.frame.columns)}
+    zones = {column: raw.frame[column].cast(pl.String, strict=False) for column in columns_with_zones(raw.frame)}
     for column in time_columns:
         if zone := _zone_in_name(column):
             zones[column] = pl.repeat(zone, len(wall), eager=True)
     if not zones or wall.null_count() == len(wall):
         return None
     in_central = wall.dt.replace_time_zone(ZONE, ambiguous="null", non_existent="null")
-    times_by_column = {column: _in_stated_zones(raw, column, zones[column], wall) for column in zones}
+    sure_columns = [column for column in zones if is_zone_of_the_times(column)]
+    if not sure_columns:
+        for column, stated in zones.items():
+            refuse(raw, column, _in_stated_zones(raw, column, stated, wall) != in_central, _WHOSE_ZONE)
+        return None
+    times_by_column = {column: _in_stated_zones(raw, column, zones[column], wall) for column in sure_columns}
     first_column, *other_columns = times_by_column
     times = times_by_column[first_column]
     for column in other_columns:
@@ -88,6 +119,12 @@ def stated_times(raw: Raw, time_columns: Sequence[str], wall: pl.Series) -> pl.S
         refuse(raw, column, differs, f"but {first_column} states another time zone")
         times = times.fill_null(times_by_column[column])
     return times
+
+
+def is_zone_of_the_times(column: str) -> bool:
+    """Whether a stated zone is surely that of the table's times. `site_timezone` may only say where a site lies."""
+    qualifier = _qualifier(column)
+    return not qualifier or bool(_OF_THE_TIMES.fullmatch(qualifier))
 
 
 def _zone_in_name(column: str) -> str | None:
@@ -111,12 +148,23 @@ def _in_stated_zones(raw: Raw, column: str, zones: pl.Series, wall: pl.Series) -
             has_no_instant = is_in_zone & instants.is_null()
             if has_no_instant.any():
                 row = has_no_instant.arg_true()[0]
-                fault = f"{column} says {text!r}, but {wall[row]:%Y-%m-%d %H:%M} comes twice or never in that time"
-                raise CellError.of([f"{raw.locate(row)}: {fault}. {_ADVICE}."], 1)
+                fault = _no_instant_fault(clock, f"{wall[row]:%Y-%m-%d %H:%M}")
+                raise CellError.of([f"{raw.locate(row)}: {column} says {text!r}, but {fault}."], 1)
             times = instants.zip_with(is_in_zone, times)
     if any(clock and clock.zone != ZONE for clock in clocks.values()):
         refuse(raw, column, zones.is_null() & has_time, "but must be a time zone, as in the other rows")
     return times
+
+
+def _no_instant_fault(clock: Clock, shown_time: str) -> str:
+    if clock.offset_minutes is None:
+        return f"{shown_time} comes twice or never in that time. {_ADVICE}"
+    # Windows calls the whole zone Central Standard Time, and a meter that never changes its clock means just that.
+    hours_behind = -clock.offset_minutes // 60
+    return (
+        f"that time is not in force at {shown_time}. Write {clock.zone} if the times follow daylight saving, "
+        f"or -{hours_behind:02}:00 if they keep one offset all year"
+    )
 
 
 def _clock(text: str) -> Clock | None:

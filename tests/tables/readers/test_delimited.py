@@ -164,9 +164,11 @@ def test_a_column_that_is_missing_or_there_twice_is_refused(tmp_path, header, me
         ("Proration", "prorate"),
     ],
 )
-def test_a_near_miss_for_an_optional_column_gets_a_warning(tmp_path, given, meant):
+def test_a_near_miss_for_an_optional_column_is_refused_unless_it_would_change_nothing(tmp_path, given, meant):
     with pytest.warns(InputWarning, match=f"Did you mean '{meant}'"):
-        assert meant not in read(saved(tmp_path, f"{TOP},{given}\n{FIRST},1\n")).columns
+        assert meant not in read(saved(tmp_path, f"{TOP},{given}\n{FIRST},0\n")).columns
+    with pytest.warns(InputWarning), pytest.raises(InputError, match=f"looks like '{meant}'"):
+        read(saved(tmp_path, f"{TOP},{given}\n{FIRST},1\n"))
 
 
 def test_unknown_columns_pass_through_only_where_the_schema_says(tmp_path):

@@ -13,8 +13,8 @@ import pytest
 
 from fastsettle import InputError, InputWarning
 from fastsettle.markets.registry import MARKET_NAMES, get_market
-from fastsettle.tables.readers.leftovers import TABLE_NAMES
 from fastsettle.tables.readers.limits import MAX_CELL_CHARACTERS, reading
+from fastsettle.tables.schema import TABLE_NAMES
 from tests.tables.reading import CSV, HEADER, ROWS, read, saved, source, workbook, zipped
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -269,3 +269,44 @@ def test_a_cell_at_the_limit_is_read_and_a_columns_name_has_a_limit_too(tmp_path
     assert read(saved(tmp_path, CSV.replace("R2", cell)))["resource"][1] == cell
     with pytest.raises(InputError, match="row 1: a column's name has over 1,000 characters"):
         read(saved(tmp_path, CSV.replace("price", cell)))
+
+
+AWARDS_HEADER = [*AWARD, "mw"]
+AWARDS = [AWARDS_HEADER, [*AWARD.values(), 10]]
+LATER_AWARD = ["2024-07-01 16:00", "rrs", "A", "R", 10]
+
+
+def as_text(rows):
+    return "".join(",".join(map(str, row)) + "\n" for row in rows)
+
+
+def test_a_file_with_no_suffix_beside_the_table_in_a_zip_is_refused_if_it_has_more_rows(tmp_path):
+    files = {"awards.csv": as_text(AWARDS), "LICENSE": "Free to use"}
+    assert megawatts(saved(tmp_path, zipped(files), "a.zip")) == [10]
+    for more in as_text([AWARDS_HEADER, LATER_AWARD]), parquet(12):
+        with pytest.raises(InputError, match="part-00001 looks like more of awards"):
+            megawatts(saved(tmp_path, zipped({**files, "part-00001": more}), "a.zip"))
+
+
+@pytest.mark.parametrize("name", ["Sheet2", "later"])
+@pytest.mark.parametrize("header", [[[*AWARDS_HEADER, "price"]], []], ids=["header", "no header"])
+def test_a_sheet_that_runs_on_with_an_added_column_is_refused(tmp_path, name, header):
+    book = workbook({"awards": AWARDS, name: [*header, [*LATER_AWARD, 5]]})
+    with pytest.raises(InputError, match="looks like more of awards"):
+        megawatts(saved(tmp_path, book, "a.xlsx"))
+
+
+def test_workings_and_the_offers_behind_awards_are_passed_over(tmp_path):
+    offers = [[*AWARDS_HEADER, "price"], [*AWARD.values(), 15, 5], [*LATER_AWARD, 900]]
+    book = workbook({"awards": AWARDS, "Calc": [["rate", "x", "y", "z", 1.05]], "Submitted": offers})
+    assert megawatts(saved(tmp_path, book, "a.xlsx")) == [10]
+
+
+def test_a_second_header_must_agree_with_the_first(tmp_path):
+    def joined(header):
+        return saved(tmp_path, as_text([*AWARDS, header.split(), LATER_AWARD]))
+
+    assert megawatts(joined("hour service QSE_Name resource MW")) == [10, 10]
+    for header in "hour service resource qse mw", "hour service qse resource kw":
+        with pytest.raises(InputError, match="row 3: this header has"):
+            megawatts(joined(header))

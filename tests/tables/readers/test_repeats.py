@@ -104,3 +104,54 @@ def test_a_scan_finds_a_repeat_in_any_stretch_of_hours(tmp_path, monkeypatch, ro
     saved(tmp_path, HEAD + row, "b.csv")
     with pytest.raises(fs.InputError, match=f"at {row[:16]}"):
         source(tmp_path, "awards", "ancillary").scan()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["july old.csv", "julyOld.csv", "old/july.csv", "backup.csv", "july_v2.csv", "Copy of july.csv", "july fixed.csv"],
+)
+@pytest.mark.parametrize("mw", [12, 0])
+def test_a_backup_in_the_tables_folder_is_not_paid_beside_its_file(tmp_path, name, mw):
+    saved(tmp_path, HEAD + JULY, "awards/july.csv")
+    saved(tmp_path, HEAD + JULY.replace(",10", f",{mw}"), f"awards/{name}")
+    for job in fs.settle, lambda case: fs.resettle(case, tmp_path / "store"):
+        with pytest.raises(fs.InputError, match="two versions of one file"):
+            job(case_of(tmp_path / "awards"))
+    saved(tmp_path, HEAD + AUGUST, f"awards/{name}")
+    assert paid(fs.settle(case_of(tmp_path / "awards"))) == 100
+
+
+def test_a_backup_in_a_zip_is_not_paid_beside_its_file(tmp_path):
+    data = zipped({"awards.csv": HEAD + JULY, "old/awards.csv": HEAD + JULY.replace(",10", ",12")})
+    with pytest.raises(fs.InputError, match="two versions of one file"):
+        fs.settle(case_of(saved(tmp_path, data, "a.zip")))
+
+
+def with_column(name, value):
+    return f"{HEAD.strip()},{name}\n{JULY.strip()},{value}\n"
+
+
+@pytest.mark.parametrize(
+    ("column", "first", "second"),
+    [("download_id", 1, 2), ("RunId", 1, 2), ("product", "RRS-PFR", "pfr"), ("product", "PFR", "")],
+)
+def test_copies_are_not_told_apart_by_where_they_came_from_or_by_spelling(tmp_path, column, first, second):
+    saved(tmp_path, with_column(column, first), "a.csv")
+    saved(tmp_path, with_column(column, second), "b.csv")
+    with pytest.raises(fs.InputError, match="would count twice"):
+        fs.settle(case_of(tmp_path))
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"a.csv": with_column("product", "RRSPFR"), "a (1).csv": with_column("product", "RRSFFR")},
+        {"july_pfr.csv": HEAD + JULY, "july_RRSFFR.csv": HEAD + JULY},
+        {"july.csv": with_column("offer_id", 1), "july_more.csv": with_column("offer_id", 2)},
+    ],
+    ids=["column", "name", "sequel"],
+)
+def test_equal_mw_of_two_products_or_two_offers_are_both_paid(tmp_path, files):
+    for name, content in files.items():
+        saved(tmp_path, content, name)
+    assert paid(fs.settle(case_of(tmp_path))) == 100

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import polars as pl
 
-from fastsettle.errors import warn
-from fastsettle.tables.header import UNIT
+from fastsettle.errors import InputError, warn
+from fastsettle.tables.header import UNIT, header_key
 from fastsettle.tables.readers.last_row import without_totals
 from fastsettle.tables.table import Raw
 
 _UNDER_A_NAME = re.compile(rf"[(\[]?(?:{UNIT})[)\]]?|:?[-=]+:?", re.I)  # a unit, or a rule of dashes
 _SEVERAL_WORDS = re.compile(r"[a-z]{2}\S* +\S", re.I)
+_PLACE_OF_TWIN = re.compile(r" \(\d+\)$")  # what `column_names` adds to a repeated name
 _MAX_NOTES = 20  # rows at a table's end that are searched for remarks
 _MIN_COLUMNS_FOR_NOTES = 3  # in a narrower table, a row of data may fill just one cell
 
@@ -43,7 +44,20 @@ def _without_repeated_headers(raw: Raw) -> Raw:
     if not is_header.any():
         return raw
     is_header &= first.str.strip_chars("\ufeff").eq_missing(first.name)
+    _refuse_other_headers(raw.filter(is_header))
     return raw.filter(~is_header)
+
+
+def _refuse_other_headers(headers: Raw) -> None:
+    """Refuses a further header that names a column otherwise, since the rows below it go by the first."""
+    for cells in headers.frame:
+        key = header_key(_PLACE_OF_TWIN.sub("", cells.name)).removesuffix("name")
+        for cell in cells.drop_nulls().unique(maintain_order=True):
+            if header_key(cell).removesuffix("name") not in (key, header_key(cells.name)):
+                raise InputError(
+                    f"{headers.locate(cells.eq_missing(cell).arg_true()[0])}: this header has {cell!r} where the first "
+                    f"has {cells.name!r}. Give all rows the same columns in the same order, or put them in two files."
+                )
 
 
 def without_empty_rows(raw: Raw) -> Raw:

@@ -10,14 +10,11 @@ from fastsettle.errors import InputError, listing, warn
 from fastsettle.tables.columns import fits, known_keys
 from fastsettle.tables.header import header_key
 from fastsettle.tables.readers import leftovers
-from fastsettle.tables.readers.members import Member, stem_of
+from fastsettle.tables.readers.members import NOTE_ENDINGS, Member, stem_of, tables_in_disguise
 from fastsettle.tables.readers.parts import Location, Part
 from fastsettle.tables.readers.paths import root_of
 from fastsettle.tables.readers.raw import peek
 from fastsettle.tables.schema import Schema
-
-# Files whose names end so are plainly no tables, and are passed over without a word.
-_NOTE_ENDINGS = (".md", ".pdf", ".doc", ".docx", ".png", ".toml", ".ini", ".db", "readme")
 
 
 def parts_of(inputs: Sequence[Location | Part], schema: Schema) -> list[Part]:
@@ -112,7 +109,7 @@ def _is_named(schema: Schema, names: Iterable[str]) -> bool:
 
 
 def _is_note(member: Member) -> bool:
-    return member.parts[-1].lower().endswith(_NOTE_ENDINGS)
+    return member.parts[-1].lower().endswith(NOTE_ENDINGS)
 
 
 def _pass_over(schema: Schema, others: Sequence[Member], chosen: Sequence[Member]) -> None:
@@ -125,6 +122,8 @@ def _pass_over(schema: Schema, others: Sequence[Member], chosen: Sequence[Member
         if member.format == "other":
             if has_like_name and not _is_note(member):
                 _pass_over_file(schema, member)
+            elif not leftovers.is_set_aside(member):
+                _pass_over(schema, tables_in_disguise(member), chosen)
             continue
         if _holds_more_rows(schema, member, chosen, has_like_name=has_like_name):
             raise InputError(
@@ -139,8 +138,11 @@ def _holds_more_rows(schema: Schema, member: Member, chosen: Sequence[Member], *
     header = leftovers.header_of(member, schema)
     looks_alike = has_like_name and fits(schema, header)
     if not looks_alike and leftovers.may_run_on(schema, header):
-        looks_alike = leftovers.runs_on(schema, header, leftovers.header_of(chosen[0], schema))
-    return looks_alike and not leftovers.is_set_aside(member) and leftovers.adds_rows(schema, member, chosen)
+        looks_alike = leftovers.runs_on(schema, member, header, chosen)
+    if not looks_alike or leftovers.is_set_aside(member):
+        return False
+    by_numbers = not has_like_name or leftovers.may_add_to_same_rows(schema, member, chosen)
+    return leftovers.adds_rows(schema, member, chosen, by_numbers=by_numbers)
 
 
 def _pass_over_file(schema: Schema, member: Member) -> None:

@@ -1,7 +1,7 @@
 """From pandas and Arrow tables to Polars, without changing them and without importing either library."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sized
 from contextlib import suppress
 from datetime import timedelta, timezone
 from typing import Any
@@ -47,6 +47,20 @@ def to_polars(data: Any, name: str) -> tuple[list[str], list[pl.Series]]:
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, TypeError, ValueError) as error:
         raise InputError(f"Cannot read {name}: {error}") from error
     return frame.columns, frame.get_columns()
+
+
+def held_if_stream(data: Any, name: str) -> Any:
+    """A frame as it is, or the rows of an Arrow stream, which can be read only once."""
+    if isinstance(data, pl.DataFrame | pl.LazyFrame) or hasattr(data, "shape") or not is_frame(data):
+        return data
+    _, columns = to_polars(data, name)
+    rows = pl.DataFrame(columns)
+    if rows.is_empty() and not isinstance(data, Sized):
+        raise InputError(
+            f"Table {name!r} is an Arrow stream that had no rows. A stream can be read only once, so it may have been "
+            "used already. Make a frame of it first, as with pl.DataFrame(stream), and give that."
+        )
+    return rows
 
 
 def check_index(data: object, columns: Iterable[tuple[str, pl.DataType]], known: Collection[str], name: str) -> None:

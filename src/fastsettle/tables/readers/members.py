@@ -4,7 +4,7 @@ import gzip
 import io
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal
@@ -18,13 +18,26 @@ from fastsettle.tables.readers.limits import check_unpacked, reading
 from fastsettle.tables.readers.paths import files, is_litter, not_found
 from fastsettle.tables.readers.zips import Archive
 
-__all__ = ["OTHER_PACKING", "TABLE_SUFFIXES", "Member", "is_litter", "members", "not_a_table", "not_found", "stem_of"]
+__all__ = [
+    "NOTE_ENDINGS",
+    "OTHER_PACKING",
+    "TABLE_SUFFIXES",
+    "Member",
+    "is_litter",
+    "members",
+    "not_a_table",
+    "not_found",
+    "stem_of",
+    "tables_in_disguise",
+]
 
 Format = Literal["csv", "parquet", "ipc", "excel", "other"]
 
 _TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".psv", ".dat"}
 _BINARY_SUFFIXES = {".zip", ".xlsx", ".xlsm", ".parquet", ".pq", ".arrow", ".arrows", ".ipc", ".feather", ".gz"}
 TABLE_SUFFIXES = _TEXT_SUFFIXES | _BINARY_SUFFIXES | {".xls", ".xlsb", ".ods"}
+# Files whose names end so are plainly no tables, and are passed over without a word.
+NOTE_ENDINGS = (".md", ".pdf", ".doc", ".docx", ".png", ".toml", ".ini", ".db", "readme")
 
 # How files of each format start.
 FORMAT_BYTES = 512  # enough to tell them apart
@@ -121,6 +134,14 @@ def members(path: str | os.PathLike[str]) -> Iterator[Member]:
     for file, parts in files(given):
         member = Member(path=file.absolute(), file_name=str(file), parts=parts)
         yield from _tables_in_file(member, is_named=file == given)
+
+
+def tables_in_disguise(file: Member) -> list[Member]:
+    """What a file of the format "other" holds if it is tried as a table, as `part-00001` may be one."""
+    is_note = file.parts[-1].lower().endswith(NOTE_ENDINGS)
+    with suppress(InputError):
+        return [] if is_note else [table for table in _tables_in_file(file, is_named=True) if table.format != "other"]
+    return []
 
 
 def stem_of(name: str) -> str:

@@ -78,13 +78,18 @@ def folder_columns(member: Member, header: Iterable[str], schema: Schema) -> dic
         return {}
     names = list(header)
     wanted = known_keys(schema) - set(map(header_key, names))
-    pairs = (folder.partition("=") for folder in member.column_folders)
-    values = {unquote(name): unquote(value) for name, _, value in pairs}
     return {
-        name: pl.lit(None if value == _NULL_FOLDER else value, pl.String)
-        for name, value in values.items()
+        name: value
+        for name, value in folder_values(member).items()
         if header_key(name) in wanted and not _has_by_another_name(names, name, schema)
     }
+
+
+def folder_values(member: Member) -> dict[str, pl.Expr]:
+    """The value that each folder such as `service=rrs` gives, by the name before its equals sign."""
+    pairs = (folder.partition("=") for folder in member.column_folders)
+    values = {unquote(name): unquote(value) for name, _, value in pairs}
+    return {name: pl.lit(None if value == _NULL_FOLDER else value, pl.String) for name, value in values.items()}
 
 
 def _has_by_another_name(header: Sequence[str], name: str, schema: Schema) -> bool:

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from itertools import combinations, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,14 +17,21 @@ from numpy.typing import NDArray
 
 from fastsettle.errors import InputError
 from fastsettle.tables.faults import distinct
-from fastsettle.tables.header import header_key
+from fastsettle.tables.header import header_key, words_of
+from fastsettle.tables.readers import versions
 from fastsettle.tables.readers.limits import reading
 from fastsettle.tables.schema import ZONE, Column, Kind, Schema, squash
 from fastsettle.tables.table import Raw
 
 ROWS_AT_ONCE = 10_000_000  # of a table that may be larger than memory
-_ID = re.compile(r"(?i:(?:^|[\W_])id$)|[a-z]I[dD]$")  # `offer_id`, `Award ID`, `BidId`
-_COPY_MARK = re.compile(r"(?: ?\(\d+\)|[ _-]+copy(?: \d+)?)+(?=\.\w)", re.I)  # `july (1).csv`, `july - Copy.csv`
+# The things whose id tells two rows apart. Any other id, such as a download's or a run's, may differ between copies.
+_THINGS_WITH_IDS = frozenset(
+    {
+        "offer", "bid", "award", "block", "step", "segment", "tranche", "curve", "trade", "deal", "order",
+        "transaction", "contract", "resource", "unit", "asset", "site", "meter", "esi", "customer", "account",
+    }
+)  # fmt: skip
+_PRODUCT_KEY = re.compile(r".*(?:product|subtype|subservice)(?:type|kind|name|code|id)?")
 IDENTIFYING_KINDS = (Kind.TEXT, Kind.HOUR, Kind.INTERVAL)  # the columns that say whose a row is, and when it holds
 _MIX = np.uint64(0x9E3779B97F4A7C15)  # 2**64 over the golden ratio, which spreads a hash over all bits
 _NEVER_US = 2**62  # beyond any time
@@ -72,7 +79,7 @@ def refuse_repeats(schema: Schema, parts: Sequence[Raw], *, is_numbered: bool = 
     required = [column for column in schema.columns if column.required]
     name_columns = [column for column in required if column.kind is Kind.TEXT]
     if suspects and all(_share_a_name(column, suspects) for column in name_columns):
-        for earlier, later in _likely_pairs(required, suspects):
+        for earlier, later in _likely_pairs(required, suspects, with_zero_mw=False):
             _refuse_pair(schema, earlier, later, time_name, is_numbered)
         _refuse_versions(schema, suspects)
 
@@ -145,7 +152,7 @@ def _share_a_name(column: Column, parts: Sequence[Raw]) -> bool:
     return False
 
 
-def _likely_pairs(columns: Sequence[Column], parts: Sequence[Raw]) -> Iterator[tuple[Raw, Raw]]:
+def _likely_pairs(columns: Sequence[Column], parts: Sequence[Raw], *, with_zero_mw: bool) -> Iterator[tuple[Raw, Raw]]:
     """Pairs of parts, each cut down to the rows that agree with some other row in `columns`."""
     hashes_by_part = [row_hashes(part.frame, columns) for part in parts]
     ordered = np.sort(np.concatenate(hashes_by_part))
@@ -156,8 +163,9 @@ def _likely_pairs(columns: Sequence[Column], parts: Sequence[Raw]) -> Iterator[t
     earlier_parts: list[tuple[Raw, pl.Series]] = []
     all_earlier_hashes = pl.Series(dtype=pl.UInt64)
     for part, hashes in zip(parts, map(pl.Series, hashes_by_part), strict=True):
-        # A row of 0 MW is paid nothing, however often it is given.
-        is_suspect = hashes.is_in(repeated_hashes) & part.frame["mw"].ne_missing(0)
+        is_suspect = hashes.is_in(repeated_hashes)
+        if not with_zero_mw:  # such a row is paid nothing, however often it is given
+            is_suspect &= part.frame["mw"].ne_missing(0)
         suspects = part.filter(is_suspect)
         suspect_hashes = hashes.filter(is_suspect).unique()
         if all_earlier_hashes.is_in(suspect_hashes.implode()).any():
@@ -171,11 +179,14 @@ def _likely_pairs(columns: Sequence[Column], parts: Sequence[Raw]) -> Iterator[t
 def _refuse_pair(schema: Schema, earlier: Raw, later: Raw, time_name: str, is_numbered: bool) -> None:
     """Refuses a row of `later` that `earlier` has too.
 
-    Columns that only one has tell nothing. Nor do those that pass through, such as a download's date, but for an id.
+    Columns that only one has tell nothing. Nor do those that pass through, but for a product or the row's own id.
     """
+    products = product_columns(earlier.frame, later.frame)
+    if not products and versions.are_of_other_products(earlier.name, later.name):
+        return
     columns = [column for column in schema.columns if column.name in earlier.frame and column.name in later.frame]
-    ids = [Column(name, Kind.TEXT, "") for name in _ids(earlier, schema) if name in later.frame]
-    earlier_hashes, later_hashes = (row_hashes(part.frame, columns + ids) for part in (earlier, later))
+    columns += _ids(schema, earlier.frame, later.frame) + products
+    earlier_hashes, later_hashes = (row_hashes(part.frame, columns) for part in (earlier, later))
     copies = np.flatnonzero(np.isin(later_hashes, earlier_hashes))
     if not len(copies):
         return
@@ -198,25 +209,51 @@ def _refuse_versions(schema: Schema, parts: Sequence[Raw]) -> None:
     `july (1).csv` with other MW for a resource and hour of `july.csv` is a revision, and not a second award.
     """
     identity = [column for column in schema.columns if column.required and column.kind in IDENTIFYING_KINDS]
-    by_original_name: dict[str, list[Raw]] = {}
-    for part in parts:
-        by_original_name.setdefault(_COPY_MARK.sub("", part.name), []).append(part)
-    for namesakes in by_original_name.values():
-        hashes = [row_hashes(part.frame, identity) for part in namesakes] if len(namesakes) > 1 else []
-        for one, other in combinations(range(len(hashes)), 2):
-            if np.isin(hashes[one], hashes[other]).any():
-                raise InputError(
-                    f"{namesakes[one].name} and {namesakes[other].name} seem to be two versions of one file, since "
-                    f"they have rows for the same {', '.join(column.name for column in identity)}. "
-                    "Keep the right one; or, if both are meant, name them apart."
-                )
+    if not versions.may_hold_versions([part.name for part in parts]):
+        return
+    for earlier, later in _likely_pairs(identity, parts, with_zero_mw=True):
+        columns = identity + product_columns(earlier.frame, later.frame)
+        if not versions.are_marked_as_versions(earlier.name, later.name):
+            if not versions.is_one_an_extension(earlier.name, later.name):
+                continue
+            columns += _ids(schema, earlier.frame, later.frame)  # with ids of its own, it may well be a sequel
+        if np.isin(row_hashes(later.frame, columns), row_hashes(earlier.frame, columns)).any():
+            raise InputError(
+                f"{earlier.name} and {later.name} seem to be two versions of one file, since they have rows for the "
+                f"same {', '.join(column.name for column in identity)}. "
+                f"Move the wrong one out of {schema.name}; or, if both are meant, put their rows in one file."
+            )
 
 
-def _ids(part: Raw, schema: Schema) -> list[str]:
-    """The columns that pass through and are named like an id."""
-    declared = set(map(header_key, schema.names))
-    extra = [name for name in part.frame.columns if header_key(name) not in declared]
-    return [name for name in extra if _ID.search(name) and not part.frame[name].dtype.is_nested()]
+def _ids(schema: Schema, one: pl.DataFrame, other: pl.DataFrame) -> list[Column]:
+    """The columns of both frames that pass through and give a row's own id, such as `offer_id` or `Award ID`."""
+    names = [name for name in _filled_in_both(one, other) if name not in schema.names and _is_own_id(name)]
+    return [Column(name, Kind.TEXT, "") for name in names]
+
+
+def _is_own_id(name: str) -> bool:
+    words = words_of(name)
+    if header_key(name) in {"id", *(f"{thing}id" for thing in _THINGS_WITH_IDS)}:
+        return True
+    return len(words) > 1 and words[-1] == "id" and words[-2] in _THINGS_WITH_IDS
+
+
+def product_columns(one: pl.DataFrame, other: pl.DataFrame) -> list[Column]:
+    """The columns of both frames that give a row's product, such as RRSPFR, however each of them spells it."""
+    columns = []
+    for name in _filled_in_both(one, other):
+        if _PRODUCT_KEY.fullmatch(header_key(name)):
+            products = [*one[name].cast(pl.String).unique(), *other[name].cast(pl.String).unique()]
+            keys = [squash(product or "") for product in products]
+            columns.append(Column(name, Kind.TEXT, "", spellings={key: key.removeprefix("rrs") for key in keys}))
+    return columns
+
+
+def _filled_in_both(one: pl.DataFrame, other: pl.DataFrame) -> list[str]:
+    def is_filled(cells: pl.Series) -> bool:
+        return cells.null_count() < len(cells) and not cells.dtype.is_nested()
+
+    return [name for name in one.columns if name in other and is_filled(one[name]) and is_filled(other[name])]
 
 
 def _cell_hashes(cells: pl.Series, column: Column) -> pl.Series:

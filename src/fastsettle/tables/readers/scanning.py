@@ -19,6 +19,7 @@ from fastsettle.tables.readers.raw import raw_of, scan_raw
 from fastsettle.tables.readers.stored import scan_stored
 from fastsettle.tables.schema import CONTRACT_PERIOD, HOUR, HOUR_TYPE, STEPS_PER_HOUR, ZONE, Kind, Schema
 from fastsettle.tables.standard import TYPES, standard
+from fastsettle.tables.units import falls_within_an_hour, interval_columns
 
 BATCH_ROWS = 2_000_000
 
@@ -38,7 +39,7 @@ def scan_part(part: Part, schema: Schema, *, alone: bool) -> pl.LazyFrame:
         stored = _with_tidy_columns(stored, part, schema)
         types = stored.collect_schema()
         match = matched(schema, types.names(), part.name)
-        columns = _expressions(types, schema, match)
+        columns = None if _needs_checking(stored, types, match) else _expressions(types, schema, match)
         if columns is not None:
             return _without_empty_rows(stored).select(columns)
         height = stored.select(pl.len()).collect().item()
@@ -93,9 +94,17 @@ def _times_in_other_zone(types: pl.Schema, time_name: str) -> list[str]:
     ]
 
 
+def _needs_checking(stored: pl.LazyFrame, types: pl.Schema, match: Match) -> bool:
+    """Whether columns beside the table's own have to be looked at. Times that bound whole hours pass at once."""
+    bounds = [name for name in interval_columns(match.stating) if isinstance(types[name], pl.Datetime)]
+    if match.near_misses or len(bounds) < len(match.stating):
+        return True
+    return any(stored.select(falls_within_an_hour(pl.col(name)).any()).collect().item() for name in bounds)
+
+
 def _expressions(types: pl.Schema, schema: Schema, match: Match) -> list[pl.Expr] | None:
     """The standard columns, or None if one of them has to be parsed."""
-    if ENDING in match.time or DAY in match.time or match.stating:
+    if ENDING in match.time or DAY in match.time:
         return None
     columns = {own_name: _named(own_name) for own_name in match.others if schema.passes_through}
     for name, own_name in match.declared.items():
