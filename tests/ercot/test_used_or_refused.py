@@ -165,3 +165,61 @@ def test_file_that_may_hold_more_of_the_input_is_refused(tmp_path, name, content
     (tmp_path / name).write_text(content)
     with pytest.raises(InputError, match=f"{name} .*{message}"):
         read_ercot(tmp_path)
+
+
+DAY_OF_AWARDS = "Delivery Date,Hour Ending,QSE,Resource Name,RegUp Awarded,RegUp MCPC\n01/30/2025,18,A,U,10,5\n"
+NEXT_HOUR = DAY_OF_AWARDS.replace(",18,", ",19,")
+PRICE = "DeliveryDate,HourEnding,AncillaryType,MCPC,{}\n01/30/2025,18:00,REGUP,{},{}\n"
+
+
+def paid_with(folder, name, content):
+    (folder / "a.csv").write_text(DAY_OF_AWARDS)
+    (folder / name).write_text(content)
+    return -fs.settle(fs.Case(fs.AncillaryRules(), **read_ercot(folder))).statement["payment"].sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "payment"),
+    [
+        ("part-00001", NEXT_HOUR, 100),
+        ("a.csv.bak", NEXT_HOUR, 50),
+        ("c.csv", "DeliveryDate,DeliveryHour,ASType,Original MCPC,Corrected MCPC\n01/30/2025,18,REGUP,5,7\n", 70),
+        ("c.csv", PRICE.format("Corrected MCPC", 5, 7), 70),
+        ("rt.csv", PRICE.format("Interval", 0.02, 1), 50),
+        ("rt.csv", PRICE.format("MarketType", 0.02, "RTM"), 50),
+        ("log.txt", "2025-01-30,downloaded,3,ok\n", 50),
+        ("log.txt", "2025-01-30 10:23:11,INFO,3,1024\n", 50),
+    ],
+    ids=lambda value: str(value)[-24:],
+)
+def test_a_file_among_downloads_counts_by_what_it_holds(tmp_path, name, content, payment):
+    assert paid_with(tmp_path, name, content) == payment
+
+
+@pytest.mark.parametrize(("column", "value"), [("Interval", 18), ("Interval", "hourly"), ("MarketType", "DAM")])
+def test_a_day_ahead_price_may_say_its_interval_or_market(column, value):
+    assert read_ercot(pl.read_csv(io.StringIO(PRICE.format(column, 5, value))))["prices"]["price"].item() == 5
+
+
+def test_a_report_in_another_zone_and_a_split_one_with_no_suffix_are_refused(tmp_path):
+    with pytest.raises(InputError, match="source_timezone is 'UTC'"):
+        read_ercot(pl.read_csv(io.StringIO(PRICE.format("source_timezone", 5, "UTC"))))
+    with pytest.raises(InputError, match="xab starts with a row of data"):
+        paid_with(tmp_path, "xab", NEXT_HOUR.splitlines()[1])
+
+
+def test_a_used_stream_is_refused_beside_another_source():
+    stream = pl.read_csv(io.StringIO(DAY_OF_AWARDS)).to_arrow().to_reader()
+    assert read_ercot(stream)["awards"].height == 1
+    with pytest.raises(InputError, match="stream that had no rows"):
+        read_ercot(stream, pl.read_csv(io.StringIO(NEXT_HOUR)))
+
+
+def test_a_folder_supplies_the_qse_of_its_awards_and_not_of_its_prices(tmp_path):
+    folder = tmp_path / "QSE=QSE_A"
+    folder.mkdir()
+    pl.read_csv(io.StringIO(DAY_OF_AWARDS)).drop("QSE", "RegUp MCPC").write_parquet(folder / "a.parquet")
+    (folder / "prices.csv").write_text(PRICE.format("note", 5, "x"))
+    for given in tmp_path, folder, list(folder.iterdir()):
+        statement = fs.settle(fs.Case(fs.AncillaryRules(), **read_ercot(given))).statement
+        assert statement.select("qse", "payment").rows() == [("QSE_A", -50)]

@@ -1,11 +1,14 @@
 """Clearing prices by year (NP4-181-ER) and by day (NP4-188-CD), and their corrections (NP4-196-M)."""
 
+import re
+
 import polars as pl
 
 from fastsettle.ercot import parts
 from fastsettle.ercot.columns import CORRECTED, INDEX_COLUMN, PUBLISHED, SERVICE, Header, Mark, has_any, is_hourly
 from fastsettle.ercot.parts import Parts
 from fastsettle.ercot.products import PRODUCT_SPELLINGS, WHOLE_SERVICE_SPELLINGS, service_of_product
+from fastsettle.ercot.real_time import check_hourly_prices
 from fastsettle.ercot.sheet import Report, Sheet
 from fastsettle.ercot.times import AnotherReportError
 from fastsettle.tables.faults import refuse
@@ -15,6 +18,8 @@ ANY_OTHER_COLUMN = f"(?!({INDEX_COLUMN}|market|{'|'.join(PUBLISHED)})$).*"
 
 _AUCTION = ("hour", "service")
 _DAY_AHEAD = ("da", "dam", "dayahead", "ercot")  # how a column `Market` starts, where it names no other market
+_CORRECTED_PRICE = re.compile(r"(?:corrected|revised)(?:mcpc|price)|(?:mcpc|price)(?:corrected|revised)")
+_ORIGINAL_PRICES = ("mcpcoriginal", "originalmcpc", "priceoriginal", "originalprice", "mcpc")
 _BLANK_HOURS = "Hours with no price at all were left out on: {}."
 
 
@@ -47,6 +52,7 @@ def has_a_column_for_each_service(header: Header) -> bool:
 def _checked_prices(sheet: Sheet, rows: pl.DataFrame) -> Parts:
     if sheet.has("market"):
         _check_market(sheet)
+    check_hourly_prices(sheet)
     sheet.notes.add_days(_BLANK_HOURS, sheet.hours.to_frame("hour").join(rows, on="hour", how="anti"))
     return {parts.PRICES: price_rows(rows)}
 
@@ -61,15 +67,23 @@ def _check_market(sheet: Sheet) -> None:
     refuse(sheet.raw, sheet.column("market"), is_other, "but only the day-ahead market's prices settle it")
 
 
+def _is_of_corrections(header: Header) -> bool:
+    """Whether a header has a corrected MCPC. A corrected price is one only beside a service: others are of energy."""
+    keys = [key for key in header if _CORRECTED_PRICE.fullmatch(key)]
+    return any("mcpc" in key for key in keys) or (bool(keys) and has_any(header, *SERVICE))
+
+
 def _read_corrections(sheet: Sheet) -> Parts:
-    price = sheet.numbers("mcpccorrected")
-    refuse(sheet.raw, sheet.column("mcpccorrected"), price.is_null(), "but a correction needs its price")
+    check_hourly_prices(sheet)
+    corrected_keys = [match[0] for match in sheet.matching(_CORRECTED_PRICE.pattern)]
+    price = sheet.numbers(*corrected_keys)
+    refuse(sheet.raw, sheet.column(*corrected_keys), price.is_null(), "but a correction needs its price")
     rows = pl.DataFrame(
         {
             "hour": sheet.hours,
             "product": sheet.products(*SERVICE, spellings=WHOLE_SERVICE_SPELLINGS),
             "price": price,
-            "original": sheet.numbers("mcpcoriginal"),
+            "original": sheet.numbers(*_ORIGINAL_PRICES),
             "corrected_at": sheet.optional_times(*CORRECTED),
         }
     )
@@ -92,7 +106,7 @@ def corrected(prices: pl.DataFrame | None, corrections: pl.DataFrame) -> pl.Data
 REPORTS = (
     Report(
         name="price corrections",
-        matches=lambda header: "mcpccorrected" in header,
+        matches=_is_of_corrections,
         read=_read_corrections,
         marks={Mark.PUBLICATION},
     ),

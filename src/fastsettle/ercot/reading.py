@@ -1,19 +1,21 @@
 """ERCOT's own reports, in any mix of years and layouts, as the tables of a case."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
 
-from fastsettle.ercot import ers_results, load, parts, unread
+from fastsettle.ercot import ers_results, folders, load, parts, unread
 from fastsettle.ercot.assembly import assemble
 from fastsettle.ercot.disclosure import RESOURCE_DATA
 from fastsettle.ercot.notes import Notes
 from fastsettle.ercot.pages import PageJoiner
 from fastsettle.ercot.pieces import pieces
 from fastsettle.ercot.prices import corrected
+from fastsettle.ercot.real_time import check_not_real_time
 from fastsettle.ercot.replies import Reply, is_json, is_reply, replies_in, reply_of
 from fastsettle.ercot.reports import KNOWN_COLUMNS, number_types, recognise
 from fastsettle.ercot.resources import read_details
@@ -21,7 +23,8 @@ from fastsettle.ercot.sheet import Report, Sheet
 from fastsettle.ercot.spool import ReportSpool
 from fastsettle.ercot.times import AnotherReportError
 from fastsettle.errors import InputError, listing
-from fastsettle.tables.readers.members import Member, members
+from fastsettle.tables.readers.frames import held_if_stream, is_frame
+from fastsettle.tables.readers.members import Member, members, tables_in_disguise
 from fastsettle.tables.readers.raw import Raw, peek, raw_of
 
 _FILES = pl.Schema({"file": pl.String, "report": pl.String})
@@ -72,13 +75,25 @@ def named_sources(sources: object, name: str = "frame") -> Iterator[tuple[str, o
     if isinstance(sources, Mapping) and not is_reply(sources):
         for key, source in sources.items():
             yield from named_sources(source, f"{name} {key}")
-    elif isinstance(sources, list | tuple | Iterator):
+    elif isinstance(sources, list | tuple | Iterator) and not is_frame(sources):
         for number, source in enumerate(sources, 1):
             yield from named_sources(source, f"{name} {number}")
     elif isinstance(sources, str | PathLike):
         yield str(sources), sources
     else:
         yield name, sources
+
+
+def _reports_in_disguise(file: Member) -> list[Member]:
+    """The reports in a file that is not named like a table, such as `part-00001`, with a header or without."""
+    reports = []
+    for table in tables_in_disguise(file) if unread.may_be_report(file) else []:
+        with suppress(InputError):  # then it is no table
+            header = peek(table, KNOWN_COLUMNS)
+            header += folders.report_folder_columns(table, header)
+            if recognise(header) or unread.starts_with_data(header):
+                reports.append(table)
+    return reports
 
 
 class Reading:
@@ -120,7 +135,7 @@ class Reading:
         elif isinstance(source, Mapping):
             self._add_reply(reply_of(source, name))
         else:
-            raw = raw_of(source, name, KNOWN_COLUMNS)
+            raw = raw_of(held_if_stream(source, name), name, KNOWN_COLUMNS)
             self._add_file(name, raw.frame.columns, [raw])
         has_report = any(self._report_names[files_before:])
         self._notes.add(_PASSED_OVER, [] if has_report else [name])
@@ -181,8 +196,14 @@ class Reading:
             unread.check_not_packed(member)
             if report := recognise(unread.xml_header(member)):
                 self._xml_files.setdefault(report.name, member.name)
+            if tables := _reports_in_disguise(member):
+                for table in tables:
+                    self._add_member(table)
+                return
         header = peek(member, KNOWN_COLUMNS)
-        self._add_file(member.name, header, pieces(member, KNOWN_COLUMNS, number_types(header)))
+        from_folders = folders.report_folder_columns(member, header) if header else {}
+        raws = pieces(member, KNOWN_COLUMNS, number_types(header))
+        self._add_file(member.name, [*header, *from_folders], folders.with_columns(raws, from_folders))
 
     def _add_reply(self, reply: Reply) -> None:
         self._add_file(reply.name, reply.header, self._whole_answer(reply))
@@ -222,6 +243,8 @@ class Reading:
         return True
 
     def _add_rows(self, sheet: Sheet, report: Report) -> None:
+        if report not in load.REPORTS:  # load is metered in real time
+            check_not_real_time(sheet)
         sheet_parts = report.read(sheet)
         if self._with_details and report is RESOURCE_DATA:
             sheet_parts |= read_details(sheet)

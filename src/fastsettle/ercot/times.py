@@ -14,6 +14,7 @@ from fastsettle.tables.header import header_key
 from fastsettle.tables.hours import hours, hours_ending
 from fastsettle.tables.readers.raw import Raw
 from fastsettle.tables.schema import HOUR_TYPE, ZONE, squash
+from fastsettle.tables.zones import columns_with_zones, is_zone_of_the_times
 
 _HOUR_S = 3600
 _SHORTEST_HOUR_S = _HOUR_S - 60  # some write the end of an hour as 15:59
@@ -22,7 +23,7 @@ _NOVEMBER = 11
 _SUNDAY = 7  # as Polars numbers the days of the week
 _IDENTITY = (*columns.RESOURCE, *columns.QSE, *columns.SERVICE, "offerid", *columns.PUBLISHED, *columns.CORRECTED)
 _CENTRAL = ("americachicago", "uscentral", "central", "centraltime", "cpt", "ct")
-_CENTRAL_BY_OFFSET = {"cst": 0, "cdt": 1}  # hours of daylight saving
+_CENTRAL_BY_OFFSET = {"cst": 0, "centralstandardtime": 0, "cdt": 1, "centraldaylighttime": 1}  # hours saved
 _A_TIME = "a time such as 2025-01-30 13:00"
 _HOUR_25 = (
     "Hour 25 was read as the repeated hour ending 2, and not as the day's last hour, on: {}. "
@@ -66,10 +67,15 @@ def row_hours(raw: Raw, names: Mapping[str, str], notes: Notes) -> pl.Series:
     else:
         starts = hours_ending(raw, None, time_column, flag_column, by_order=True)
     refuse(raw, time_column, starts.is_null(), "but every row needs its date and hour")
-    zone_column = first_of(*columns.TIME_ZONES)
-    if zone_column and not _is_utc(time_column):
-        _check_central(raw, zone_column, time_column, starts)
+    if not _is_utc(time_column):
+        for zone_column in filter(_states_ercots_zone, columns_with_zones(raw.frame)):
+            _check_central(raw, zone_column, time_column, starts)
     return starts
+
+
+def _states_ercots_zone(column: str) -> bool:
+    """Whether a column names the zone of the report's times. One of offsets is applied as in any table."""
+    return is_zone_of_the_times(column) and not header_key(column).endswith("offset")
 
 
 def _interval_starts(raw: Raw, column: str, flag_column: str | None, identity: list[str]) -> pl.Series:
