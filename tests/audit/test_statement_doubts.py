@@ -147,7 +147,7 @@ def test_last_row_of_totals_is_left_out_of_a_frame_too(loaded):
 
 
 def test_total_of_qses_is_no_qse_but_total_power_is():
-    result = given_awards("ers", ("Total Power", 2, 1, {"not_a_total": True}), ("A", 1, 1), ("B", 1, 1)).settle()
+    result = given_awards("ers", ("Total Power", 2, 1), ("A", 1, 1), ("B", 1, 1)).settle()
     statement = pl.DataFrame(PERIOD | {"qse": ["Total Power", "A", "B", "All"], "ERSPAMT": [-200, -100, -100, -400]})
     assert fs.reconcile(result, statement).lines["status"].to_list() == ["agrees"] * 3
 

@@ -16,7 +16,21 @@ from tests.tables.reading import checked, saved, workbook
 pytestmark = pytest.mark.filterwarnings("error")
 START = datetime(2024, 7, 1, 15)
 AUCTION = {"hour": START, "service": "rrs"}
-LABELS = ["All", "Subtotal", "Grand Total", "QSE_A Total", "ERCOT", "System", "Sum of MW", "Итого", "合计", "Yhteensä"]
+LABELS = [
+    "All",
+    "Subtotal",
+    "Grand Total",
+    "QSE_A Total",
+    "ERCOT",
+    "System",
+    "Sum of MW",
+    "Итого",
+    "合计",
+    "Yhteensä",
+    "QSE_A_TOTAL",
+    "Total RRS",
+    "TTL",
+]
 
 
 def load(*hours):
@@ -111,13 +125,19 @@ def test_a_sum_is_found_in_a_long_table_in_any_order(label, order):
         [{"QSE_A": 100, "Total Power": 100}],
         [{"QSE_A": 100, "QSE_B": 300, "Total Power": 400}, {"QSE_A": 100, "QSE_B": 300, "Total Power": 350}],
         [{"QSE_A": 100, "ERCOT": 900}],
+        [{"QSE_A": 100, "QSE_B": 300, "Total Power": 400}],
+        [{"QSE_A": 100, "QSE_B": 200, "OTHER": 300}],
+        [{"NRG": 100, "CPS": 200, "Vistra": 300}],
     ],
 )
 def test_real_qses_that_may_add_up_by_chance_are_kept(hours):
     assert checked(load(*hours), "load", "ancillary").height == sum(map(len, hours))
 
 
-@pytest.mark.parametrize("names", [("UNIT_1", "UNIT_2", "UNIT_3"), ("MILL", "KILN", "PUMPS"), ("R1", "R1", "SUM_1")])
+@pytest.mark.parametrize(
+    "names",
+    [("UNIT_1", "UNIT_2", "UNIT_3"), ("MILL", "KILN", "PUMPS"), ("R1", "R1", "SUM_1"), ("GEN1", "GEN2", "BESS")],
+)
 def test_real_resources_of_4_6_and_10_mw_are_paid(names):
     rows = [("QSE_A", name, mw) for name, mw in zip(names, (4, 6, 10), strict=True)]
     assert fs.settle(case(awards=awards(*rows))).statement["payment"].to_list() == [-100]
@@ -174,3 +194,45 @@ def test_a_last_row_that_only_starts_like_a_total_is_data(tmp_path):
     text = "hour,qse,mwh,note\n2024-07-01 15:00,A,1,x\n2024-07-01 15:00,B,3,x\n2024-07-01 15:00,Total Power,4,\n"
     frame = checked(saved(tmp_path, text.replace(",A,", ",Alfa,")), "load", "ancillary")
     assert frame["qse"].to_list() == ["Alfa", "B", "Total Power"]
+
+
+@pytest.mark.parametrize(
+    ("columns", "rows"),
+    [
+        ("mw,hours_available", ["11,8", "7,12", "5,all"]),
+        ("mw,zone", ["10,North", "20,South", "30,All"]),
+        ("mw,price,hours", ["50,2,all", "40,3,all", "17,5,all"]),
+    ],
+)
+def test_a_last_row_with_a_name_of_its_own_is_data_whatever_its_other_cells_say(tmp_path, columns, rows):
+    lines = [f"2024-07-01 15:00,rrs,A,U{number},{row}" for number, row in enumerate(rows)]
+    path = saved(tmp_path, "\n".join([f"hour,service,qse,resource,{columns}", *lines]))
+    assert checked(path, "awards", "ancillary")["resource"].to_list() == ["U0", "U1", "U2"]
+
+
+@pytest.mark.parametrize(
+    ("table", "columns"), [("awards", {"qse": "A", "resource": "U", "mw": [10, 4, 6]}), ("totals", {"payment": -1})]
+)
+def test_a_total_of_service_types_is_refused(table, columns):
+    key = {"contract_period": "2025-06", "time_period": "TP1", "service_type": ["Total", "ERS-10", "ERS-30"]}
+    with pytest.raises(InputError, match=r"row 1: .*'Total'.* total of the other service types"):
+        checked(pl.DataFrame(key | columns), table, "ers")
+
+
+def test_a_total_of_settlement_points_is_refused_but_not_a_hub_that_equals_its_zones():
+    bids = pl.DataFrame({"hour": START, "qse": "L", "settlement_point": ["Total", "LZ_1", "LZ_2"], "mw": [10, 4, 6]})
+    bids = bids.with_columns(price=100)
+    refused(bids, "Total", "energy_bids", "dam")
+    hub = bids.with_columns(pl.col("settlement_point").replace("Total", "Hub"))
+    assert checked(hub, "energy_bids", "dam").height == 3
+
+
+def test_a_draw_whose_rows_add_up_by_chance_settles_to_its_amounts():
+    rows = awards(("A", "UNIT_1", 10), ("A", "UNIT_2", 20), ("A", "Battery", 30), ("A", "UNIT_3", 7))
+    simulation = fs.simulate(case(awards=rows), fs.Risk(outage_rate=0.3), draws=60, seed=1)
+    chance_sums = 0
+    for draw, net in simulation.draws.select("draw", "net").collect().rows():
+        drawn = simulation.case(draw)
+        chance_sums += "not_a_total" in drawn.table("awards").columns
+        assert fs.settle(drawn).statement["net"].item() == net
+    assert 0 < chance_sums < 60

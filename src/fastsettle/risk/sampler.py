@@ -7,13 +7,17 @@ import numpy as np
 import polars as pl
 
 from fastsettle.case import Case, sources_of
-from fastsettle.errors import InputError, warn
+from fastsettle.errors import InputError, held_warnings, warn
 from fastsettle.markets.registry import get_market
 from fastsettle.markets.simulation.random_numbers import SeedText, lognormal, normals, random_bits, streams
 from fastsettle.markets.simulation.shocks import FACTOR_AXES, Shocks
 from fastsettle.risk.parameters import Risk
 from fastsettle.risk.user_factors import UserFactor, refuse_inapplicable, scenario_factors
+from fastsettle.tables.checks import check
 from fastsettle.tables.codes import name_bits
+from fastsettle.tables.schema import NOT_A_TOTAL, Schema
+from fastsettle.tables.source import Source
+from fastsettle.tables.sums import SumError
 from fastsettle_kernels.risk.streams import chance_threshold, happens
 from fastsettle_kernels.types import F64, I64, U64
 
@@ -101,7 +105,10 @@ class Sampler:
     def case(self, shocks: Shocks) -> Case:
         """The first of the draws, as an ordinary case."""
         rules, tables = self.model.drawn_inputs(shocks)
-        return Case(rules, risk=None, **tables)
+        market = get_market(rules.market)
+        return Case(
+            rules, risk=None, **{name: _vouched_for(rows, market.schema(name)) for name, rows in tables.items()}
+        )
 
     def _streams_by_risk(self) -> dict[str, U64]:
         """For each risk that is on, a stream for each column of its factor."""
@@ -174,3 +181,17 @@ def _multiplied(factors: Iterable[tuple[str, F64]]) -> dict[str, F64]:
         for name in moved:
             products[name] = products[name] * values if name in products else values
     return products
+
+
+def _vouched_for(drawn: pl.DataFrame, schema: Schema) -> pl.DataFrame:
+    """A drawn row may add up others by chance. It is no total, since it was none in the case that it is drawn from."""
+    if NOT_A_TOTAL not in schema.columns:
+        return drawn
+    try:
+        with held_warnings():
+            check(Source.of(drawn, schema).read())
+    except SumError:
+        return drawn.with_columns(pl.lit(True).alias(NOT_A_TOTAL.name))
+    except InputError:  # settling the case reports it
+        pass
+    return drawn

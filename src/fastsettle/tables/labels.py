@@ -20,11 +20,31 @@ _TOTAL_WORDS = frozenset(
     "gesamtergebnis insgesamt summe zwischensumme somme suma soma somma summa razem toplam итого всего "
     "合计 总计 小计 合計 総計 小計 합계".split()
 )
-_WHOLE_WORDS = frozenset({"overall", "ercot", "system", "market", "aggregate", "combined", "portfolio"})
+_WHOLE_WORDS = frozenset(
+    {
+        "overall",
+        "ercot",
+        "system",
+        "market",
+        "aggregate",
+        "combined",
+        "portfolio",
+        "both",
+        "together",
+        "everyone",
+        "everything",
+        "summary",
+        "tot",
+        "ttl",
+    }
+)
 _ALL = "all"
 _FILLERS = frozenset(
     "grand sub sous general net of for the wide load mw mwh amount qse qses resource resources unit units "  # noqa: SIM905
-    "awards offers rows hour hours hourly he day daily".split()
+    "awards offers rows hour hours hourly he day daily rrs ecrs reg up down regup regdn non spin nspin ers".split()
+)
+_FIRM_WORDS = frozenset(
+    "power energy energies electric gas solar wind retail trading utilities inc llc lp ltd co corp company".split()  # noqa: SIM905
 )
 _WORD = re.compile(r"[^\W_]+")
 # Polars ignores the case of ASCII letters only.
@@ -53,8 +73,14 @@ def label_of(name: str, qses: Collection[str] = ()) -> Label:
         return Label.TOTAL
     key_words = set(words) - _FILLERS
     if not key_words or not key_words <= {_ALL, *_TOTAL_WORDS, *_WHOLE_WORDS}:
-        return Label.NONE
+        return Label.WHOLE if words[-1] in _TOTAL_WORDS else Label.NONE  # `QSE_A_TOTAL` may also be an id
     return Label.WHOLE if key_words <= _WHOLE_WORDS else Label.TOTAL
+
+
+def is_a_firms_name(name: str) -> bool:
+    """Whether a phrase ends as the name of a company does, such as `Total Power`."""
+    words = _WORD.findall(name.lower())
+    return len(words) > 1 and words[-1] in _FIRM_WORDS
 
 
 def starts_like_a_total(text: str) -> bool:

@@ -14,15 +14,16 @@ from numpy.typing import NDArray
 
 from fastsettle.errors import FAULTS_SHOWN, InputError, refusal
 from fastsettle.tables.codes import Coded
-from fastsettle.tables.labels import Label, label_of, may_be_labels
+from fastsettle.tables.labels import Label, is_a_firms_name, label_of, may_be_labels
 from fastsettle.tables.runs import Codes, Runs, expanded, values_at
 from fastsettle.tables.schema import HOUR, INTERVALS_PER_HOUR, NOT_A_TOTAL
 from fastsettle.tables.table import Table
-from fastsettle.tables.values import step_times
+from fastsettle.tables.values import faults_in, step_times
 from fastsettle_kernels.types import F64, I64, Flags
 
 QUANTITIES = ("mw", "mwh", "lrs", "hsl_mw")  # the first that a table has is the one that would be added up
 _PARTIES = ("qse", "resource", "name")
+_PLACES = ("settlement_point",)  # only a label is doubted here, since a hub's MW may well be those of its zones
 _TIMES = ("interval", "hour", "contract_period", "time_period")
 _SERVICES = ("service", "service_type")
 _AUCTION = (*_TIMES, *_SERVICES)
@@ -36,6 +37,10 @@ _UNLIKELY = 1e-3  # a coincidence that fewer than this share of such tables woul
 _SUMS_AMONG_NAMESAKES = 3  # a name that starts like another must be this many different sums to be doubted
 _STEM_LETTERS = 3  # names that share this many first letters start alike
 _MAX_GROUPS_PER_ROW = 8  # beyond this, groups are numbered anew, since `np.bincount` takes memory for each number
+
+
+class SumError(InputError):
+    """Some rows seem to add up others."""
 
 
 @dataclass(frozen=True)
@@ -59,11 +64,14 @@ class _Party:
 
 def refuse_sums(table: Table, arrays: Mapping[str, Any], texts: Mapping[str, Coded]) -> None:
     """Raises an error for rows that seem to be sums. `arrays` and `texts` are those of the checked table."""
+    if "service_type" in texts:
+        _refuse_total_of_service_types(table, texts["service_type"])
     quantity = next((name for name in QUANTITIES if name in arrays), None)
     height = table.frame.height
     if NOT_A_TOTAL not in table.schema.columns or quantity is None or height < 2:
         return
-    parties = [_party(column, texts) for column in _PARTIES if column in texts]
+    parties = [_party(column, texts) for column in (*_PARTIES, *_PLACES) if column in texts]
+    parties = [party for party in parties if party.labels or party.column not in _PLACES]
     if height > SAMPLE_ROWS and not any(party.labels for party in parties):
         auction = [arrays[name] for name in _AUCTION if name in arrays]
         sample = _rows(arrays, quantity, _sample(auction, height))
@@ -72,10 +80,20 @@ def refuse_sums(table: Table, arrays: Mapping[str, Any], texts: Mapping[str, Cod
     rows = _rows(arrays, quantity, sample=None)
     for party in parties:
         is_doubted = _labelled_sums(rows, party)
-        if not is_doubted.any():
+        if not is_doubted.any() and party.column not in _PLACES:
             is_doubted = _unlabelled_sums(rows, party, height)
         if is_doubted.any():
             raise _refusal_of_sums(table, quantity, rows, party, np.flatnonzero(is_doubted))
+
+
+def _refuse_total_of_service_types(table: Table, service_types: Coded) -> None:
+    """Beside other service types, `Total` is none of its own. This holds in `totals` and `performance` too."""
+    names = service_types.names
+    for code in may_be_labels(names) if len(names) > 1 else ():
+        if label_of(names[code]) is Label.TOTAL:
+            rows = np.flatnonzero(expanded(service_types.codes) == code)
+            cause = "which looks like a total of the other service types, and would count twice. Remove such rows"
+            raise refusal(faults_in(table, rows, "service_type", cause), len(rows))
 
 
 def _refusal_of_sums(table: Table, quantity: str, rows: _Rows, party: _Party, doubted_rows: I64) -> InputError:
@@ -87,7 +105,7 @@ def _refusal_of_sums(table: Table, quantity: str, rows: _Rows, party: _Party, do
             "looks like a total of other rows, which would count twice. "
             f"Remove it; or, if it is real, add a column {NOT_A_TOTAL.name} with Y in its rows."
         )
-    return refusal(faults, len(doubted_rows))
+    return SumError(*refusal(faults, len(doubted_rows)).args)
 
 
 def _party(column: str, texts: Mapping[str, Coded]) -> _Party:
@@ -106,7 +124,7 @@ def _rows(arrays: Mapping[str, Any], quantity: str, sample: I64 | None) -> _Rows
     return _Rows(
         quantity=values,
         auction={name: column(name) for name in _AUCTION if name in arrays},
-        parties={name: column(name) for name in _PARTIES if name in arrays},
+        parties={name: column(name) for name in (*_PARTIES, *_PLACES) if name in arrays},
         is_vouched_for=column(NOT_A_TOTAL.name) if NOT_A_TOTAL.name in arrays else np.zeros(len(values), np.bool_),
     )
 
@@ -297,11 +315,11 @@ def _chances(groups: I64, quantity: F64, sums: I64) -> list[float]:
 
 
 def _is_a_word(name: str) -> bool:
-    """Whether a name is a word or a phrase, as a label is. `GEN_3`, `BIG_PUMP` and `C` are ids."""
+    """Whether a name is a word or a phrase, as a label is. `GEN_3`, `BESS` and `C` are ids."""
     if " " in name or not name.isascii():
-        return not name[-1].isdigit()
+        return not name[-1].isdigit() and not is_a_firms_name(name)
     has_digit = any(map(str.isdigit, name))
-    return len(name) > 2 and not has_digit and not (name.isupper() and "_" in name)
+    return len(name) > 2 and not has_digit and not name.isupper()
 
 
 def _stem(name: str) -> str:
@@ -311,7 +329,6 @@ def _stem(name: str) -> str:
 # What the names of one column often have in common.
 _TRAITS: tuple[Callable[[str], object], ...] = (
     _stem,
-    str.isupper,
     str.isascii,
     lambda name: "_" in name,
     lambda name: any(map(str.isdigit, name)),

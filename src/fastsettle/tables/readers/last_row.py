@@ -38,11 +38,17 @@ def _ends_in_totals(raw: Raw) -> bool:
     words = [cell for cell in last if _is_word(cell)]
     if words and not any(map(_may_say_total, words)):
         return False
-    has_gap = any(not cell and _is_word(above) for cell, above in zip(last, _cells(raw, -2), strict=True))
+    with_cell_above = list(zip(last, _cells(raw, -2), strict=True))
+    has_gap = any(not cell and _is_word(above) for cell, above in with_cell_above)
     if not words:
         return has_gap and _adds_up(raw, last)
+    # A total's own words are its labels. A row that brings a new name or time is data, whatever else it says.
+    new_words = [cell for cell, above in with_cell_above if _is_word(cell) and cell != above]
+    if not all(map(_may_say_total, new_words)) or not (new_words or has_gap):
+        return False
     if _has_label_where_no_name_belongs(raw, last):
-        return True
+        says_only_all = all(word.lower() == "all" for word in new_words)  # which may also mean all hours
+        return has_gap or not says_only_all or _adds_up(raw, last)
     labels = [word for word in words if label_of(word) is Label.TOTAL]
     has_only_labels = labels == words and any(label.lower() != "all" for label in labels)
     if has_only_labels and (has_gap or len(labels) > 1):
