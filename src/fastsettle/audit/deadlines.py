@@ -19,21 +19,23 @@ def deadlines(
 
     `posted` is the day on which the settlement really appeared. `holidays` takes the place of ERCOT's usual ones.
     """
-    last, settled = _day(last_day, "The last day"), None if posted is None else _day(posted, "The day posted")
-    if settled is not None and settled <= last:
-        raise InputError(f"A period that ends on {last} cannot have been settled on {settled}.")
+    end_day = _read_date(last_day, "The last day")
+    posted_day = None if posted is None else _read_date(posted, "The day posted")
+    if posted_day is not None and posted_day <= end_day:
+        raise InputError(f"A period that ends on {end_day} cannot have been settled on {posted_day}.")
     if isinstance(holidays, date | str):
         raise InputError(f"The holidays are {holidays!r}, but must be a list of dates.")
-    closed = None if holidays is None else [_day(day, "A holiday") for day in holidays]
-    found = get_market(str(market).strip().lower())
-    if found.deadlines is None:
-        raise InputError(f"The {found.name} market has no deadlines.")
-    return found.deadlines(last, settled, closed)
+    holiday_dates = None if holidays is None else [_read_date(day, "A holiday") for day in holidays]
+    named_market = get_market(str(market).strip().lower())
+    if named_market.deadlines is None:
+        raise InputError(f"The {named_market.name} market has no deadlines.")
+    return named_market.deadlines(end_day, posted_day, holiday_dates)
 
 
-def _day(given: object, what: str) -> date:
-    cells = pl.Series(what, [str(given)])
-    day: date | None = moments(cells, Raw(cells.to_frame(), what))["day"].item()
+def _read_date(value: object, label: str) -> date:
+    """Read a date as a table's cell is read, so that it may be spelled in the same ways."""
+    cells = pl.Series(label, [str(value)])
+    day: date | None = moments(cells, Raw(cells.to_frame(), label))["day"].item()
     if day is None:
-        raise InputError(f"{what} is {given!r}, but must be {A_DATE}.")
+        raise InputError(f"{label} is {value!r}, but must be {A_DATE}.")
     return day

@@ -26,55 +26,80 @@ def explain(result: ResultOrPath, qse: str | None = None, **auction: object) -> 
     """
     result = opened(result)
     market = get_market(result.market)
-    held = result.statement["qse"].to_list()
-    if qse is None and len(held) != 1:
-        raise InputError(f"Say which QSE to explain: {listing(held)}.")
-    name = held[0] if qse is None else known_qse(qse, held)
-    chosen = {key: value for key, value in auction.items() if value is not None}
-    within = {key: str(chosen.pop(key)).strip() for key in market.amount_key if key in chosen and key not in market.key}
-    found = _auction(result, market, chosen)
-    row = found.row(0, named=True)
-    amounts, awards = (_rows(result, table, {key: row[key] for key in market.key}) for table in ("amounts", "awards"))
-    for key, value in within.items():
-        if value not in (known := amounts[key].unique(maintain_order=True).drop_nulls().to_list()):
-            raise unknown(f"{key} of this auction:", value, known)
-    own, offers = (
-        table.filter(qse=name, **{key: within[key] for key in within if key in table.columns}).rows(named=True)
-        for table in (amounts, awards)
-    )
-    day = found.select(market.time.operating_day).item()
-    account = Account(
-        rules=result.rules if day is None else in_force(result.rules, day),
-        inputs=run_of(result).inputs,
-        qse=name,
-        auction=row,
-        amounts=amounts,
-        awards=awards,
-        own=own,
-        offers=offers,
-        scan=result.scan,
-    )
-    return explanation_of(market, account, f"{market.time.in_words(row[market.time.name])} {row[market.series.name]}")
+    qse = _chosen_qse(result, qse)
+    auction_key = {column: value for column, value in auction.items() if value is not None}
+    # A service type names no auction. It picks among the QSE's rows in one.
+    holder_key = {column: str(auction_key.pop(column)).strip() for column in market.holder if column in auction_key}
+
+    account = _account(result, market, _one_auction(result, market, auction_key), qse, holder_key)
+    time = market.time.in_words(account.auction[market.time.name])
+    return explanation_of(market, account, f"{time} {account.auction[market.series.name]}")
 
 
-def _auction(result: Result, market: AnyMarket, chosen: Mapping[str, object]) -> pl.DataFrame:
-    """The one row of `auctions` that fits."""
+def _chosen_qse(result: Result, qse: str | None) -> str:
+    result_qses: list[str] = result.statement["qse"].to_list()
+    if qse is not None:
+        return known_qse(qse, result_qses)
+    if len(result_qses) != 1:
+        raise InputError(f"Say which QSE to explain: {listing(result_qses)}.")
+    return result_qses[0]
+
+
+def _one_auction(result: Result, market: AnyMarket, auction_key: Mapping[str, object]) -> pl.DataFrame:
+    """The one row of `auctions` that fits. If there are several or none, the error lists the choices."""
     with reading("table 'auctions' of the result"):
         auctions = result.scan("auctions")
-        fitting = auctions.filter(auction_filter(market, chosen))
-        keys = fitting.select(market.key).collect()
-        if keys.height == 1:
+        fitting = auctions.filter(auction_filter(market, auction_key))
+        fitting_keys = fitting.select(market.key).collect()
+        if fitting_keys.height == 1:
             return fitting.collect()
-        if keys.height:
-            lacking = " and ".join(repr(key) for key in market.key if keys[key].n_unique() > 1)
-            raise InputError(f"{keys.height:,} auctions fit, so give {lacking} too: {listed(keys)}.")
-        keys = auctions.select(market.key).collect()
-    wanted = ", ".join(f"{key} {value}" for key, value in chosen.items())
-    span = listed(keys) if keys.height <= FAULTS_SHOWN else f"from {listed(keys.head(1))} to {listed(keys.tail(1))}"
-    raise InputError(f"The result has no auction with {wanted}. It has: {span}." if chosen else "The result is empty.")
+        if fitting_keys.height > 1:
+            lacking = " and ".join(repr(column) for column in market.key if fitting_keys[column].n_unique() > 1)
+            raise InputError(f"{fitting_keys.height:,} auctions fit, so give {lacking} too: {listed(fitting_keys)}.")
+        all_keys = auctions.select(market.key).collect()
+
+    if not auction_key:
+        raise InputError("The result is empty.")
+    wanted = ", ".join(f"{column} {value}" for column, value in auction_key.items())
+    if all_keys.height <= FAULTS_SHOWN:
+        choices = listed(all_keys)
+    else:
+        choices = f"from {listed(all_keys.head(1))} to {listed(all_keys.tail(1))}"
+    raise InputError(f"The result has no auction with {wanted}. It has: {choices}.")
 
 
-def _rows(result: Result, table: str, key: Mapping[str, Any]) -> pl.DataFrame:
+def _account(
+    result: Result, market: AnyMarket, auction: pl.DataFrame, qse: str, holder_key: Mapping[str, str]
+) -> Account[Any]:
+    """Read all that the result holds of one auction, and pick out the QSE's rows."""
+    auction_row = auction.row(0, named=True)
+    auction_key = {column: auction_row[column] for column in market.key}
+    amounts = _rows_with_key(result, "amounts", auction_key)
+    awards = _rows_with_key(result, "awards", auction_key)
+    for column, value in holder_key.items():
+        choices = amounts[column].unique(maintain_order=True).drop_nulls().to_list()
+        if value not in choices:
+            raise unknown(f"{column} of this auction:", value, choices)
+
+    def qse_rows(table: pl.DataFrame) -> list[dict[str, Any]]:
+        wanted = {column: value for column, value in holder_key.items() if column in table.columns}
+        return table.filter(qse=qse, **wanted).rows(named=True)
+
+    day = auction.select(market.time.operating_day).item()
+    return Account(
+        rules=result.rules if day is None else in_force(result.rules, day),
+        inputs=run_of(result).inputs,
+        qse=qse,
+        auction=auction_row,
+        amounts=amounts,
+        awards=awards,
+        own=qse_rows(amounts),
+        offers=qse_rows(awards),
+        scan=result.scan,
+    )
+
+
+def _rows_with_key(result: Result, table: str, key: Mapping[str, Any]) -> pl.DataFrame:
     with reading(f"table {table!r} of the result"):
         rows = result.scan(table).with_columns(pl.col(pl.Enum, pl.Categorical).cast(pl.String))
         return rows.filter(**key).collect()

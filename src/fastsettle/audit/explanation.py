@@ -1,10 +1,10 @@
 """What `explain` finds, as frames and as text."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -13,16 +13,28 @@ from fastsettle.markets.contract.explaining import GIVEN, Account, Number, Row, 
 from fastsettle.markets.contract.market import AnyMarket
 from fastsettle.support.display import printable
 
-_WIDTH = 116
-_STEPS = pl.Schema(
-    dict.fromkeys(("part", "name", "of", "formula", "numbers"), pl.String)
-    | {"value": pl.Float64}
-    | dict.fromkeys(("unit", "section"), pl.String)
+_TEXT_WIDTH = 116
+_STEPS_SCHEMA = pl.Schema(
+    {
+        "part": pl.String(),  # the title of the step's `Section`
+        "name": pl.String(),
+        "of": pl.String(),
+        "formula": pl.String(),
+        "numbers": pl.String(),
+        "value": pl.Float64(),
+        "unit": pl.String(),
+        "section": pl.String(),  # of the protocols
+    }
 )
-_OFFERS = pl.Schema(
-    {"resource": pl.String}
-    | dict.fromkeys(("offered_mw", "offer_price", "awarded_mw"), pl.Float64)
-    | dict.fromkeys(("status", "reason"), pl.String)
+_OFFERS_SCHEMA = pl.Schema(
+    {
+        "resource": pl.String(),
+        "offered_mw": pl.Float64(),
+        "offer_price": pl.Float64(),
+        "awarded_mw": pl.Float64(),
+        "status": pl.String(),
+        "reason": pl.String(),
+    }
 )
 
 
@@ -41,72 +53,122 @@ class Explanation:
         return self._text
 
 
-def explanation_of(market: AnyMarket, account: Account[Any], auction: str) -> Explanation:
-    zero = Decimal("0.00")
-    known = {determinant.name: determinant for determinant in market.determinants}
-    billed = [each for each in market.charge_types if each.bills(account.auction[market.series.name])]
-    parts = [section for row in account.own for charge_type in billed for section in charge_type.explain(account, row)]
-    offers = [_offer(offer, market.offer_reason(offer, account)) for offer in account.offers]
-    payment, net = (sum((row[name] for row in account.own), zero) for name in ("payment", "net"))
-    charge = None if account.auction["charge"] is None else sum((row["charge"] for row in account.own), zero)
+class _Reference(NamedTuple):
+    """What a step's value is measured in, and where the protocols define it."""
 
-    blocks = [
-        [
-            f"{account.qse} in {market.title}, {auction}",
-            f"Payment {dollars(payment)}, charge {dollars(charge)}, net {dollars(net)}. A payment is negative.",
-            *["The QSE has no offer, award or load in this auction."] * (not account.own),
-        ]
+    unit: str
+    protocol_section: str
+
+
+def explanation_of(market: AnyMarket, account: Account[Any], auction_name: str) -> Explanation:
+    determinants = {determinant.name: determinant for determinant in market.determinants}
+    sections = list(_sections(market, account))
+    offers = [_offer_row(offer, market.offer_reason(offer, account)) for offer in account.offers]
+    payment = _total(account, "payment")
+    charge = None if account.auction["charge"] is None else _total(account, "charge")
+    net = _total(account, "net")
+
+    heading = [
+        f"{account.qse} in {market.title}, {auction_name}",
+        f"Payment {dollars(payment)}, charge {dollars(charge)}, net {dollars(net)}. A payment is negative.",
     ]
+    if not account.own:
+        heading.append("The QSE has no offer, award or load in this auction.")
+    paragraphs = [heading]
     if offers:
-        blocks.append(["Awards, as given" if offers[0]["reason"] == GIVEN else "Offers", *_offer_lines(offers)])
-    steps = []
-    for part in parts:
-        blocks.append([part.title])
-        for step in part.steps:
-            if isinstance(step, str):
-                blocks[-1] += _wrapped(step, 2, 2)
-                continue
-            unit, section = _unit_and_section(step, part, known.get(step.name))
-            value = None if step.value is None else float(step.value)
-            steps.append(
-                (part.title, step.name, step.of or None, step.formula, step.numbers or None, value, unit, section)
-            )
-            blocks[-1] += _step_lines(step, unit, section)
+        paragraphs.append(list(_offer_lines(offers)))
+    paragraphs += [list(_section_lines(section, determinants)) for section in sections]
+
+    steps = [row for section in sections for row in _step_rows(section, determinants)]
     return Explanation(
-        payment,
-        charge,
-        net,
-        pl.DataFrame(steps, _STEPS, orient="row"),
-        pl.DataFrame(offers, _OFFERS),
-        "\n\n".join("\n".join(map(printable, block)) for block in blocks),
+        payment=payment,
+        charge=charge,
+        net=net,
+        steps=pl.DataFrame(steps, _STEPS_SCHEMA),
+        offers=pl.DataFrame(offers, _OFFERS_SCHEMA),
+        _text="\n\n".join("\n".join(map(printable, lines)) for lines in paragraphs),
     )
 
 
-def _unit_and_section(step: Step, part: Section, determinant: Determinant | None) -> tuple[str, str]:
-    return (step.unit or "", part.protocol_section) if determinant is None else (determinant.unit, determinant.section)
+def _sections(market: AnyMarket, account: Account[Any]) -> Iterator[Section]:
+    """The formulas of each charge type that the auction bills, for each of the QSE's rows of `amounts`."""
+    series = account.auction[market.series.name]
+    for row in account.own:
+        for charge_type in market.charge_types:
+            if charge_type.bills(series):
+                yield from charge_type.explain(account, row)
 
 
-def _offer(offer: Row, reason: str) -> Row:
-    figures = {name: value if isinstance(value := offer.get(name), float) else None for name in _OFFERS}
-    return figures | {"resource": offer["resource"], "status": offer["status"], "reason": reason}
+def _total(account: Account[Any], column: str) -> Decimal:
+    return sum((row[column] for row in account.own), Decimal("0.00"))
+
+
+def _reference(step: Step, section: Section, determinants: Mapping[str, Determinant]) -> _Reference:
+    determinant = determinants.get(step.name)
+    if determinant is None:
+        return _Reference(step.unit or "", section.protocol_section)
+    return _Reference(determinant.unit, determinant.section)
+
+
+def _step_rows(section: Section, determinants: Mapping[str, Determinant]) -> Iterator[Row]:
+    """The section's rows of `Explanation.steps`. Its remarks are only in the text."""
+    for step in section.steps:
+        if isinstance(step, str):
+            continue
+        reference = _reference(step, section, determinants)
+        yield {
+            "part": section.title,
+            "name": step.name,
+            "of": step.of or None,
+            "formula": step.formula,
+            "numbers": step.numbers or None,
+            "value": None if step.value is None else float(step.value),
+            "unit": reference.unit,
+            "section": reference.protocol_section,
+        }
+
+
+def _offer_row(offer: Row, reason: str) -> Row:
+    """A row of `Explanation.offers`. Given awards may lack a figure, or have a user's text under its name."""
+    row = {"resource": offer["resource"], "status": offer["status"], "reason": reason}
+    for name in ("offered_mw", "offer_price", "awarded_mw"):
+        value = offer.get(name)
+        row[name] = value if isinstance(value, float) else None
+    return row
 
 
 def _offer_lines(offers: Sequence[Row]) -> Iterator[str]:
+    yield "Awards, as given" if offers[0]["reason"] == GIVEN else "Offers"
     for offer in offers:
-        of = "" if offer["offered_mw"] is None else f" of {mw(offer['offered_mw'])}"
-        at = "" if offer["offer_price"] is None else f" offered at {dollars(offer['offer_price'])}"
-        yield f"  {offer['resource']}: {offer['status']}, {mw(offer['awarded_mw'])}{of}{at}"
-        yield from _wrapped(offer["reason"], 6, 6) if offer["reason"] != GIVEN else ()
+        line = f"  {offer['resource']}: {offer['status']}, {mw(offer['awarded_mw'])}"
+        if offer["offered_mw"] is not None:
+            line += f" of {mw(offer['offered_mw'])}"
+        if offer["offer_price"] is not None:
+            line += f" offered at {dollars(offer['offer_price'])}"
+        yield line
+        if offer["reason"] != GIVEN:
+            yield from _wrapped(offer["reason"], first_indent=6, later_indent=6)
 
 
-def _step_lines(step: Step, unit: str, section: str) -> list[str]:
-    name, value = f"{step.name} ({step.of})" if step.of else step.name, _with_unit(step.value, unit)
+def _section_lines(section: Section, determinants: Mapping[str, Determinant]) -> Iterator[str]:
+    yield section.title
+    for step in section.steps:
+        if isinstance(step, str):
+            yield from _wrapped(step, first_indent=2, later_indent=2)
+        else:
+            yield from _step_lines(step, _reference(step, section, determinants))
+
+
+def _step_lines(step: Step, reference: _Reference) -> Iterator[str]:
+    name = f"{step.name} ({step.of})" if step.of else step.name
+    value = _with_unit(step.value, reference.unit)
     if not step.numbers:
-        return [f"  {name} = {value}: {step.formula}  [{section}]"]
-    worked = (
-        value if step.numbers.strip("()") in (figure(step.value), dollars(step.value)) else f"{step.numbers} = {value}"
-    )
-    return [f"  {name} = {step.formula}  [{section}]", *_wrapped(f"= {worked}", 6, 8)]
+        yield f"  {name} = {value}: {step.formula}  [{reference.protocol_section}]"
+        return
+    yield f"  {name} = {step.formula}  [{reference.protocol_section}]"
+    numbers_are_the_value = step.numbers.strip("()") in (figure(step.value), dollars(step.value))
+    arithmetic = f"= {value}" if numbers_are_the_value else f"= {step.numbers} = {value}"
+    yield from _wrapped(arithmetic, first_indent=6, later_indent=8)
 
 
 def _with_unit(value: Number, unit: str) -> str:
@@ -115,12 +177,12 @@ def _with_unit(value: Number, unit: str) -> str:
     return f"{figure(value)} {unit}".rstrip()
 
 
-def _wrapped(text: str, first: int, rest: int) -> list[str]:
+def _wrapped(text: str, *, first_indent: int, later_indent: int) -> list[str]:
     return textwrap.wrap(
         text,
-        _WIDTH,
-        initial_indent=" " * first,
-        subsequent_indent=" " * rest,
+        _TEXT_WIDTH,
+        initial_indent=" " * first_indent,
+        subsequent_indent=" " * later_indent,
         break_on_hyphens=False,
         break_long_words=False,
     )

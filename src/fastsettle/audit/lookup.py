@@ -1,111 +1,165 @@
 """Finds the result's value for each line of a statement."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fastsettle.audit.grains import Grain, by_grain, needed, operating_days, places
+from fastsettle.audit.grains import Grain, by_grain, match_columns, matching_rows, operating_days
 from fastsettle.audit.scope import Scope
-from fastsettle.audit.variables import BILLED, Variables
+from fastsettle.audit.variables import BILLED, Variables, is_money
 from fastsettle.markets.contract.determinants import Determinant
 from fastsettle.result import Result, holds_part_of_market
 from fastsettle.tables.readers.limits import reading
+from fastsettle.tables.schema import CENTS_PER_DOLLAR
 from fastsettle_kernels.types import F64, NO_CODE, Flags
 
 
-class Books:
-    """The part of a result that a statement covers. A table is read when a line needs it."""
+class OurValues(NamedTuple):
+    """What a result has for each of some lines."""
 
-    def __init__(self, result: Result, scope: Scope, key: Sequence[str], used: Sequence[Determinant]) -> None:
-        self._result, self._scope, self._key = result, scope, key
-        self._columns: set[str | None] = {*key, *BILLED, "awarded_mw"}
-        for item in used:
-            self._columns |= {item.column, item.by_type, item.by_resource, item.among[0] if item.among else None}
+    values: F64  # in cents if it is money, and NaN where there is none
+    has_row: Flags  # whether the result has a row for the line at all
+
+
+class _ResultColumn(NamedTuple):
+    table: str
+    column: str
+
+
+class ResultLookup:
+    """The part of a result that a statement covers. A table is read when a line first needs it."""
+
+    def __init__(self, result: Result, scope: Scope, variables: Variables, key: Sequence[str]) -> None:
+        self._result = result
+        self._scope = scope
+        self._variables = variables
+        self._key = key
         self._tables: dict[str, pl.DataFrame] = {}
+        self._needed_columns: set[str | None] = {*key, *BILLED, "awarded_mw"}
+        for variable in variables.used_in(scope.lines):
+            self._needed_columns |= {variable.column, variable.by_type, variable.by_resource}
+            if variable.among is not None:
+                self._needed_columns.add(variable.among.flag)
 
     def table(self, name: str) -> pl.DataFrame:
+        """The covered rows and the needed columns of a table, keyed as the statement's lines are."""
         if name not in self._tables:
-            rows, qses = self._result.scan(name), self._scope.qses
-            held = [column for column in rows.collect_schema() if column in self._columns]
-            types = {column: dtype for column, dtype in self._scope.types.items() if column in held}
-            rows = rows.select(held).with_columns(pl.col(types).cast(pl.String))
-            if "qse" in held:
-                rows = rows.filter(pl.col("qse") == qses[0] if len(qses) == 1 else pl.col("qse").is_in(qses))
-            with reading(f"table {name!r} of the result"):
-                frame = rows.filter(self._scope.auctions).collect().rechunk()
-            frame = frame.with_columns(frame[column].cast(dtype, strict=False) for column, dtype in types.items())
-            self._tables[name] = frame.with_columns(day=operating_days(frame["hour"])) if "hour" in held else frame
+            self._tables[name] = self._read(name)
         return self._tables[name]
 
-    def look_up(self, lines: pl.DataFrame, variables: Variables) -> tuple[F64, Flags]:
-        """Each line's value, in cents if it is money, or NaN; and whether the result has a row for the line at all."""
-        values, found = np.full(lines.height, np.nan), np.zeros(lines.height, np.bool_)
-        for grain, part in by_grain(lines.select(*self._key, "code").with_row_index("line"), self._key):
-            homes = {code: self._home(variables.all[code], grain) for code in variables.codes_in(part)}
-            for table in {table for table, _ in homes.values()}:
-                columns = {code: column for code, (home, column) in homes.items() if home == table}
-                is_all = len(columns) == len(homes) and not part["code"].has_nulls()
-                own = part if is_all else part.filter(pl.col("code").is_in(list(columns)))
-                at = own["line"].to_numpy()
-                values[at], found[at] = self._values(own, grain, table, columns, variables)
-        return values, found
+    def look_up(self, lines: pl.DataFrame) -> OurValues:
+        values = np.full(lines.height, np.nan)
+        has_row = np.zeros(lines.height, np.bool_)
+        numbered = lines.select(*self._key, "code").with_row_index("line")
+        for grain, grain_lines in by_grain(numbered, self._key):
+            sources = {code: self._source(code, grain) for code in self._variables.codes_in(grain_lines)}
+            for table in {source.table for source in sources.values()}:
+                column_by_code = {code: source.column for code, source in sources.items() if source.table == table}
+                table_lines = grain_lines
+                if len(column_by_code) < len(sources) or grain_lines["code"].has_nulls():
+                    table_lines = grain_lines.filter(pl.col("code").is_in(list(column_by_code)))
+                ours = self._look_up_in(table, table_lines, grain, column_by_code)
+                line_numbers = table_lines["line"].to_numpy()
+                values[line_numbers] = ours.values
+                has_row[line_numbers] = ours.has_row
+        return OurValues(values, has_row)
 
-    def _home(self, variable: Determinant, grain: Grain) -> tuple[str, str]:
+    def _read(self, table: str) -> pl.DataFrame:
+        scan = self._result.scan(table)
+        columns = [column for column in scan.collect_schema() if column in self._needed_columns]
+        key_enums = {column: enum for column, enum in self._scope.key_enums.items() if column in columns}
+        scan = scan.select(columns).with_columns(pl.col(key_enums).cast(pl.String))
+        if "qse" in columns:
+            qses = self._scope.qses
+            scan = scan.filter(pl.col("qse") == qses[0] if len(qses) == 1 else pl.col("qse").is_in(qses))
+        with reading(f"table {table!r} of the result"):
+            rows = scan.filter(self._scope.is_covered).collect().rechunk()
+        rows = rows.with_columns(rows[column].cast(enum, strict=False) for column, enum in key_enums.items())
+        time = self._variables.market.time
+        return rows.with_columns(day=operating_days(rows[time.name])) if time.is_clock else rows
+
+    def _source(self, code: int, grain: Grain) -> _ResultColumn:
+        """Where the result holds a determinant, for a line of this grain."""
+        variable = self._variables.all[code]
         if "resource" in grain and variable.by_resource in self._result.scan("awards").collect_schema():
-            return "awards", str(variable.by_resource)
-        if "service_type" in grain and variable.by_type:
-            return "amounts", variable.by_type
-        return "amounts" if variable.table == "statement" else variable.table, variable.column
+            return _ResultColumn("awards", str(variable.by_resource))
+        if variable.by_type and any(column in grain for column in self._variables.type_columns):
+            return _ResultColumn("amounts", variable.by_type)
+        if variable.table == "statement":  # which totals the whole result, and the line may cover less
+            return _ResultColumn("amounts", variable.column)
+        return _ResultColumn(variable.table, variable.column)
 
-    def _values(
-        self, lines: pl.DataFrame, grain: Grain, table: str, columns: dict[int, str], variables: Variables
-    ) -> tuple[F64, Flags]:
+    def _look_up_in(
+        self, table: str, lines: pl.DataFrame, grain: Grain, column_by_code: Mapping[int, str]
+    ) -> OurValues:
+        """Look up lines of one grain whose determinants are all in one table."""
         rows = self.table(table)
-        key, whole = ([name for name in needed(names) if name in rows.columns] for names in (grain, self._key))
-        # The names of the five services read the same cells.
+        line_key = [name for name in match_columns(grain) if name in rows.columns]
+        table_key = [name for name in match_columns(self._key) if name in rows.columns]
+
+        # Determinants that read the same cells, as the names of the five services do, share a slot.
+        slot_by_code = np.zeros(len(self._variables.all), np.intp)
+        slot_by_reading: dict[object, int] = {}
         cells: list[pl.Expr] = []
-        totals, slots = [], np.zeros(len(variables.all), np.intp)
-        known: dict[object, int] = {}
-        for code, column in columns.items():
-            item = variables.all[code]
-            slots[code] = slot = known.setdefault((column, item.among, item.adds, item.of_all, item.absent), len(known))
-            if slot == len(cells):
-                cells.append(_cells(item, column, rows, holds_part_of_market(self._result)).alias(str(slot)))
-                totals.append(_total(item, str(slot)))
-        rows = rows.select(*key, *cells)
-        if table == "awards" or key != whole:
-            rows = rows.group_by(key or pl.lit(0).alias("all")).agg(totals)
-        grid = np.full((len(cells), rows.height + 1), np.nan)  # the last is for a line with no row
+        totals: list[pl.Expr] = []
+        for code, column in column_by_code.items():
+            variable = self._variables.all[code]
+            way_of_reading = (column, variable.among, variable.adds, variable.of_all, variable.absent)
+            if way_of_reading not in slot_by_reading:
+                slot = len(cells)
+                slot_by_reading[way_of_reading] = slot
+                cells.append(_cells(variable, column, rows, holds_part_of_market(self._result)).alias(str(slot)))
+                totals.append(_total(variable, str(slot)))
+            slot_by_code[code] = slot_by_reading[way_of_reading]
+
+        rows = rows.select(*line_key, *cells)
+        if table == "awards" or line_key != table_key:  # a line may stand for several rows
+            rows = rows.group_by(line_key or pl.lit(0).alias("all")).agg(totals)
+        # A line with no row gets NO_CODE, which as an index is the last. That one stays NaN.
+        by_slot_and_row = np.full((len(cells), rows.height + 1), np.nan)
         for slot in range(len(cells)):
-            grid[slot, :-1] = rows[str(slot)].to_numpy()
-        at, codes = places(lines, rows, key), lines["code"].to_numpy()
-        # A service type's totals lie on the QSE's rows, but it is no fault to have no row there.
-        of_market = {item.by_type for item in variables.all}
-        rowless = np.array([code in columns and columns[code] in of_market for code in range(len(slots))])
-        return grid[slots[codes], at], (at != NO_CODE) | rowless[codes]
+            by_slot_and_row[slot, :-1] = rows[str(slot)].to_numpy()
+
+        row_numbers = matching_rows(lines, rows, line_key)
+        codes = lines["code"].to_numpy()
+        return OurValues(
+            values=by_slot_and_row[slot_by_code[codes], row_numbers],
+            has_row=(row_numbers != NO_CODE) | self._needs_no_row(column_by_code)[codes],
+        )
+
+    def _needs_no_row(self, column_by_code: Mapping[int, str]) -> Flags:
+        """For each code, whether it is a service type's total. Those lie on the QSE's rows, but it need have none."""
+        type_totals = {variable.by_type for variable in self._variables.all}
+        needs_no_row = np.zeros(len(self._variables.all), np.bool_)
+        for code, column in column_by_code.items():
+            needs_no_row[code] = column in type_totals
+        return needs_no_row
 
 
 def _cells(variable: Determinant, column: str, rows: pl.DataFrame, is_partial: bool) -> pl.Expr:
-    """Money is in cents, whose sums floats hold exactly."""
+    """A determinant's value in each row, or null. Money is in cents, whose sums floats hold exactly."""
     if column not in rows.columns:
         return pl.repeat(variable.absent, pl.len(), dtype=pl.Float64)
     if variable.of_all and is_partial:
         return pl.repeat(None, pl.len(), dtype=pl.Float64)
     cells = pl.col(column).to_physical().cast(pl.Float64)
-    if variable.unit == "$" and not rows.schema[column].is_decimal():
-        cells *= 100
-    if "resource" not in rows.columns:
+    if is_money(variable) and not rows.schema[column].is_decimal():
+        cells *= CENTS_PER_DOLLAR
+    are_awards = "resource" in rows.columns
+    if not are_awards:
         return cells
     if variable.among is not None:
-        flag, wanted = variable.among
-        marked = pl.col(flag).fill_null(False) if flag in rows.columns else pl.lit(False)
-        cells = pl.when(marked == wanted).then(cells)
+        flag = variable.among.flag
+        is_flagged = pl.col(flag).fill_null(False) if flag in rows.columns else pl.lit(False)
+        cells = pl.when(is_flagged == variable.among.value).then(cells)
     return cells if variable.adds else pl.when(pl.col("awarded_mw") > 0).then(cells)
 
 
-def _total(variable: Determinant, name: str) -> pl.Expr:
-    cells = pl.col(name)
+def _total(variable: Determinant, column: str) -> pl.Expr:
+    """A determinant over several rows: their sum if it adds, or else the value that they all have."""
+    cells = pl.col(column)
     if variable.adds:
-        return pl.when(cells.count() > 0).then(cells.sum()).alias(name)
-    return pl.when(cells.min() == cells.max()).then(cells.min()).alias(name)
+        return pl.when(cells.count() > 0).then(cells.sum()).alias(column)
+    return pl.when(cells.min() == cells.max()).then(cells.min()).alias(column)

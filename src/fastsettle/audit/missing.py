@@ -1,4 +1,4 @@
-"""The amounts of the result that a statement should have had, and lacks."""
+"""Finds the amounts of the result that a statement should have had, and lacks."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,13 +6,13 @@ from decimal import Decimal
 
 import polars as pl
 
-from fastsettle.audit.grains import Grain, by_grain, needed, without
+from fastsettle.audit.grains import Grain, GrainLines, by_grain, match_columns, unmatched
 from fastsettle.audit.variables import BILLED, CODE, Variables, billed_column
 
 
 @dataclass(frozen=True)
 class Unchecked:
-    """Amounts of ours that were not sought."""
+    """Amounts of ours that were not looked for, since the statement names none of their kind."""
 
     total: Decimal
     note: str
@@ -20,68 +20,88 @@ class Unchecked:
 
 def missing_lines(
     lines: pl.DataFrame,
-    named: pl.DataFrame,
+    lines_as_read: pl.DataFrame,
     amounts: pl.DataFrame,
     variables: Variables,
     key: Sequence[str],
+    *,
     complete: bool,
 ) -> tuple[list[pl.DataFrame], list[Unchecked]]:
-    """A line without a value for each such amount, at the statement's own grain; and what was passed over.
+    """A line without a value for each amount that the statement lacks, at its own grain; and what was not looked for.
 
-    Unless `complete`, only the kinds of amount and the services in `named`, which has the empty cells too, are sought.
+    `lines_as_read` has the statement's empty cells too. Unless `complete`, only the kinds of amount and the services
+    that it names are looked for.
     """
     key = [name for name in key if name in amounts.columns]
-    kinds = {billed_column(item) for item in variables.used_in(named)}
-    complete |= not kinds
-    named = named.select(*key, "code").filter(variables.where(billed_column))
-    services = named["service"].unique() if "service" in key else pl.Series([None])
-    billed = lines.select(*key, kind=variables.each(billed_column, pl.Enum(BILLED)))
+    named_columns = {billed_column(variable) for variable in variables.used_in(lines_as_read)}
+    is_all_due = complete or not named_columns
+    named_lines = lines_as_read.select(*key, "code").filter(variables.lines_where(billed_column))
+    is_named_product = _is_product_of(named_lines, variables.product_column)
+    billed_lines = lines.select(*key, kind=variables.per_line(billed_column, pl.Enum(BILLED)))
+
     missing, unchecked = [], []
     for column in BILLED:
-        if column not in kinds and (column == "net" or "net" in kinds):
+        # A statement need not give a net, and one that does need not give the payment and the charge.
+        if column not in named_columns and (column == "net" or "net" in named_columns):
             continue
-        due = amounts.select(*key, column).filter(pl.col(column).to_physical() != 0)
-        parts = by_grain(billed.filter(kind=column), key)
-        due = _uncovered(due, parts)
-        if not complete and due.height:
-            held = pl.lit(column in kinds)
-            held = held if services.has_nulls() else held & pl.col("service").is_in(services.implode())
-            unchecked += _unchecked(due.filter(~held), column)
-            due = due.filter(held)
+        stated = by_grain(billed_lines.filter(kind=column), key)
+        nonzero = amounts.select(*key, column).filter(pl.col(column).to_physical() != 0)
+        due = _uncovered(nonzero, stated)
+        if not is_all_due and due.height:
+            is_looked_for = pl.lit(column in named_columns) & is_named_product
+            skipped = due.filter(~is_looked_for)
+            if skipped.height:
+                unchecked.append(_unchecked(skipped, column, variables.product_column))
+            due = due.filter(is_looked_for)
         if due.height:
-            grain = next((grain for grain, _ in parts or by_grain(named, key)), tuple(key))
+            grain = _finest_grain(stated or by_grain(named_lines, key), key)
             missing.append(_as_lines(due.select(grain).unique(maintain_order=True), column, variables))
     return missing, unchecked
 
 
-def changes(later: pl.DataFrame, earlier: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+def amount_changes(later: pl.DataFrame, earlier: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
     """The amounts of one run less those of another."""
     key = [name for name in key if name in later.columns]
-    both = pl.concat([later.select(*key, *BILLED), earlier.select(*key, *(-pl.col(name) for name in BILLED))])
-    return both.group_by(key, maintain_order=True).sum()
+    negated = earlier.select(*key, -pl.col(BILLED))
+    return pl.concat([later.select(*key, *BILLED), negated]).group_by(key, maintain_order=True).sum()
 
 
-def _uncovered(due: pl.DataFrame, parts: list[tuple[Grain, pl.DataFrame]]) -> pl.DataFrame:
-    """A total covers what is under it, unless the statement goes into detail there."""
-    for place, (grain, part) in enumerate(parts):
-        for finer, detail in parts[:place]:
-            part = without(part, detail, grain) if set(needed(grain)) < set(finer) else part
-        due = without(due, part, grain)
-    return due
+def _is_product_of(lines: pl.DataFrame, product_column: str | None) -> pl.Expr:
+    """Whether an amount is of a service that these lines name. A line that names none speaks of all."""
+    if product_column is None or lines[product_column].has_nulls():
+        return pl.lit(True)
+    return pl.col(product_column).is_in(lines[product_column].unique().implode())
+
+
+def _uncovered(amounts: pl.DataFrame, stated: list[GrainLines]) -> pl.DataFrame:
+    """The amounts that no line covers. A total covers what is under it, unless the statement goes into detail there."""
+    for position, (grain, covering) in enumerate(stated):
+        for finer_grain, details in stated[:position]:
+            if set(match_columns(grain)) < set(finer_grain):
+                covering = unmatched(covering, details, grain)
+        amounts = unmatched(amounts, covering, grain)
+    return amounts
+
+
+def _finest_grain(groups: list[GrainLines], key: Sequence[str]) -> Grain:
+    return groups[0].grain if groups else tuple(key)
 
 
 def _as_lines(keys: pl.DataFrame, column: str, variables: Variables) -> pl.DataFrame:
-    if "service" in keys.columns:
-        codes = {service: variables.billed(column, service) for service in keys["service"].unique()}
-        code = pl.col("service").cast(pl.String).replace_strict(codes, default=None, return_dtype=CODE)
+    """Add to each key the determinant under which a statement would bill this column of `amounts`."""
+    product_column = variables.product_column
+    if product_column is not None and product_column in keys.columns:
+        codes = {product: variables.billed_code(column, product) for product in keys[product_column].unique()}
+        code = pl.col(product_column).cast(pl.String).replace_strict(codes, default=None, return_dtype=CODE)
     else:
-        code = pl.lit(variables.billed(column, None), CODE)
-    return keys.with_columns(code=code).with_columns(determinant=variables.each(lambda item: item.name, pl.String))
+        code = pl.lit(variables.billed_code(column, None), CODE)
+    name = variables.per_line(lambda variable: variable.name, pl.String)
+    return keys.with_columns(code=code).with_columns(determinant=name)
 
 
-def _unchecked(due: pl.DataFrame, column: str) -> list[Unchecked]:
-    if due.is_empty():
-        return []
-    services = f" for {', '.join(due['service'].unique(maintain_order=True))}" if "service" in due.columns else ""
-    total = Decimal(due[column].sum())
-    return [Unchecked(total, f"The statement names no {column}{services}, so {total:,.2f} of ours was not checked.")]
+def _unchecked(amounts: pl.DataFrame, column: str, product_column: str | None) -> Unchecked:
+    kind = column
+    if product_column is not None:
+        kind += f" for {', '.join(amounts[product_column].unique(maintain_order=True))}"
+    total = Decimal(amounts[column].sum())
+    return Unchecked(total, f"The statement names no {kind}, so {total:,.2f} of ours was not checked.")

@@ -2,26 +2,27 @@
 
 import polars as pl
 
-from fastsettle.audit.variables import CODE, Variables
+from fastsettle.audit.variables import BILLED, CODE, Variables
 
 
 def amount_codes(variables: Variables, kind: pl.Expr) -> pl.Expr:
-    """The determinant of a plain amount on a line of this `kind`: payment, charge or net."""
-    codes = {name: variables.find(name) for name in ("payment", "charge", "net")}
+    """The code of a plain amount on a line of this `kind`: payment, charge or net."""
+    codes = {name: variables.code_of(name) for name in BILLED}
     return kind.replace_strict(codes, default=None, return_dtype=CODE)
 
 
 def mw_codes(variables: Variables, kind: pl.Expr) -> pl.Expr:
-    """The determinant of plain MW: those awarded for a payment, and those charged for. A net has none."""
-    if "quantity_mw" not in variables.columns:
+    """The code of plain MW: those awarded, beside a payment, and those charged for, beside a charge. A net has none."""
+    if variables.product_column is None or "quantity_mw" not in variables.result_columns:
         return pl.lit(None, CODE)
-    bought = [item.service for item in variables.all if item.column == "bought_mw" and item.service]
-    is_bought = pl.col("service").cast(pl.String).is_in(bought)
+    # Energy is charged by the MW bought, and an ancillary service by the QSE's obligation.
+    bought = [variable.service for variable in variables.all if variable.column == "bought_mw" and variable.service]
+    is_bought = pl.col(variables.product_column).cast(pl.String).is_in(bought)
     return (
         pl.when(kind == "payment")
-        .then(pl.lit(variables.find("awarded_mw"), CODE))
+        .then(pl.lit(variables.code_of("awarded_mw"), CODE))
         .when(kind == "charge", is_bought)
-        .then(pl.lit(variables.find("bought_mw"), CODE))
+        .then(pl.lit(variables.code_of("bought_mw"), CODE))
         .when(kind == "charge")
-        .then(pl.lit(variables.find("quantity_mw"), CODE))
+        .then(pl.lit(variables.code_of("quantity_mw"), CODE))
     )

@@ -8,30 +8,24 @@ import numpy as np
 import polars as pl
 
 from fastsettle.audit.dispute import Basis
-from fastsettle.audit.grains import by_grain, first_rows, needed
-from fastsettle.audit.lookup import Books
-from fastsettle.audit.missing import changes, missing_lines
-from fastsettle.audit.plain import told_apart
+from fastsettle.audit.lookup import OurValues, ResultLookup
+from fastsettle.audit.missing import amount_changes, missing_lines
+from fastsettle.audit.plain import with_plain_amounts_named
 from fastsettle.audit.reconciliation import Reconciliation
-from fastsettle.audit.scope import scope_of
+from fastsettle.audit.repeats import without_repeats
+from fastsettle.audit.scope import Scope, scope_of
 from fastsettle.audit.signs import refuse_reversed
 from fastsettle.audit.statement import read_statement
 from fastsettle.audit.subtotals import without_subtotals
 from fastsettle.audit.unread import refuse_left_out, refuse_unknown, refuse_without_money, warn_of_unknown
-from fastsettle.audit.variables import Variables, billed_column
-from fastsettle.audit.verdict import (
-    DISPUTED,
-    has_unsure_charge,
-    judged,
-    with_causes,
-    with_disputed,
-    without_unknown_charges,
-)
-from fastsettle.errors import FAULTS_SHOWN, InputError, refusal
+from fastsettle.audit.variables import Variables, billed_column, is_money
+from fastsettle.audit.verdict import differences_of, judged
+from fastsettle.errors import InputError
 from fastsettle.markets.contract.determinants import Determinant
 from fastsettle.markets.registry import get_market
 from fastsettle.opening import ResultOrPath, opened
-from fastsettle.tables.schema import MAX_AMOUNT
+from fastsettle.result import Result
+from fastsettle.tables.schema import CENTS_PER_DOLLAR, MAX_AMOUNT
 
 
 def reconcile(
@@ -51,118 +45,110 @@ def reconcile(
     statement's money is the change from that earlier result. `contract_period` or `service` checks only that one.
     With `complete`, the statement must cover the whole result, and not only the dates and amounts that it names.
     """
-    result, since = opened(result), None if since is None else opened(since)
-    if since is not None and since.market != result.market:
-        raise InputError(f"The earlier result is of the {since.market} market, and the later of {result.market}.")
-    if not isinstance(tolerance, int | float | Decimal) or not 0 <= float(tolerance) <= MAX_AMOUNT:
-        raise InputError(f"The tolerance is {tolerance!r}, but must be dollars, 0 or more, such as 0.01.")
+    result = opened(result)
+    earlier = None if since is None else opened(since)
+    if earlier is not None and earlier.market != result.market:
+        raise InputError(f"The earlier result is of the {earlier.market} market, and the later of {result.market}.")
+    runs = [result] if earlier is None else [result, earlier]
+    of_changes = earlier is not None
+    tolerance_dollars = _checked_tolerance(tolerance)
     market = get_market(result.market)
     variables = Variables(market, result)
-    read = read_statement(statement, market, variables, changes=since is not None)
-    read = replace(read, lines=without_subtotals(read.lines, result, variables, read.key))
-    refuse_without_money(read.lines, variables, complete)
-    chosen = {name: value for name, value in (("contract_period", contract_period), ("service", service)) if value}
-    runs = [result] if since is None else [result, since]
-    scope = scope_of(read, runs, qse, chosen, complete)
-    key, used = [name for name in read.key if name != "day" or market.time.is_clock], variables.used_in(scope.lines)
-    if variables.all[variables.plain_amount] in used:
-        told, reading = told_apart(
-            scope.lines, Books(result, scope, key, used), variables, key, changes=since is not None
-        )
-        scope = replace(scope, lines=told, notes=[*scope.notes, *reading])
-        used = variables.used_in(told)
-    books = [Books(run, scope, key, used) for run in runs]
 
-    lines, amounts = _one_each(scope.lines, variables, key), books[0].table("amounts")
-    notes = [*scope.notes, *_uncharged(amounts, used)]
-    if not used:
-        notes.append("The statement has no known determinant, so every amount of ours counts as missing from it.")
-    amounts = amounts if since is None else changes(amounts, books[1].table("amounts"), key)
-    missing, unchecked = missing_lines(lines, scope.lines, amounts, variables, key, complete or read.is_ercots)
-    lines = pl.concat([lines, *missing], how="diagonal", rechunk=True) if missing else lines
-    ours, found = books[0].look_up(lines, variables)
-    if since is not None:
-        is_money = lines.select(variables.where(lambda item: item.unit == "$")).to_series().to_numpy()
-        earlier = books[1].look_up(lines, variables)[0]
-        ours = np.where(is_money & ~np.isnan(earlier), np.where(found, ours, 0) - earlier, ours)
-    lines = judged(lines, ours, found, variables, float(Decimal(str(tolerance)) * 100))
+    # Read the statement, and work out what it covers.
+    parsed = read_statement(statement, variables, of_changes=of_changes)
+    parsed = replace(parsed, lines=without_subtotals(parsed.lines, result, variables, parsed.key))
+    refuse_without_money(parsed.lines, variables, complete)
+    choices = {"contract_period": contract_period, "service": service}
+    auction_key = {column: value for column, value in choices.items() if value}
+    scope = scope_of(parsed, runs, variables, qse=qse, auction_key=auction_key, complete=complete)
+    # Where time goes by Contract Periods, a line's operating day has by now given way to its period.
+    key = [name for name in parsed.key if name != "day" or market.time.is_clock]
+    scope = _with_definite_determinants(scope, result, variables, key, of_changes)
+    lines = without_repeats(scope.lines, variables, key)
+
+    # Add the lines that it lacks.
+    lookup = ResultLookup(result, scope, variables, key)
+    earlier_lookup = None if earlier is None else ResultLookup(earlier, scope, variables, key)
+    amounts = lookup.table("amounts")
+    if earlier_lookup is not None:
+        amounts = amount_changes(amounts, earlier_lookup.table("amounts"), key)
+    missing, unchecked = missing_lines(
+        lines, scope.lines, amounts, variables, key, complete=complete or parsed.is_ercot_xml
+    )
     if missing:
+        lines = pl.concat([lines, *missing], how="diagonal", rechunk=True)
+
+    # Judge each line.
+    ours = lookup.look_up(lines)
+    if earlier_lookup is not None:
+        ours = _money_as_changes(ours, earlier_lookup.look_up(lines), lines, variables)
+    lines = judged(lines, ours, variables, float(tolerance_dollars * CENTS_PER_DOLLAR))
+    if missing:  # a line that the statement lacks, and that is within the tolerance, is no line
         lines = lines.filter(pl.col("row").is_not_null() | (pl.col("status") != "agrees"))
+    stated_determinants = variables.used_in(scope.lines)
+    differences = differences_of(lines, stated_determinants, lookup, variables, key)
 
-    stated = {billed_column(item) or "" for item in used}
-    differences = lines.filter(DISPUTED).sort(*key, "code", nulls_last=True, maintain_order=True)
-    differences = with_causes(with_disputed(differences, stated, variables, key), key)
-    if not differences.filter(has_unsure_charge(variables)).is_empty():
-        differences = without_unknown_charges(differences, books[0].table("auctions"), variables, key)
+    # Refuse a verdict that may rest on a misreading.
     refuse_reversed(lines, differences, variables)
-    refuse_unknown(lines, differences, [part.total for part in unchecked], variables, key)
-    refuse_left_out(read.left_out, differences, is_partial=scope.is_partial or bool(unchecked))
+    refuse_unknown(lines, differences, [skipped.total for skipped in unchecked], variables, key)
+    refuse_left_out(parsed.left_out, differences, is_partial=scope.is_partial or bool(unchecked))
     warn_of_unknown(lines, variables)
-    notes += [*_rounded(lines), *(part.note for part in unchecked)]
-    shown = [*key, "determinant", "statement", "ours", "difference", "status"]
-    as_text = pl.col(scope.types).cast(pl.String)
+
+    notes = [*scope.notes, *_notes_on(lines, stated_determinants, lookup), *(skipped.note for skipped in unchecked)]
+    basis = Basis(
+        result=result,
+        qses=scope.qses,
+        tolerance_dollars=tolerance_dollars,
+        of_changes=of_changes,
+        determinants=variables.used_in(lines),
+    )
+    columns = [*key, "determinant", "statement", "ours", "difference", "status"]
+    key_as_text = pl.col(scope.key_enums).cast(pl.String)
+    differences = differences.select(*columns, "disputed", "first_difference", "file", "row")
     return Reconciliation(
-        lines.select(*shown, "file", "row").with_columns(as_text),
-        differences.select(*shown, "disputed", "first_difference", "file", "row").with_columns(as_text),
-        tuple(notes),
-        Basis(result, scope.qses, Decimal(str(tolerance)), since is not None, variables.used_in(lines)),
+        lines=lines.select(*columns, "file", "row").with_columns(key_as_text),
+        differences=differences.with_columns(key_as_text),
+        notes=tuple(notes),
+        _basis=basis,
     )
 
 
-def _one_each(lines: pl.DataFrame, variables: Variables, key: Sequence[str]) -> pl.DataFrame:
-    """Brings lines to the grain of their determinant, and refuses an amount that is billed twice."""
-    if lines["statement"].has_nulls():  # an empty cell is no line
-        lines = lines.filter(pl.col("statement").is_not_null() | pl.col("code").is_null())
-    # A wide table repeats a Contract Period's total on each of its rows.
-    if any(item.table == "statement" for item in variables.used_in(lines)):
-        whole = variables.where(lambda item: item.table == "statement")
-        lines = lines.with_columns(pl.when(~whole).then(name) for name in key if name not in ("contract_period", "qse"))
-        lines = lines.filter(~whole | pl.struct(*key, "code", "statement").is_first_distinct())
-    if lines["resource"].null_count() < lines.height:
-        _refuse_repeats(lines, variables, key)
-        lines = _by_qse(lines, variables, key)
-    _refuse_repeats(lines, variables, key)
-    return lines
+def _checked_tolerance(tolerance: object) -> Decimal:
+    if not isinstance(tolerance, int | float | Decimal) or not 0 <= float(tolerance) <= MAX_AMOUNT:
+        raise InputError(f"The tolerance is {tolerance!r}, but must be dollars, 0 or more, such as 0.01.")
+    return Decimal(str(tolerance))
 
 
-def _by_qse(lines: pl.DataFrame, variables: Variables, key: Sequence[str]) -> pl.DataFrame:
-    """Money is rounded for the QSE, so its resources' lines are added up first."""
-    summed = pl.col("resource").is_not_null() & variables.where(
-        lambda item: item.table == "amounts" and item.adds and not item.by_resource
-    )
-    group = [*(name for name in key if name != "resource"), "code"]
-    lines = lines.with_columns(summed=summed).with_columns(
-        statement=pl.when("summed").then(pl.col("statement").sum().over(*group, "summed")).otherwise("statement"),
-        resource=pl.when(~pl.col("summed")).then("resource"),
-    )
-    return lines.filter(~pl.col("summed") | pl.struct(*group, "summed").is_first_distinct()).drop("summed")
+def _with_definite_determinants(
+    scope: Scope, result: Result, variables: Variables, key: Sequence[str], of_changes: bool
+) -> Scope:
+    """Settle what each plain `Amount` and `MW` stands for."""
+    if variables.plain_amount_code not in variables.codes_in(scope.lines):
+        return scope
+    lookup = ResultLookup(result, scope, variables, key)
+    lines, notes = with_plain_amounts_named(scope.lines, lookup, variables, key, of_changes=of_changes)
+    return replace(scope, lines=lines, notes=[*scope.notes, *notes])
 
 
-def _refuse_repeats(lines: pl.DataFrame, variables: Variables, key: Sequence[str]) -> None:
-    billed = lines.filter(variables.where(lambda item: billed_column(item) or item.part_of))
-    for grain, part in by_grain(billed, key):
-        first = first_rows(part, [*needed(grain), "code"])
-        again = np.flatnonzero(first != np.arange(part.height))
-        faults = [
-            f"{_place(part, first[row])} and {_place(part, row)} both give {part['determinant'][int(row)]} for the "
-            f"same {', '.join(needed(grain))}. Keep one, or add the column that tells them apart."
-            for row in again[:FAULTS_SHOWN]
-        ]
-        if faults:
-            raise refusal(faults, len(again))
+def _money_as_changes(later: OurValues, earlier: OurValues, lines: pl.DataFrame, variables: Variables) -> OurValues:
+    """Take the earlier run's money from the later's. A price or MW stays as the later run has it."""
+    is_money_line = lines.select(variables.lines_where(is_money)).to_series().to_numpy()
+    change_cents = np.where(later.has_row, later.values, 0) - earlier.values
+    values = np.where(is_money_line & ~np.isnan(earlier.values), change_cents, later.values)
+    return OurValues(values, later.has_row)
 
 
-def _place(lines: pl.DataFrame, row: int) -> str:
-    return f"{lines['file'][int(row)]}, row {lines['row'][int(row)]}"
-
-
-def _uncharged(amounts: pl.DataFrame, used: Sequence[Determinant]) -> list[str]:
-    if amounts["charge"].has_nulls() and any(billed_column(item) in ("charge", "net") for item in used):
-        return ["The result lacks charges, since its case has no load. The statement's add nothing to the sum."]
-    return []
-
-
-def _rounded(lines: pl.DataFrame) -> list[str]:
+def _notes_on(lines: pl.DataFrame, stated_determinants: Sequence[Determinant], lookup: ResultLookup) -> list[str]:
+    """What a reader must know to trust the verdict on these lines."""
+    notes = []
+    states_charges = any(billed_column(variable) in ("charge", "net") for variable in stated_determinants)
+    if states_charges and lookup.table("amounts")["charge"].has_nulls():
+        notes.append("The result lacks charges, since its case has no load. The statement's add nothing to the sum.")
+    if not stated_determinants:
+        notes.append("The statement has no known determinant, so every amount of ours counts as missing from it.")
     if "is_float32" in lines.columns and lines.filter("is_float32", pl.col("difference") != 0, status="agrees").height:
-        return ["The XML gives some large amounts as 32-bit floats, without their cents. They agree as far as they go."]
-    return []
+        notes.append(
+            "The XML gives some large amounts as 32-bit floats, without their cents. They agree as far as they go."
+        )
+    return notes

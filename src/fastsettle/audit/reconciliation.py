@@ -6,15 +6,18 @@ from os import PathLike
 
 import polars as pl
 
-from fastsettle.audit.dispute import Basis, readable, write_dispute
+from fastsettle.audit.dispute import Basis, with_readable_key, write_dispute
+from fastsettle.audit.lines import determinant_names
+from fastsettle.audit.verdict import MOST_DECIMALS
 from fastsettle.errors import listing
 from fastsettle.support.display import Summary, dollars
 from fastsettle.support.forks import check_fork
 
 ROWS_SHOWN = 20
-_MOST_DECIMALS = 9
-_VALUES = ("statement", "ours", "difference")
-_COUNTS = {
+_FEWEST_DECIMALS = 2
+_FLOAT_NOISE = 1e-10  # less than the last decimal that is shown
+_VALUE_COLUMNS = ("statement", "ours", "difference")
+_COUNT_TITLES = {
     "agrees": "Lines that agree",
     "differs": "Lines that differ",
     "not-in-result": "Lines missing from the result",
@@ -26,7 +29,10 @@ _COUNTS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reconciliation:
-    """`difference` is the statement less ours, so a positive one is money that the QSE is owed."""
+    """How a statement compares with a result.
+
+    `difference` is the statement less ours, so a positive one is money that the QSE is owed.
+    """
 
     lines: pl.DataFrame  # every line of the statement, and then those that it lacks
     differences: pl.DataFrame  # those in dispute, by key and then in the order of calculation
@@ -58,7 +64,7 @@ class Reconciliation:
     def write(self, path: str | PathLike[str]) -> None:
         """Save a workbook to attach to a dispute."""
         check_fork()
-        write_dispute(path, self.lines, self.differences, self._facts(), self.notes, self._basis)
+        write_dispute(path, self.lines, self.differences, facts=self._facts(), notes=self.notes, basis=self._basis)
 
     def __repr__(self) -> str:
         return summary_of(self).text()
@@ -67,35 +73,49 @@ class Reconciliation:
         return summary_of(self).html()
 
     def _facts(self) -> dict[str, str]:
-        counts, disputed = dict(self.lines["status"].value_counts().rows()), self.differences["disputed"]
-        facts = {title: f"{counts[status]:,}" for status, title in _COUNTS.items() if status in counts}
+        """The counts and sums that head both the printed summary and the workbook, by title."""
+        counts = dict(self.lines["status"].value_counts().rows())
+        facts = {title: f"{counts[status]:,}" for status, title in _COUNT_TITLES.items() if status in counts}
         if "unknown" in counts:
-            facts["Unknown determinants"] = ", ".join(self.unknown["determinant"].unique(maintain_order=True))
+            facts["Unknown determinants"] = ", ".join(determinant_names(self.unknown))
         if self.agrees:
-            return facts | {"In dispute": "nothing"}
-        total, gross = self.in_dispute, Decimal(disputed.abs().sum())
-        facts["In dispute"] = dollars(abs(total)) + (f", owed {'to' if total > 0 else 'by'} the QSE" if total else "")
-        if gross != abs(total):
+            facts["In dispute"] = "nothing"
+            return facts
+        net = self.in_dispute
+        gross = Decimal(self.differences["disputed"].abs().sum())
+        facts["In dispute"] = dollars(abs(net))
+        if net:
+            facts["In dispute"] += ", owed to the QSE" if net > 0 else ", owed by the QSE"
+        if gross != abs(net):
             facts["In dispute, regardless of sign"] = dollars(gross)
-        return facts | {"First determinant that differs": str(self.first_difference)}
+        facts["First determinant that differs"] = str(self.first_difference)
+        return facts
 
 
 def summary_of(found: Reconciliation, max_rows: int | None = ROWS_SHOWN) -> Summary:
-    """Not part of the public interface."""
+    """A reconciliation as it is printed. It is no method, so as to stay out of the public interface."""
     check_fork()
-    qses, count = found._basis.qses, found.differences.height
-    lines = [*(f"{name}: {value}" for name, value in found._facts().items()), *found.notes]
-    title = f"The statement of {listing(qses)} {'agrees with' if found.agrees else 'differs from'} the result"
+    qses = found._basis.qses
+    facts = [f"{title}: {value}" for title, value in found._facts().items()]
+    facts += found.notes
     if found.agrees:
-        return Summary(title, lines)
+        return Summary(f"The statement of {listing(qses)} agrees with the result", facts)
+
+    count = found.differences.height
     shown = found.differences if max_rows is None else found.differences.head(max_rows)
     caption = "In dispute" if shown.height == count else f"The first {shown.height:,} of {count:,} lines in dispute"
-    shown = readable(shown.drop("file", "row", *["qse"] * (len(qses) == 1)))
-    return Summary(title, lines, {f"{caption} (difference = statement - ours)": _with_enough_decimals(shown)})
+    shown = shown.drop("file", "row")
+    if len(qses) == 1:
+        shown = shown.drop("qse")
+    shown = _with_enough_decimals(with_readable_key(shown, found._basis.market))
+    tables = {f"{caption} (difference = statement - ours)": shown}
+    return Summary(f"The statement of {listing(qses)} differs from the result", facts, tables)
 
 
 def _with_enough_decimals(lines: pl.DataFrame) -> pl.DataFrame:
-    """Two would hide a difference in a share."""
-    values = pl.concat(lines[name] for name in _VALUES).drop_nulls()
-    places = next((at for at in range(2, _MOST_DECIMALS) if ((values - values.round(at)).abs() < 1e-10).all()), None)
-    return lines.with_columns(pl.col(_VALUES).cast(pl.Decimal(38, places or _MOST_DECIMALS)))
+    """Give the values as many decimals as any of them has. Two would hide a difference in a share."""
+    values = pl.concat(lines[name] for name in _VALUE_COLUMNS).drop_nulls()
+    decimals = _FEWEST_DECIMALS
+    while decimals < MOST_DECIMALS and not ((values - values.round(decimals)).abs() < _FLOAT_NOISE).all():
+        decimals += 1
+    return lines.with_columns(pl.col(_VALUE_COLUMNS).cast(pl.Decimal(38, decimals)))

@@ -1,160 +1,236 @@
-"""What a statement speaks of: whose lines, and which of the result's auctions."""
+"""Works out what a statement covers: which QSEs, and which of the result's auctions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from fastsettle.audit.lines import distinct_values
 from fastsettle.audit.statement import Statement
+from fastsettle.audit.variables import Variables
 from fastsettle.errors import InputError, listing
 from fastsettle.markets.contract.market import AnyMarket
 from fastsettle.markets.contract.selection import auction_filter, known_qse
-from fastsettle.markets.registry import get_market
+from fastsettle.markets.contract.time_axis import TimeAxis
 from fastsettle.result import Result
 from fastsettle.tables.schema import ZONE, squash
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Scope:
+    """The lines to check, and the part of the result to check them against."""
+
     lines: pl.DataFrame  # each with its QSE and its period
     qses: list[str]
-    auctions: pl.Expr  # picks the rows of the result's tables
+    is_covered: pl.Expr  # picks the covered auctions' rows of the result's tables
     notes: list[str]  # what was assumed, or not checked
-    types: dict[str, pl.DataType]  # the Enums of the key columns that hold text
+    key_enums: dict[str, pl.DataType]  # the types of the key columns that hold text
     is_partial: bool  # some auctions lie outside the statement's dates
 
 
+class _QseLines(NamedTuple):
+    """The QSEs to check, their lines, and a note on any that were assumed or left out."""
+
+    lines: pl.DataFrame
+    qses: list[str]
+    note: str | None = None
+
+
 def scope_of(
-    statement: Statement, runs: Sequence[Result], qse: str | None, chosen: Mapping[str, str], complete: bool
+    statement: Statement,
+    runs: Sequence[Result],
+    variables: Variables,
+    *,
+    qse: str | None,
+    auction_key: Mapping[str, str],
+    complete: bool,
 ) -> Scope:
-    """`runs` has the result, and then any earlier one."""
-    result, market = runs[0], get_market(runs[0].market)
-    lines, qses, notes = _own_lines(statement, result, qse, complete)
-    picked, auctions = auction_filter(market, chosen), result.scan("auctions")
-    if chosen:
-        values = auctions.filter(picked).select(*chosen).head(1).collect()
-        if values.is_empty():
-            raise InputError(f"The result has no auction with {listing([f'{k} {v!r}' for k, v in chosen.items()])}.")
-        for name, value in values.row(0, named=True).items():
-            lines = lines.with_columns(pl.col(name).fill_null(value)).filter(pl.col(name) == value)
+    """`runs` has the result, and then any earlier one. `qse` and `auction_key` are what the user chose."""
+    result = runs[0]
+    market = variables.market
+    auctions = result.scan("auctions")
+    lines, qses, qse_note = _lines_of_qses(statement, result, qse, complete)
+    notes = [] if qse_note is None else [qse_note]
+
+    is_chosen = auction_filter(market, auction_key)
+    if auction_key:
+        lines = _lines_of_auctions(lines, auctions.filter(is_chosen), auction_key)
     if market.time.is_clock:
-        span = _days(lines, exactly=statement.is_ercots)
+        is_in_dates = _is_in_days(lines, market.time, only_named_days=statement.is_ercot_xml)
     else:
-        periods = auctions.select("contract_period", "end").collect()
-        lines = _untyped(_carried(lines, periods, market, notes), result)
-        span = _periods(lines, periods["contract_period"].unique(maintain_order=True).to_list())
-    span = pl.lit(True) if complete else span
-    if outside := auctions.filter(picked, ~span).select(pl.len()).collect().item():
-        notes.append(f"{outside:,} of the result's auctions lie outside the statement's dates, and were not checked.")
-    types = {}
-    for name in statement.key:
-        if lines[name].dtype == pl.String:
-            cells = _as_enum(lines[name], qses if name == "qse" else _held(runs, market, name))
-            lines, types[name] = lines.with_columns(cells), cells.dtype
-    return Scope(lines, qses, picked & span, notes, types, outside > 0)
-
-
-def _held(runs: Sequence[Result], market: AnyMarket, name: str) -> list[str]:
-    """A key column's values, in the results' order. A resource matters only where the statement names it."""
-    if name not in market.amount_key:
-        return []
-    tables = pl.concat(run.scan("auctions" if name in market.key else "amounts").select(name) for run in runs)
-    return tables.select(pl.col(name).unique(maintain_order=True).drop_nulls()).collect()[name].to_list()
-
-
-def _as_enum(cells: pl.Series, names: list[str]) -> pl.Series:
-    """Among these names, and after them any others that it holds."""
-    coded = cells.cast(pl.Enum(names), strict=False)
-    if coded.null_count() == cells.null_count():
-        return coded
-    return cells.cast(pl.Enum([*names, *cells.filter(coded.is_null()).unique().drop_nulls().sort()]))
-
-
-def _own_lines(
-    statement: Statement, result: Result, qse: str | None, complete: bool
-) -> tuple[pl.DataFrame, list[str], list[str]]:
-    lines, held = statement.lines, result.statement["qse"].to_list()
-    named = sorted(lines["qse"].rle().struct.field("value").unique().drop_nulls())
-    if qse is not None:
-        qse = known_qse(qse, held)
-    if statement.is_ercots and len(named) == 1 and named[0] not in held:  # ERCOT gives the firm's legal name
-        if qse is None and len(held) != 1:
-            raise InputError(f"The statement is for {named[0]!r}. Say which QSE that is: {listing(held)}.")
-        qse = qse or held[0]
-        return lines.with_columns(qse=pl.lit(qse)), [qse], [f"The statement's {named[0]!r} was taken to be {qse!r}."]
-    if qse is None and len(named or held) == 1:
-        qse = known_qse((named or held)[0], held)
-    if qse is None and (lines["qse"].has_nulls() or not named):
-        raise InputError(
-            f"Not every line of the statement says whose it is, so choose a QSE: {listing(named or held)}."
+        periods = auctions.select(period=market.time.name, end="end").collect()
+        lines, period_notes = _with_periods_for_days(lines, periods, market)
+        notes += period_notes
+        is_in_dates = _is_in_periods(lines, market.time, periods["period"].unique(maintain_order=True).to_list())
+    if complete:
+        is_in_dates = pl.lit(True)
+    outside_count = auctions.filter(is_chosen, ~is_in_dates).select(pl.len()).collect().item()
+    if outside_count:
+        notes.append(
+            f"{outside_count:,} of the result's auctions lie outside the statement's dates, and were not checked."
         )
-    if qse is not None and named and qse not in named:
-        raise InputError(f"The statement has no line for {qse!r}. It is for: {listing(named)}.")
-    if qse is None:
-        others = [name for name in held if name not in named]
-        notes = [f"The statement has no line for these QSEs, which were not checked: {listing(others)}."]
-        return lines, named + others * complete, notes if others and not complete else []
-    lines, others = lines.with_columns(pl.col("qse").fill_null(qse)), [name for name in named if name != qse]
-    if not others:
-        return lines, [qse], []
-    if alike := [name for name in others if name not in held and squash(name) == squash(qse)]:
-        raise InputError(f"The statement has lines for both {qse!r} and {alike[0]!r}. Spell the QSE in one way.")
-    return lines.filter(qse=qse), [qse], [f"The lines of other QSEs were not checked: {listing(others)}."]
+
+    for column in variables.type_columns:
+        lines = _without_sole_type(lines, result, column)
+    text_columns = [column for column in statement.key if lines[column].dtype == pl.String]
+    for column in text_columns:
+        names = qses if column == "qse" else _names_in_results(runs, market, column)
+        lines = lines.with_columns(_as_enum(lines[column], names))
+    return Scope(
+        lines=lines,
+        qses=qses,
+        is_covered=is_chosen & is_in_dates,
+        notes=notes,
+        key_enums={column: lines[column].dtype for column in text_columns},
+        is_partial=outside_count > 0,
+    )
 
 
-def _dated(lines: pl.DataFrame, column: str) -> pl.Series:
+def _lines_of_qses(statement: Statement, result: Result, qse: str | None, complete: bool) -> _QseLines:
+    lines = statement.lines
+    result_qses = result.statement["qse"].to_list()
+    statement_qses = sorted(distinct_values(lines["qse"]).drop_nulls())
+    if qse is not None:
+        qse = known_qse(qse, result_qses)
+    if statement.is_ercot_xml and len(statement_qses) == 1 and statement_qses[0] not in result_qses:
+        return _lines_of_firm(lines, statement_qses[0], qse, result_qses)
+
+    choices = statement_qses or result_qses
+    if qse is None and len(choices) == 1:
+        qse = known_qse(choices[0], result_qses)
+    if qse is not None:
+        return _lines_of_one_qse(lines, qse, statement_qses, result_qses)
+    if lines["qse"].has_nulls() or not statement_qses:
+        raise InputError(f"Not every line of the statement says whose it is, so choose a QSE: {listing(choices)}.")
+
+    absent_qses = [name for name in result_qses if name not in statement_qses]
+    if complete or not absent_qses:
+        return _QseLines(lines, statement_qses + absent_qses)
+    note = f"The statement has no line for these QSEs, which were not checked: {listing(absent_qses)}."
+    return _QseLines(lines, statement_qses, note)
+
+
+def _lines_of_firm(lines: pl.DataFrame, firm: str, qse: str | None, result_qses: list[str]) -> _QseLines:
+    """ERCOT's XML gives the firm's legal name, which a result does not know."""
+    if qse is None and len(result_qses) != 1:
+        raise InputError(f"The statement is for {firm!r}. Say which QSE that is: {listing(result_qses)}.")
+    qse = qse or result_qses[0]
+    return _QseLines(lines.with_columns(qse=pl.lit(qse)), [qse], f"The statement's {firm!r} was taken to be {qse!r}.")
+
+
+def _lines_of_one_qse(lines: pl.DataFrame, qse: str, statement_qses: list[str], result_qses: list[str]) -> _QseLines:
+    """The QSE's lines, and those that name no QSE."""
+    if statement_qses and qse not in statement_qses:
+        raise InputError(f"The statement has no line for {qse!r}. It is for: {listing(statement_qses)}.")
+    lines = lines.with_columns(pl.col("qse").fill_null(qse))
+    other_qses = [name for name in statement_qses if name != qse]
+    if not other_qses:
+        return _QseLines(lines, [qse])
+    for name in other_qses:
+        if name not in result_qses and squash(name) == squash(qse):
+            raise InputError(f"The statement has lines for both {qse!r} and {name!r}. Spell the QSE in one way.")
+    return _QseLines(lines.filter(qse=qse), [qse], f"The lines of other QSEs were not checked: {listing(other_qses)}.")
+
+
+def _lines_of_auctions(lines: pl.DataFrame, chosen: pl.LazyFrame, auction_key: Mapping[str, str]) -> pl.DataFrame:
+    """The lines of the Contract Period or service that the user chose. A line that names none is taken to be of it."""
+    as_in_result = chosen.select(*auction_key).head(1).collect()
+    if as_in_result.is_empty():
+        wanted = [f"{column} {value!r}" for column, value in auction_key.items()]
+        raise InputError(f"The result has no auction with {listing(wanted)}.")
+    for column, value in as_in_result.row(0, named=True).items():
+        lines = lines.with_columns(pl.col(column).fill_null(value)).filter(pl.col(column) == value)
+    return lines
+
+
+def _stated_dates(lines: pl.DataFrame, column: str) -> pl.Series:
     """The days or periods of the lines that are compared. A day with only other charge types is another market's."""
-    known = lines[column].filter(lines["code"].is_not_null())
-    return (lines[column] if known.is_empty() else known).rle().struct.field("value").unique()
+    of_known_lines = lines[column].filter(lines["code"].is_not_null())
+    return distinct_values(lines[column] if of_known_lines.is_empty() else of_known_lines)
 
 
-def _days(lines: pl.DataFrame, exactly: bool) -> pl.Expr:
-    days = _dated(lines, "day").sort()
+def _is_in_days(lines: pl.DataFrame, axis: TimeAxis, only_named_days: bool) -> pl.Expr:
+    """Whether an auction lies between the statement's first day and its last, or on a day that it names."""
+    days = _stated_dates(lines, "day").sort()
     if days.has_nulls() or days.is_empty():
         return pl.lit(True)
-    first, stop = (datetime.combine(day, time(), ZoneInfo(ZONE)) for day in (days[0], days[-1] + timedelta(days=1)))
-    span = pl.col("hour").is_between(first, stop, closed="left")
+    start = datetime.combine(days[0], time(), ZoneInfo(ZONE))
+    stop = datetime.combine(days[-1] + timedelta(days=1), time(), ZoneInfo(ZONE))
+    is_between = pl.col(axis.name).is_between(start, stop, closed="left")
     has_gaps = (days[-1] - days[0]).days >= len(days)
-    return span & pl.col("hour").dt.date().is_in(days.implode()) if exactly and has_gaps else span
+    if only_named_days and has_gaps:
+        return is_between & axis.operating_day.is_in(days.implode())
+    return is_between
 
 
-def _periods(lines: pl.DataFrame, in_order: list[str]) -> pl.Expr:
-    named = _dated(lines, "contract_period")
-    places = [place for place, name in enumerate(in_order) if name in named]
-    if named.has_nulls() or not places:
+def _is_in_periods(lines: pl.DataFrame, axis: TimeAxis, result_periods: list[str]) -> pl.Expr:
+    """Whether an auction lies between the statement's first Contract Period and its last, in the result's order."""
+    stated_periods = _stated_dates(lines, axis.name)
+    positions = [position for position, name in enumerate(result_periods) if name in stated_periods]
+    if stated_periods.has_nulls() or not positions:
         return pl.lit(True)
-    return pl.col("contract_period").is_in(in_order[places[0] : places[-1] + 1])
+    return pl.col(axis.name).is_in(result_periods[positions[0] : positions[-1] + 1])
 
 
-def _carried(lines: pl.DataFrame, periods: pl.DataFrame, market: AnyMarket, notes: list[str]) -> pl.DataFrame:
-    """A period is settled on the statement of one operating day, some weeks after its end."""
-    unplaced = pl.col("contract_period").is_null() & pl.col("day").is_not_null()
-    days = lines.filter(unplaced, pl.col("code").is_not_null())["day"].unique().sort()
-    carried = {day: _period_of(day, periods, market) for day in days}
-    notes += [f"Operating day {day} was taken to carry contract period {name}." for day, name in carried.items()]
-    period = pl.col("day").replace_strict(carried, default=None, return_dtype=pl.String) if carried else None
-    return lines.with_columns(pl.coalesce("contract_period", period), day=pl.lit(None, pl.Date))
+def _with_periods_for_days(
+    lines: pl.DataFrame, periods: pl.DataFrame, market: AnyMarket
+) -> tuple[pl.DataFrame, list[str]]:
+    """Put a Contract Period in place of each line's operating day, with a note for each that was assumed.
+
+    A period is settled on the statement of one operating day, some weeks after its end.
+    """
+    period_column = market.time.name
+    has_only_day = pl.col(period_column).is_null() & pl.col("day").is_not_null()
+    days = lines.filter(has_only_day, pl.col("code").is_not_null())["day"].unique().sort()
+    period_by_day = {day: _period_settled_on(day, periods, market) for day in days}
+    if period_by_day:
+        settled_period = pl.col("day").replace_strict(period_by_day, default=None, return_dtype=pl.String)
+        lines = lines.with_columns(pl.coalesce(period_column, settled_period))
+    notes = [f"Operating day {day} was taken to carry contract period {name}." for day, name in period_by_day.items()]
+    return lines.with_columns(day=pl.lit(None, pl.Date)), notes
 
 
-def _period_of(day: date, periods: pl.DataFrame, market: AnyMarket) -> str:
-    names = periods["contract_period"].unique(maintain_order=True)
-    ended = periods.filter(pl.col("end") < day).filter(pl.col("end") == pl.col("end").max()).unique()
+def _period_settled_on(day: date, periods: pl.DataFrame, market: AnyMarket) -> str:
+    """The result's only period, or else the last to end before the day, if its settlement was not due earlier."""
+    names = periods["period"].unique(maintain_order=True)
     if len(names) == 1:
         return str(names[0])
-    deadlines = market.deadlines
-    if ended.height == 1 and deadlines is not None and day <= deadlines(ended["end"][0], None, None).settlement:
-        return str(ended["contract_period"][0])
+    ended = periods.filter(pl.col("end") < day)
+    last_ended = ended.filter(pl.col("end") == pl.col("end").max()).unique()
+    if last_ended.height == 1 and market.deadlines is not None:
+        settlement_day = market.deadlines(last_ended["end"][0], None, None).settlement
+        if day <= settlement_day:
+            return str(last_ended["period"][0])
     raise InputError(
         f"The statement of operating day {day} does not say which contract period it settles. "
         f"Choose one: {listing(names.to_list())}."
     )
 
 
-def _untyped(lines: pl.DataFrame, result: Result) -> pl.DataFrame:
-    """A case that has only one service type need not name it."""
-    if "service_type" not in lines.columns or lines["service_type"].drop_nulls().n_unique() != 1:
+def _without_sole_type(lines: pl.DataFrame, result: Result, type_column: str) -> pl.DataFrame:
+    """Drop the statement's one service type if the result names none. A case that has only one need not name it."""
+    if lines[type_column].drop_nulls().n_unique() != 1:
         return lines
-    is_typed = result.scan("amounts").select(pl.col("service_type").count()).collect().item()
-    return lines if is_typed else lines.with_columns(service_type=pl.lit(None, pl.String))
+    result_has_types = result.scan("amounts").select(pl.col(type_column).count()).collect().item()
+    return lines if result_has_types else lines.with_columns(pl.lit(None, pl.String).alias(type_column))
+
+
+def _names_in_results(runs: Sequence[Result], market: AnyMarket, column: str) -> list[str]:
+    """A key column's values, in the results' order. A resource matters only where the statement names it."""
+    if column not in market.amount_key:
+        return []
+    table = "auctions" if column in market.key else "amounts"
+    rows = pl.concat(run.scan(table).select(column) for run in runs)
+    return rows.select(pl.col(column).unique(maintain_order=True).drop_nulls()).collect()[column].to_list()
+
+
+def _as_enum(cells: pl.Series, names: list[str]) -> pl.Series:
+    """The cells as an Enum of these names, and after them any others that the cells hold."""
+    coded = cells.cast(pl.Enum(names), strict=False)
+    if coded.null_count() == cells.null_count():
+        return coded
+    other_names = cells.filter(coded.is_null()).unique().drop_nulls().sort()
+    return cells.cast(pl.Enum([*names, *other_names]))

@@ -1,7 +1,8 @@
-"""A statement as a table: long, with `determinant` and `value`, or wide, with a column for each determinant."""
+"""Reads a table as lines. It is long, with `determinant` and `value`, or wide, with a column for each determinant."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import polars as pl
 
@@ -11,7 +12,6 @@ from fastsettle.audit.subtotals import without_labelled_rows
 from fastsettle.audit.unread import LeftOut
 from fastsettle.audit.variables import CODE, Variables, billed_column
 from fastsettle.errors import InputError, listing
-from fastsettle.markets.contract.market import AnyMarket
 from fastsettle.tables.cells import numbers, plain_text
 from fastsettle.tables.checks import check
 from fastsettle.tables.columns import DAY, known_keys, matched
@@ -22,13 +22,22 @@ from fastsettle.tables.schema import MAX_AMOUNT, RESOURCE, Schema, text
 from fastsettle.tables.standard import TYPES, standard
 from fastsettle.tables.table import Raw, Table
 
-_NAMES = {
-    DAY: (DAY, "operating_day", "oper_day", "operating_date", "day", "date"),
-    "determinant": ("determinant", "bill_determinant", "billing_determinant", "amount_code", "charge_type", "variable"),
-    "value": ("value", "amount"),
-}
-# The plain names of a wide table, by `header_key`.
-_AMOUNT = {
+ONLY_A_NUMBER = f"^(?:{NUMBER.pattern})$"
+
+# The headers of a long table. Where it has several of one kind, the first here counts.
+_DAY_HEADERS = (DAY, "operating_day", "oper_day", "operating_date", "day", "date")
+_DETERMINANT_HEADERS = (
+    "determinant",
+    "bill_determinant",
+    "billing_determinant",
+    "amount_code",
+    "charge_type",
+    "variable",
+)
+_VALUE_HEADERS = ("value", "amount")
+
+# The plain headers of a wide table, which name no determinant, as `header_key` spells them.
+_PLAIN_AMOUNT_HEADERS = {
     "amount",
     "amt",
     "dollars",
@@ -39,186 +48,245 @@ _AMOUNT = {
     "settledamount",
     "billedamount",
 }
-_MW = {"mw", "mwh", "megawatts", "quantity", "qty", "volume"}
-_PRICE = {"mcpc", "clearingprice", "marketclearingprice", "rate"}
-_KINDS = {
+_PLAIN_MW_HEADERS = {"mw", "mwh", "megawatts", "quantity", "qty", "volume"}
+_PLAIN_PRICE_HEADERS = {"mcpc", "clearingprice", "marketclearingprice", "rate"}
+# The words by which a column may say what kind of amount each row has.
+_KIND_BY_WORD = {
     **dict.fromkeys(("payment", "payments", "paid", "credit", "award", "sale"), "payment"),
     **dict.fromkeys(("charge", "charges", "charged", "debit", "obligation", "purchase"), "charge"),
     "net": "net",
 }
-_NAME_COLUMNS = ("qse", "resource", "determinant")
+_NAME_COLUMNS = ("qse", "resource", "determinant")  # in which "Total" may be part of a true name
 _DETERMINANT = text("determinant", "").optional(may_be_empty=True)
 
 
-class Form:
-    """What a market's statements look like."""
+class _KindColumn(NamedTuple):
+    """A column of a wide table that says what each row's plain amount is."""
 
-    def __init__(self, market: AnyMarket, variables: Variables) -> None:
-        declared = {**market.key_columns, **{name: text(name, "") for name in market.holder}}
-        columns = [declared[name].optional(may_be_empty=True) for name in market.amount_key]
-        self._schema = Schema("a statement", "", (*columns, RESOURCE.optional(may_be_empty=True), _DETERMINANT))
+    name: str
+    kinds: pl.Series  # "payment", "charge" or "net"
+
+
+class StatementForm:
+    """The columns that a market's statements may have, and how a table of them becomes lines."""
+
+    def __init__(self, variables: Variables) -> None:
+        market = variables.market
         self._variables = variables
+        key_columns = [*market.key_columns.values(), *(text(name, "") for name in market.holder), RESOURCE]
+        optional_columns = [column.optional(may_be_empty=True) for column in key_columns]
+        self._schema = Schema("a statement", "", (*optional_columns, _DETERMINANT))
+
         self.key = ("day", *market.amount_key, "resource")
-        spellings = {header_key(name) for names in _NAMES.values() for name in names}
-        self.known = known_keys(self._schema) | spellings | set(variables.keys)
-        self.types = {name: pl.Float64() for name in (*variables.keys, *_NAMES["value"])}
-        self.wanted = (
+        long_headers = {header_key(name) for name in (*_DAY_HEADERS, *_DETERMINANT_HEADERS, *_VALUE_HEADERS)}
+        self.known_headers = known_keys(self._schema) | long_headers | set(variables.header_keys)
+        self.column_types = {name: pl.Float64() for name in (*variables.header_keys, *_VALUE_HEADERS)}
+        self.what_it_needs = (
             f"It needs {' and '.join(map(repr, market.key))}, or for totals an operating day or contract period; "
             "and then either 'determinant' and 'value', or a column for each determinant."
         )
 
     def lines(self, raw: Raw) -> pl.DataFrame:
-        day, name, value = (_named(raw, spellings) for spellings in _NAMES.values())
-        if name is not None and value is None:
-            raise InputError(f"{raw.name} has {name!r}, but no column 'value'. It has: {listing(raw.frame.columns)}.")
-        renamed = {old: new for old, new in ((day, DAY), (name, "determinant")) if old is not None}
-        raw = replace(raw, frame=raw.frame.rename(renamed))
+        day_column = _column_named(raw, _DAY_HEADERS)
+        determinant_column = _column_named(raw, _DETERMINANT_HEADERS)
+        value_column = _column_named(raw, _VALUE_HEADERS)
+        if determinant_column is not None and value_column is None:
+            raise InputError(
+                f"{raw.name} has {determinant_column!r}, but no column 'value'. It has: {listing(raw.frame.columns)}."
+            )
+        new_names = {day_column: DAY, determinant_column: "determinant"}
+        raw = replace(raw, frame=raw.frame.rename({old: new for old, new in new_names.items() if old is not None}))
         try:
-            keys, others = self._keys(raw)
-        except InputError:  # so that a clean table is not searched for labels
-            declared = matched(self._schema, raw.frame.columns, raw.name)
-            names = {declared.declared.get(column) for column in _NAME_COLUMNS}
-            raw = without_labelled_rows(raw, (declared.used | {DAY}).intersection(raw.frame.columns) - names)
-            keys, others = self._keys(raw)
-        if name is not None and value is not None:
-            return self._long(raw, keys, value)
-        if not others:
-            raise InputError(f"{raw.name} has no values. {self.wanted}")
-        return pl.concat(self._wide(raw, keys, others))
+            keys, other_columns = self._read_keys(raw)
+        except InputError:  # only now, so that a clean table is not searched for labels
+            raw = self._without_total_rows(raw)
+            keys, other_columns = self._read_keys(raw)
+        if determinant_column is not None and value_column is not None:
+            return self._long_lines(raw, keys, value_column)
+        if not other_columns:
+            raise InputError(f"{raw.name} has no values. {self.what_it_needs}")
+        return pl.concat(self._wide_lines(raw, keys, other_columns))
 
     def unread_money(self, raw: Raw) -> Iterator[LeftOut]:
-        """The columns of money beside the values of a long table, which reads only those."""
-        name, value = _named(raw, _NAMES["determinant"]), _named(raw, _NAMES["value"])
-        for column in raw.frame.columns if name is not None else ():
-            is_money = self._kind_of(column) or header_key(column) in _AMOUNT or "adjust" in header_key(column)
-            if column != value and is_money and (_lenient(raw, column) != 0).any():
-                yield LeftOut(f"{raw.name}: column {column!r} is not read beside {value!r}.", may_change_lines=True)
+        """The columns of money beside the values of a long table, of which only the values are read."""
+        determinant_column = _column_named(raw, _DETERMINANT_HEADERS)
+        value_column = _column_named(raw, _VALUE_HEADERS)
+        if determinant_column is None:
+            return
+        for column in raw.frame.columns:
+            header = header_key(column)
+            is_money = self._billed_column_of(column) or header in _PLAIN_AMOUNT_HEADERS or "adjust" in header
+            if column != value_column and is_money and (_numbers_or_null(raw, column) != 0).any():
+                cause = f"{raw.name}: column {column!r} is not read beside {value_column!r}."
+                yield LeftOut(cause, may_change_lines=True)
 
-    def _kind_of(self, column: str) -> str | None:
+    def _billed_column_of(self, name: str) -> str | None:
         """Whether a known name is of a payment, a charge or a net."""
-        code = self._variables.find(column)
+        code = self._variables.code_of(name)
         return None if code is None else billed_column(self._variables.all[code])
 
-    def _keys(self, raw: Raw) -> tuple[pl.DataFrame, list[str]]:
-        """The key columns, and the names of the rest."""
-        keys, others, names = pl.DataFrame(), raw.frame.columns, None
-        if any(header_key(name) in known_keys(self._schema) - {header_key(DAY)} for name in others):
-            match = matched(self._schema, others, raw.name)
-            checked = check(Table(self._schema, standard(raw, self._schema, match), raw.locate))
-            keys, names = checked.frame, checked.texts.get("determinant")
-            others = list(match.others)
+    def _without_total_rows(self, raw: Raw) -> Raw:
+        match = matched(self._schema, raw.frame.columns, raw.name)
+        key_columns = (match.used | {DAY}).intersection(raw.frame.columns)
+        name_columns = {match.declared.get(column) for column in _NAME_COLUMNS}
+        return without_labelled_rows(raw, key_columns - name_columns)
+
+    def _read_keys(self, raw: Raw) -> tuple[pl.DataFrame, list[str]]:
+        """Each row's key, file and number, and in a long table its determinant; and the names of the other columns."""
         height = raw.frame.height
         columns = {
-            column.name: keys[column.name].cast(TYPES[column.kind])
-            if column.name in keys
-            else pl.repeat(None, height, dtype=TYPES[column.kind], eager=True)
+            column.name: pl.repeat(None, height, dtype=TYPES[column.kind], eager=True)
             for column in self._schema.columns
         }
-        rows = raw.rows if isinstance(raw.rows, pl.Series) else pl.int_range(raw.rows, raw.rows + height, eager=True)
-        frame = pl.DataFrame({"day": _days(raw, columns.get("hour")), **columns})
-        if names is not None:
-            codes = pl.Series([*map(self._variables.find, names.names), None], dtype=CODE)
-            frame = frame.with_columns(code=codes.gather(names.codes))
-        return frame.with_columns(file=pl.lit(raw.name), row=rows.cast(pl.Int64)), [n for n in others if n != DAY]
+        other_columns = raw.frame.columns
+        key_headers = known_keys(self._schema) - {header_key(DAY)}
+        if any(header_key(name) in key_headers for name in raw.frame.columns):
+            match = matched(self._schema, raw.frame.columns, raw.name)
+            checked = check(Table(self._schema, standard(raw, self._schema, match), raw.locate))
+            other_columns = list(match.others)
+            for column in self._schema.columns:
+                if column.name in checked.frame:
+                    columns[column.name] = checked.frame[column.name].cast(TYPES[column.kind])
+            determinants = checked.texts.get("determinant")
+            if determinants is not None:
+                # An empty cell has the index -1, and so takes the last of these.
+                codes = pl.Series([*map(self._variables.code_of, determinants.names), None], dtype=CODE)
+                columns["code"] = codes.gather(determinants.codes)
 
-    def _long(self, raw: Raw, keys: pl.DataFrame, column: str) -> pl.DataFrame:
-        names, codes = keys["determinant"], keys["code"]
-        refuse(raw, column, names.is_null() & raw.frame[column].is_not_null(), "but its determinant is empty")
-        known = codes.is_not_null()
-        stated = _strict(raw.filter(known), column)
-        if codes.has_nulls():
-            stated = _lenient(raw.filter(~known), column).append(stated).gather(known.rank("ordinal") - 1)
-        lines = self._finished(raw, column, keys.with_columns(statement=stated))
+        time = self._variables.market.time
+        days = _operating_days(raw, columns[time.name] if time.is_clock else None)
+        keys = pl.DataFrame({"day": days, **columns}).with_columns(file=pl.lit(raw.name), row=_row_numbers(raw))
+        return keys, [name for name in other_columns if name != DAY]
+
+    def _long_lines(self, raw: Raw, keys: pl.DataFrame, value_column: str) -> pl.DataFrame:
+        has_only_value = keys["determinant"].is_null() & raw.frame[value_column].is_not_null()
+        refuse(raw, value_column, has_only_value, "but its determinant is empty")
+        is_known = keys["code"].is_not_null()
+        values = _checked_numbers(raw.filter(is_known), value_column)
+        if keys["code"].has_nulls():
+            unknown_then_known = _numbers_or_null(raw.filter(~is_known), value_column).append(values)
+            values = unknown_then_known.gather(is_known.rank("ordinal") - 1)  # back in the order of the rows
+        lines = self._finished(raw, value_column, keys.with_columns(statement=values))
         return lines.filter(pl.col("determinant").is_not_null())
 
-    def _wide(self, raw: Raw, keys: pl.DataFrame, columns: list[str]) -> Iterator[pl.DataFrame]:
-        plain, kind_column = self._plain(raw, keys, columns)
+    def _wide_lines(self, raw: Raw, keys: pl.DataFrame, columns: list[str]) -> Iterator[pl.DataFrame]:
+        plain_codes, kind_column = self._plain_codes(raw, keys, columns)
         for column in columns:
-            if column == kind_column:
+            if kind_column is not None and column == kind_column.name:
                 continue
-            code = self._variables.find(column)
-            stated = _lenient(raw, column) if code is None and column not in plain else _strict(raw, column)
-            codes = plain.get(column, pl.lit(code, CODE))
-            lines = keys.with_columns(determinant=pl.lit(column), code=codes, statement=stated)
+            code = self._variables.code_of(column)
+            is_known = code is not None or column in plain_codes
+            lines = keys.with_columns(
+                determinant=pl.lit(column),
+                code=plain_codes.get(column, pl.lit(code, CODE)),
+                statement=_checked_numbers(raw, column) if is_known else _numbers_or_null(raw, column),
+            )
             yield self._finished(raw, column, lines)
 
-    def _plain(self, raw: Raw, keys: pl.DataFrame, columns: list[str]) -> tuple[dict[str, pl.Expr], str | None]:
+    def _plain_codes(
+        self, raw: Raw, keys: pl.DataFrame, columns: list[str]
+    ) -> tuple[dict[str, pl.Expr], _KindColumn | None]:
         """The codes of the columns `Amount`, `MW` and `MCPC`; and the column that says what each row is, if any."""
-        variables, codes = self._variables, {}
-        unknown = [column for column in columns if variables.find(column) is None]
-        kinds = set(filter(None, map(self._kind_of, columns)))
+        variables = self._variables
+        unknown_columns = [column for column in columns if variables.code_of(column) is None]
+        named_kinds = {kind for kind in map(self._billed_column_of, columns) if kind}
         # In EILS, `amount` beside a resource is the name of that resource's share.
-        amounts = [name for name in (unknown if keys["resource"].count() else columns) if header_key(name) in _AMOUNT]
-        mw, kind_column = None, None
-        if len(amounts) == 1 and not kinds:
-            kind_column, kind = _kinds(raw, unknown)
-            codes[amounts[0]] = pl.lit(variables.plain_amount, CODE) if kind is None else amount_codes(variables, kind)
-            mw = pl.lit(variables.plain_mw, CODE) if kind is None else mw_codes(variables, kind)
-        elif len(kinds) <= 1:
-            mw = mw_codes(variables, pl.lit(next(iter(kinds), "payment")))
-        if "service" in self.key and keys["service"].count():
-            codes |= {name: pl.lit(variables.find("price"), CODE) for name in unknown if header_key(name) in _PRICE}
-            codes |= {name: mw for name in unknown if header_key(name) in _MW and mw is not None}
+        may_be_plain = unknown_columns if keys["resource"].count() else columns
+        amount_columns = [name for name in may_be_plain if header_key(name) in _PLAIN_AMOUNT_HEADERS]
+
+        codes = {}
+        mw_code = None
+        kind_column = None
+        if len(amount_columns) == 1 and not named_kinds:
+            kind_column = _find_kind_column(raw, unknown_columns)
+            if kind_column is None:
+                codes[amount_columns[0]] = pl.lit(variables.plain_amount_code, CODE)
+                mw_code = pl.lit(variables.plain_mw_code, CODE)
+            else:
+                codes[amount_columns[0]] = amount_codes(variables, pl.lit(kind_column.kinds))
+                mw_code = mw_codes(variables, pl.lit(kind_column.kinds))
+        elif len(named_kinds) <= 1:  # the MW belong to the table's one kind of amount
+            mw_code = mw_codes(variables, pl.lit(named_kinds.pop() if named_kinds else "payment"))
+
+        # A plain price or MW means something only beside the name of a service.
+        if variables.product_column is not None and keys[variables.product_column].count():
+            for name in unknown_columns:
+                if header_key(name) in _PLAIN_PRICE_HEADERS:
+                    codes[name] = pl.lit(variables.code_of("price"), CODE)
+                elif header_key(name) in _PLAIN_MW_HEADERS and mw_code is not None:
+                    codes[name] = mw_code
         return codes, kind_column
 
-    def _finished(self, raw: Raw, column: str, lines: pl.DataFrame) -> pl.DataFrame:
-        """Gives each line the service that its name implies. A wide table leaves the other services' cells empty."""
-        if "service" in self.key:
-            implied = lines.select(self._variables.each(lambda item: item.service, pl.String)).to_series()
-            clash = (implied != lines["service"]).fill_null(False)
-            refuse(raw, column, clash & (lines["statement"] != 0), "but that determinant belongs to another service")
-            lines = lines.with_columns(service=implied.fill_null(lines["service"])).filter(~clash)
+    def _finished(self, raw: Raw, value_column: str, lines: pl.DataFrame) -> pl.DataFrame:
+        """Give each line the service that its name implies. A wide table leaves the other services' cells empty."""
+        product_column = self._variables.product_column
+        if product_column is not None:
+            stated = lines[product_column]
+            implied = lines.select(self._variables.per_line(lambda variable: variable.service, pl.String)).to_series()
+            clashes = (implied != stated).fill_null(False)
+            has_value = lines["statement"] != 0
+            refuse(raw, value_column, clashes & has_value, "but that determinant belongs to another service")
+            lines = lines.with_columns(implied.fill_null(stated).alias(product_column)).filter(~clashes)
         return lines.select(*self.key, "determinant", "code", "statement", "file", "row")
 
 
-def _kinds(raw: Raw, columns: Iterable[str]) -> tuple[str | None, pl.Expr | None]:
-    """The column, under any name, in which every row says "payment", "charge" or the like; and what each says."""
+def _find_kind_column(raw: Raw, columns: Iterable[str]) -> _KindColumn | None:
+    """The first column, under any name, in which every row says "payment", "charge" or the like."""
     for column in columns:
         if is_text(raw.frame[column].dtype):
             words = plain_text(raw.frame[column].cast(pl.String))
-            kinds = words.replace_strict(_KINDS, default=None, return_dtype=pl.String)
+            kinds = words.replace_strict(_KIND_BY_WORD, default=None, return_dtype=pl.String)
             if not kinds.has_nulls():
-                return column, pl.lit(kinds)
-    return None, None
-
-
-def _named(raw: Raw, spellings: Iterable[str]) -> str | None:
-    for spelling in spellings:
-        found = [name for name in raw.frame.columns if header_key(name) == header_key(spelling)]
-        if len(found) > 1:
-            raise InputError(
-                f"{raw.name}: columns {found[0]!r} and {found[1]!r} both stand for {spelling!r}. Keep one."
-            )
-        if found:
-            return found[0]
+                return _KindColumn(column, kinds)
     return None
 
 
-def _days(raw: Raw, hours: pl.Series | None) -> pl.Series:
-    """Each line's operating day: its hour's, or the one given."""
-    days = pl.repeat(None, raw.frame.height, dtype=pl.Date, eager=True)
-    if hours is not None and hours.null_count() < len(hours):
-        days = operating_days(hours)
-    return days.fill_null(dates(raw, DAY)) if DAY in raw.frame.columns and days.has_nulls() else days
+def _column_named(raw: Raw, headers: Iterable[str]) -> str | None:
+    """The table's column for the first of these headers that it has, as the table spells it."""
+    for header in headers:
+        names = [name for name in raw.frame.columns if header_key(name) == header_key(header)]
+        if len(names) > 1:
+            raise InputError(f"{raw.name}: columns {names[0]!r} and {names[1]!r} both stand for {header!r}. Keep one.")
+        if names:
+            return names[0]
+    return None
 
 
-def _strict(raw: Raw, column: str) -> pl.Series:
+def _row_numbers(raw: Raw) -> pl.Series:
+    if isinstance(raw.rows, pl.Series):
+        return raw.rows.cast(pl.Int64)
+    return pl.int_range(raw.rows, raw.rows + raw.frame.height, dtype=pl.Int64, eager=True)
+
+
+def _operating_days(raw: Raw, times: pl.Series | None) -> pl.Series:
+    """Each row's operating day: that of its hour, or else the one that it gives."""
+    if times is not None and times.count():
+        days = operating_days(times)
+    else:
+        days = pl.repeat(None, raw.frame.height, dtype=pl.Date, eager=True)
+    if DAY in raw.frame.columns and days.has_nulls():
+        days = days.fill_null(dates(raw, DAY))
+    return days
+
+
+def _checked_numbers(raw: Raw, column: str) -> pl.Series:
     values = numbers(raw, column)
     refuse(raw, column, ~(values.abs() <= MAX_AMOUNT), f"but must be a number no larger than {MAX_AMOUNT:,}")
     return values
 
 
-def _lenient(raw: Raw, column: str) -> pl.Series:
-    """An unknown determinant is reported whatever it holds."""
+def _numbers_or_null(raw: Raw, column: str) -> pl.Series:
+    """The column's numbers, and null for any other cell. An unknown determinant is reported whatever it holds."""
     try:
         return numbers(raw, column).fill_nan(None)
     except CellError:
         cells = raw.frame[column]
-        if cells.dtype.is_numeric():
-            return cells.cast(pl.Float64).fill_nan(None)
-        text = cells if cells.dtype == pl.String else pl.Series(column, [None] * len(cells), pl.String)
-        text = text.set(~text.str.contains(f"^(?:{NUMBER.pattern})$").fill_null(False), None)
-        try:
-            return numbers(replace(raw, frame=raw.frame.with_columns(text)), column)
-        except CellError:
-            return text.cast(pl.Float64, strict=False)
+    if cells.dtype.is_numeric():
+        return cells.cast(pl.Float64).fill_nan(None)
+    texts = cells if cells.dtype == pl.String else pl.Series(column, [None] * len(cells), pl.String)
+    is_number = texts.str.contains(ONLY_A_NUMBER).fill_null(False)
+    number_texts = texts.set(~is_number, None)
+    try:
+        return numbers(replace(raw, frame=raw.frame.with_columns(number_texts)), column)
+    except CellError:
+        return number_texts.cast(pl.Float64, strict=False)

@@ -1,4 +1,4 @@
-"""ERCOT's settlement statement, as the schema Statements.xsd describes it."""
+"""Reads ERCOT's settlement statement, as the schema Statements.xsd describes it."""
 
 import math
 import re
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from functools import lru_cache
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
 from zoneinfo import ZoneInfo
 
@@ -22,16 +23,28 @@ from fastsettle.tables.readers.members import Member
 from fastsettle.tables.schema import HOUR_TYPE, MAX_AMOUNT, ZONE
 
 _SECONDS_PER_HOUR = 3600
-_PROLOG_BYTES = 256
-_FLOAT32_LOSES_CENTS = 2**17  # dollars
-_ENDING = re.compile(r"(\d\d?)(?::?(00|15|30|45))?\D*")
-_COLUMNS = {"day": pl.Date, "qse": pl.String, "file": pl.String, "row": pl.Int64, "determinant": pl.String}
+_MICROSECONDS_PER_SECOND = 1_000_000
+_MINUTES_PER_HOUR = 60
+_QUARTERS_PER_HOUR = 4
+_HOURS_IN_USUAL_DAY = 24
+_HOURS_IN_LONGEST_DAY = 25
 
-Valued = tuple[int | None, float | None]  # the hour's start in seconds since 1970, or None for the day; the value
+_FIRST_RUN = 1  # the Channel of a day's initial statement
+# The NUM of the second hour ending 2, on the day that the clocks go back: as an hour, and as four quarter hours.
+_REPEATED_HOUR_POSITIONS = (3, 9, 10, 11, 12)
+_MAX_POSITION_DIGITS = 8
+_INTERVAL_ENDING = re.compile(r"(?P<hours>\d\d?)(?::?(?P<minutes>00|15|30|45))?\D*")
+
+_FLOAT32_LOSES_CENTS_FROM_DOLLARS = 2**17
+_FLOAT32_DIGITS = 9  # so many always tell one 32-bit float from the next
+_DECIMAL_NUMBER = re.compile(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?")
+_PROLOG_STEP_BYTES = 256
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Document:
+    """One XML file: one run of one participant's statement for one operating day."""
+
     name: str
     participant: str
     account_id: str
@@ -41,58 +54,107 @@ class _Document:
     root: Element
 
 
-def xml_lines(
-    files: Sequence[Member], variables: Variables, *, hourly: bool, changes: bool
-) -> tuple[pl.DataFrame, list[LeftOut]]:
-    """A long table, in which `row` counts a file's charge types; and the runs whose changes it lacks."""
-    documents = [_document(file) for file in files]
-    latest = _latest(documents)
-    used = {document.name for document in latest}
+class _TimedValue(NamedTuple):
+    start_seconds: int | None  # of its hour, since 1970. None for the whole day.
+    value: float | None
+
+
+class _XmlRow(NamedTuple):
+    """A row of the long table. `_ROW_SCHEMA` has the same fields."""
+
+    day: date
+    qse: str
+    file: str
+    row: int  # counts the file's charge types
+    determinant: str
+    start_seconds: int | None
+    value: float | None
+    is_float32: bool
+
+
+_ROW_SCHEMA = {
+    "day": pl.Date,
+    "qse": pl.String,
+    "file": pl.String,
+    "row": pl.Int64,
+    "determinant": pl.String,
+    "start_seconds": pl.Int64,
+    "value": pl.Float64,
+    "is_float32": pl.Boolean,
+}
+
+
+def xml_table(files: Sequence[Member], variables: Variables, *, of_changes: bool) -> tuple[pl.DataFrame, list[LeftOut]]:
+    """The last run of each day as a long table; and the earlier runs whose changes it therefore lacks."""
+    documents = [_read_document(file) for file in files]
+    last_runs = _last_runs(documents)
+    last_names = {document.name for document in last_runs}
     left_out = [
         LeftOut(f"{document.name} bills a change too, but only a day's last run is read.", may_change_lines=True)
         for document in documents
-        if changes and document.channel > 1 and document.name not in used
+        if of_changes and document.channel > _FIRST_RUN and document.name not in last_names
     ]
-    rows = []
-    for document in latest:
-        head = document.day, document.participant, document.name
-        for number, charge in enumerate(document.root.iterfind("DataSection/ChargeType"), 1):
-            code = _text(charge, "AmountCode", f"{document.name}, charge type {number}")
-            plain = re.sub("(?i)BILLAMT$", "AMT", code)  # ERCOT's name for the part that one run bills
-            known = variables.find(plain) is not None
-            place = f"{document.name}, {code}"
-            values = _values(charge, document, place, hourly, changes) if known else [(None, _total(charge, document))]
-            for hour, value in values:
-                is_float32 = hour is None and _is_float32(charge, value)
-                rows.append((*head, number, plain if known else code, hour, value, is_float32))
+    rows = [row for document in last_runs for row in _rows(document, variables, of_changes)]
     if not rows:
         raise InputError(f"{files[0].name} has no ChargeType, so there is nothing to reconcile.")
-    frame = pl.DataFrame(
-        rows, _COLUMNS | {"hour": pl.Int64, "value": pl.Float64, "is_float32": pl.Boolean}, orient="row"
-    )
-    frame = frame.with_columns((pl.col("hour") * 10**6).cast(HOUR_TYPE)) if hourly else frame.drop("hour")
-    return frame, left_out
+    table = pl.DataFrame(rows, _ROW_SCHEMA, orient="row")
+    axis = variables.market.time
+    if axis.is_clock:
+        start = (pl.col("start_seconds") * _MICROSECONDS_PER_SECOND).cast(HOUR_TYPE)
+        table = table.with_columns(start.alias(axis.name))
+    return table.drop("start_seconds"), left_out
+
+
+def _rows(document: _Document, variables: Variables, of_changes: bool) -> Iterator[_XmlRow]:
+    is_hourly = variables.market.time.is_clock
+    for number, charge in enumerate(document.root.iterfind("DataSection/ChargeType"), 1):
+        amount_code = _text(charge, "AmountCode", f"{document.name}, charge type {number}")
+        # ERCOT names the part of an amount that one run bills `...BILLAMT`.
+        determinant = re.sub("(?i)BILLAMT$", "AMT", amount_code)
+        if variables.code_of(determinant) is None:
+            determinant = amount_code
+            values = [_TimedValue(None, _day_total(charge, document))]
+        else:
+            place = f"{document.name}, {amount_code}"
+            values = _values(charge, document, place, is_hourly=is_hourly, of_changes=of_changes)
+        for start_seconds, value in values:
+            yield _XmlRow(
+                day=document.day,
+                qse=document.participant,
+                file=document.name,
+                row=number,
+                determinant=determinant,
+                start_seconds=start_seconds,
+                value=value,
+                is_float32=start_seconds is None and _is_float32(charge, value),
+            )
 
 
 def _is_float32(charge: Element, dollars: float | None) -> bool:
     """Whether a large amount is printed as the schema's 32-bit float would be, and not to the cent."""
-    if dollars is None or abs(dollars) < _FLOAT32_LOSES_CENTS:
+    if dollars is None or abs(dollars) < _FLOAT32_LOSES_CENTS_FROM_DOLLARS:
+        return False
+    written = _as_written(charge, dollars)
+    if written is None:
         return False
     narrow = np.float32(dollars)
+    shortest_form = str(narrow)
+    if re.search(r"\.\d\d$", written):  # a float's shortest form may have two decimals too
+        return Decimal(written) == Decimal(shortest_form) and not written.endswith("0")
+    return dollars in (float(shortest_form), float(narrow), float(f"{narrow:.{_FLOAT32_DIGITS}g}"))
+
+
+def _as_written(charge: Element, dollars: float) -> str | None:
+    """The text of the Amount or BillAmount that has this value."""
     for element in (*charge.iterfind("BillingDetails/Amount"), *charge.iterfind("BillingDetails/BillAmount")):
         written = (element.text or "").strip()
-        if (
-            re.fullmatch(r"[-+]?[\d.]+(?:[eE][-+]?\d+)?", written)
-            and written.count(".") < 2
-            and float(written) == dollars
-        ):
-            if re.search(r"\.\d\d$", written):  # a float's shortest form may have two decimals too
-                return Decimal(written) == Decimal(str(narrow)) and not written.endswith("0")
-            return dollars in (float(str(narrow)), float(narrow), float(f"{narrow:.9g}"))
-    return False
+        is_number = _DECIMAL_NUMBER.fullmatch(written) and written.count(".") < 2
+        if is_number and float(written) == dollars:
+            return written
+    return None
 
 
-def _document(file: Member) -> _Document:
+def _read_document(file: Member) -> _Document:
     try:
         root = _parsed(file.content())
     except DefusedXmlException:
@@ -102,139 +164,197 @@ def _document(file: Member) -> _Document:
     except (ParseError, LookupError, ValueError) as error:
         raise InputError(f"Cannot read {file.name}, which is not well-formed XML ({error}).") from None
     for element in root.iter():
-        element.tag = element.tag.rpartition("}")[2]
+        element.tag = element.tag.rpartition("}")[2]  # without its namespace
     account = root.find("AccountSection")
     if root.tag != "Statement" or account is None:
         raise InputError(f"{file.name} is not an ERCOT statement: it must be a <Statement> with an <AccountSection>.")
-    written = _text(account, "OperatingDay", file.name)
+    return _Document(
+        name=file.name,
+        day=_operating_day(account, file.name),
+        participant=_text(account, "ParticipantName", file.name),
+        account_id=account.findtext("AccountID", "").strip(),
+        market_type=account.findtext("MarketType", "").strip(),
+        channel=_number(account, "Channel", file.name) or 0,
+        root=root,
+    )
+
+
+def _operating_day(account: Element, place: str) -> date:
+    written = _text(account, "OperatingDay", place)
     try:
-        day = datetime.strptime(written, "%m/%d/%Y").date() if "/" in written else date.fromisoformat(written)
+        return datetime.strptime(written, "%m/%d/%Y").date() if "/" in written else date.fromisoformat(written)
     except ValueError:
-        raise InputError(f"{file.name}: OperatingDay is {written!r}, but must be a date such as 01/30/2025.") from None
-    participant, kind = _text(account, "ParticipantName", file.name), account.findtext("MarketType", "").strip()
-    account_id = account.findtext("AccountID", "").strip()
-    return _Document(file.name, participant, account_id, day, kind, _number(account, "Channel", file.name) or 0, root)
+        raise InputError(f"{place}: OperatingDay is {written!r}, but must be a date such as 01/30/2025.") from None
 
 
 def _parsed(content: bytes) -> Element:
-    """An entity needs a DOCTYPE, and that must come before the root. So the slow, guarded parser need go no further."""
-    start = _Start()
-    guard = DefusedXMLParser(target=start, forbid_dtd=True)
-    for at in range(0, len(content), _PROLOG_BYTES):
-        guard.feed(content[at : at + _PROLOG_BYTES])
-        if start.reached:
+    """Parse XML, and refuse any that could define an entity.
+
+    An entity needs a DOCTYPE, and that must come before the root. So the slow, guarded parser need go no further.
+    """
+    root_watcher = _RootWatcher()
+    guard = DefusedXMLParser(target=root_watcher, forbid_dtd=True)
+    for offset in range(0, len(content), _PROLOG_STEP_BYTES):
+        guard.feed(content[offset : offset + _PROLOG_STEP_BYTES])
+        if root_watcher.has_started:
             return fromstring(content)
     guard.close()
     return fromstring(content)
 
 
-class _Start:
-    reached = False
+class _RootWatcher:
+    """A parser's target that only notes when the first element starts."""
+
+    has_started = False
 
     def start(self, *_: object) -> None:
-        self.reached = True
+        self.has_started = True
 
     def close(self) -> None:
         pass
 
 
-def _latest(documents: list[_Document]) -> list[_Document]:
-    latest: dict[tuple[str, date, str], _Document] = {}
+def _last_runs(documents: list[_Document]) -> list[_Document]:
+    """The last run of each participant's day and market, in order of day."""
+    last_runs: dict[tuple[str, date, str], _Document] = {}
     for document in sorted(documents, key=lambda document: document.channel):
-        key = document.participant, document.day, document.market_type
-        if key in latest and latest[key].account_id.lstrip("0") != document.account_id.lstrip("0"):
-            raise InputError(
-                f"{latest[key].name} and {document.name} are for two accounts of {document.participant!r}: AccountID "
-                f"{latest[key].account_id!r} and {document.account_id!r}. Reconcile each with its own QSE."
-            )
-        if key in latest and latest[key].channel == document.channel:
-            raise InputError(f"{latest[key].name} and {document.name} are the same run of {document.day}. Keep one.")
-        if key in latest:
-            warn(f"{latest[key].name} was left out, since {document.name} is a later run of {document.day}.")
-        latest[key] = document
-    return sorted(latest.values(), key=lambda document: (document.day, document.name))
+        key = (document.participant, document.day, document.market_type)
+        earlier = last_runs.get(key)
+        if earlier is not None:
+            _check_later_run(earlier, document)
+            warn(f"{earlier.name} was left out, since {document.name} is a later run of {document.day}.")
+        last_runs[key] = document
+    return sorted(last_runs.values(), key=lambda document: (document.day, document.name))
 
 
-def _values(charge: Element, document: _Document, place: str, hourly: bool, changes: bool) -> list[Valued]:
-    """Amount and the intervals are to date; BillAmount is the change since the run before."""
-    amount, billed = (_detail(charge, document, name) for name in ("Amount", "BillAmount"))
-    if changes:
-        if billed is None:
+def _check_later_run(earlier: _Document, later: _Document) -> None:
+    if earlier.account_id.lstrip("0") != later.account_id.lstrip("0"):
+        raise InputError(
+            f"{earlier.name} and {later.name} are for two accounts of {later.participant!r}: AccountID "
+            f"{earlier.account_id!r} and {later.account_id!r}. Reconcile each with its own QSE."
+        )
+    if earlier.channel == later.channel:
+        raise InputError(f"{earlier.name} and {later.name} are the same run of {later.day}. Keep one.")
+
+
+def _values(
+    charge: Element, document: _Document, place: str, *, is_hourly: bool, of_changes: bool
+) -> list[_TimedValue]:
+    """A known charge type's values, by hour and for the day.
+
+    Amount and the intervals are to date. BillAmount is the change since the run before.
+    """
+    to_date = _billing_detail(charge, document, "Amount")
+    change = _billing_detail(charge, document, "BillAmount")
+    if of_changes:
+        if change is None:
             raise InputError(f"{place} has no BillAmount, which is the change. Reconcile it without an earlier result.")
-        return [(None, billed)]
+        return [_TimedValue(None, change)]
     intervals = charge.findall("Interval")
-    if amount is None and not intervals and billed is not None:
-        if document.channel > 1:
+    if to_date is None and not intervals and change is not None:
+        if document.channel > _FIRST_RUN:
             raise InputError(f"{place} has only BillAmount, the change since an earlier run. Give that run's result.")
-        amount = billed
-    whole_day = len(intervals) == 1 and _number(charge, "NumberOfIntervals", place) == 1 and _ends_day(intervals[0])
-    if hourly and intervals and not whole_day:
-        return [*_by_hour(intervals, document.day, place), *([] if amount is None else [(None, amount)])]
-    if amount is None and intervals:
-        amount = math.fsum(_value(interval, place) for interval in intervals)
-    return [(None, amount or 0.0)] if amount is not None else []
+        to_date = change
+
+    is_daily = len(intervals) == 1 and _number(charge, "NumberOfIntervals", place) == 1 and _ends_day(intervals[0])
+    if is_hourly and intervals and not is_daily:
+        values = _by_hour(intervals, document.day, place)
+        if to_date is not None:
+            values.append(_TimedValue(None, to_date))
+        return values
+    if to_date is None and intervals:
+        to_date = _sum_of(intervals, place)
+    if to_date is None:
+        return []
+    return [_TimedValue(None, to_date or 0.0)]  # never a negative zero
 
 
-def _total(charge: Element, document: _Document) -> float | None:
-    amount = _detail(charge, document, "Amount")
-    intervals = charge.findall("Interval")
-    if amount is None and intervals:
-        return math.fsum(_value(item, document.name) for item in intervals)
-    return _detail(charge, document, "BillAmount") if amount is None else amount
+def _day_total(charge: Element, document: _Document) -> float | None:
+    """An unknown charge type's one value, from whatever it gives."""
+    to_date = _billing_detail(charge, document, "Amount")
+    if to_date is not None:
+        return to_date
+    if intervals := charge.findall("Interval"):
+        return _sum_of(intervals, document.name)
+    return _billing_detail(charge, document, "BillAmount")
 
 
-def _detail(charge: Element, document: _Document, name: str) -> float | None:
-    """A figure of this run. The details of earlier runs may stand beside it."""
+def _sum_of(intervals: list[Element], place: str) -> float:
+    return math.fsum(_value(interval, place) for interval in intervals)
+
+
+def _billing_detail(charge: Element, document: _Document, name: str) -> float | None:
+    """A figure of this run, or else of the latest that is given. The details of earlier runs may stand beside it."""
     place = f"{document.name}, {charge.findtext('AmountCode')}"
-    runs = [(_number(item, "SaveChannel", place) or 0, item) for item in charge.iterfind("BillingDetails")]
-    channels = {channel for channel, _ in runs}
-    own = document.channel if document.channel in channels else max(channels, default=0)
-    figures = {_number(item, name, place) for channel, item in runs if channel == own} - {None}
+    details_by_channel: dict[float, list[Element]] = {}
+    for details in charge.iterfind("BillingDetails"):
+        details_by_channel.setdefault(_number(details, "SaveChannel", place) or 0, []).append(details)
+    if not details_by_channel:
+        return None
+    channel = document.channel if document.channel in details_by_channel else max(details_by_channel)
+    figures = {_number(details, name, place) for details in details_by_channel[channel]} - {None}
     if len(figures) > 1:
-        raise InputError(f"{place} has several BillingDetails of channel {own:g}, which disagree on {name}.")
+        raise InputError(f"{place} has several BillingDetails of channel {channel:g}, which disagree on {name}.")
     return figures.pop() if figures else None
 
 
-def _by_hour(intervals: list[Element], day: date, place: str) -> list[Valued]:
-    """Quarter hours add up to their hour."""
-    first, endings = _hours_of(day)
+def _by_hour(intervals: list[Element], day: date, place: str) -> list[_TimedValue]:
+    """Each hour's value. Quarter hours add up to their hour."""
+    midnight_seconds, hours_ending = _hours_of(day)
+    hour_count = len(hours_ending)
     intervals = sorted(intervals, key=lambda interval: _position(interval, place))
-    if len(endings) != 24 and len(intervals) in (len(endings), 4 * len(endings)):
+    is_full_list = len(intervals) in (hour_count, _QUARTERS_PER_HOUR * hour_count)
+    if hour_count != _HOURS_IN_USUAL_DAY and is_full_list:
         # The days on which the clocks change are labelled in many ways, but a full list needs no labels.
-        places = [at * len(endings) // len(intervals) for at in range(len(intervals))]
+        hours = [index * hour_count // len(intervals) for index in range(len(intervals))]
     else:
-        places = list(_labelled(intervals, endings, place))
-    sums: dict[int, float] = {}
-    for at, interval in zip(places, intervals, strict=True):
-        sums[at] = sums.get(at, 0.0) + _value(interval, place)
-    return [(first + at * _SECONDS_PER_HOUR, value) for at, value in sums.items()]
+        hours = list(_hours_by_label(intervals, hours_ending, place))
+    sum_by_hour: dict[int, float] = {}
+    for hour, interval in zip(hours, intervals, strict=True):
+        sum_by_hour[hour] = sum_by_hour.get(hour, 0.0) + _value(interval, place)
+    return [_TimedValue(midnight_seconds + hour * _SECONDS_PER_HOUR, value) for hour, value in sum_by_hour.items()]
 
 
-def _labelled(intervals: list[Element], endings: tuple[int, ...], place: str) -> Iterator[int]:
-    """Each interval's hour of the day, from 0."""
-    seen = set()
+def _hours_by_label(intervals: list[Element], hours_ending: tuple[int, ...], place: str) -> Iterator[int]:
+    """Each interval's hour of the day, from 0, going by its IntervalEnding."""
+    seen_minutes = set()
+    seen_repeated_minutes = set()
     for interval in intervals:
         label = _text(interval, "IntervalEnding", place)
-        parts = _ENDING.fullmatch(label)
-        minutes = (int(parts[1]) * 60 + int(parts[2] or 0) or 24 * 60) if parts else 0
-        ending = -(-minutes // 60)
-        if ending not in endings:
+        minutes = _minutes_after_midnight(label)
+        hour_ending = None if minutes is None else math.ceil(minutes / _MINUTES_PER_HOUR)
+        if hour_ending not in hours_ending:
             raise InputError(f"{place}: IntervalEnding is {label!r}, which is not the end of an interval of that day.")
-        twice = endings.count(ending) == 2
-        again = (minutes, False) in seen or (twice and _position(interval, place) in (3, 9, 10, 11, 12))
-        if (minutes, again) in seen or (again and not twice):
+        hour = hours_ending.index(hour_ending)
+        occurs_twice = hours_ending.count(hour_ending) == 2
+        is_repeat = minutes in seen_minutes or (occurs_twice and _position(interval, place) in _REPEATED_HOUR_POSITIONS)
+        if not is_repeat:
+            seen_minutes.add(minutes)
+            yield hour
+        elif occurs_twice and minutes not in seen_repeated_minutes:
+            seen_repeated_minutes.add(minutes)
+            yield hour + 1
+        else:
             raise InputError(f"{place} has the interval ending {label} twice.")
-        seen.add((minutes, again))
-        yield endings.index(ending) + again
+
+
+def _minutes_after_midnight(interval_ending: str) -> int | None:
+    """When an interval ends, or None if the text is no such time. "00:00" is the end of the day."""
+    match = _INTERVAL_ENDING.fullmatch(interval_ending)
+    if match is None:
+        return None
+    minutes = int(match["hours"]) * _MINUTES_PER_HOUR + int(match["minutes"] or 0)
+    return minutes or _HOURS_IN_USUAL_DAY * _MINUTES_PER_HOUR
 
 
 @lru_cache(maxsize=8)
 def _hours_of(day: date) -> tuple[int, tuple[int, ...]]:
     """When the day starts, in seconds since 1970, and its hours ending in order."""
     zone = ZoneInfo(ZONE)
-    start = datetime.combine(day, time(), zone).astimezone(UTC)
-    starts = ((start + timedelta(hours=at)).astimezone(zone) for at in range(25))
-    return int(start.timestamp()), tuple(local.hour + 1 for local in starts if local.date() == day)
+    midnight = datetime.combine(day, time(), zone).astimezone(UTC)
+    starts = ((midnight + timedelta(hours=hour)).astimezone(zone) for hour in range(_HOURS_IN_LONGEST_DAY))
+    hours_ending = tuple(start.hour + 1 for start in starts if start.date() == day)
+    return int(midnight.timestamp()), hours_ending
 
 
 def _ends_day(interval: Element) -> bool:
@@ -243,7 +363,7 @@ def _ends_day(interval: Element) -> bool:
 
 def _position(interval: Element, place: str) -> int:
     written = interval.get("NUM", "").strip()
-    if not (written.isdecimal() and len(written) < 9):
+    if not (written.isdecimal() and len(written) <= _MAX_POSITION_DIGITS):
         raise InputError(f"{place}: an Interval's NUM is {written!r}, but must be a whole number.")
     return int(written)
 
@@ -267,7 +387,7 @@ def _number(parent: Element, name: str, place: str) -> float | None:
     try:
         value = float(text) if text else None
     except ValueError:
-        value = math.nan
+        value = math.nan  # which the next test refuses
     if value is not None and not abs(value) <= MAX_AMOUNT:
         raise InputError(f"{place}: {name} is {text!r}, but must be a number such as -1250.5.")
     return value

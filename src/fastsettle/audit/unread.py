@@ -1,4 +1,7 @@
-"""What was not understood in a statement. It gets a warning where it cannot change the verdict, and else is refused."""
+"""Deals with what was not understood in a statement.
+
+It gets a warning where it cannot change the verdict, and else is refused.
+"""
 
 import re
 from collections.abc import Sequence
@@ -7,21 +10,25 @@ from decimal import Decimal
 
 import polars as pl
 
-from fastsettle.audit.grains import by_grain, needed, places
+from fastsettle.audit.grains import by_grain, matching_rows, shared_columns
+from fastsettle.audit.lines import determinant_names, place_of
 from fastsettle.audit.subtotals import TOTAL_WORD
-from fastsettle.audit.variables import Variables, billed_column
+from fastsettle.audit.variables import Variables, billed_column, is_money
 from fastsettle.errors import InputError, listing, nearest, warn
 from fastsettle_kernels.types import NO_CODE
 
 _CHARGE_TYPE = re.compile(r"[A-Z0-9_]+AMT(?:QSETOT|TOT)?")
-# How the charge types of ERCOT's other markets and services begin.
+# How the charge types of ERCOT's other markets and services begin. Most have no `Market` here that could say.
 _OF_OTHER_MARKETS = re.compile(
     r"RT|LA|RUC|VSS|BLT|BSS|BPD|SPD|RMR|CRR|EMRE|HDL|DCIMP|FFSS|MEB|ESAC|DA(?:MW|ES|EP|OBL|OPT|FGR|RT|CRR)"
 )
+# The payments for AS-only awards, which ERCOT bills apart from the other awards of the same service.
 _AS_ONLY = re.compile(r"DAPC[A-Z]+O(?:BILL)?AMT")
 _MONEY_WORD = re.compile(r"(?i)amo?u?n?t|pay|paid|charge|adjust|credit|debit|cost|revenue|dollar|usd|\$(?!\s*/)")
-_A_TYPO = 0.9
-_A_LIKENESS = 0.75
+
+# How alike two names must be, from 0 to 1, to count as a misspelling, and as a resemblance.
+_TYPO_LIKENESS = 0.9
+_LOOSE_LIKENESS = 0.75
 
 
 @dataclass(frozen=True)
@@ -34,127 +41,146 @@ class LeftOut:
 
 
 def refuse_left_out(left_out: Sequence[LeftOut], differences: pl.DataFrame, is_partial: bool) -> None:
-    """`is_partial` says that some amounts of the result were not checked."""
-    statuses = set(differences.filter(pl.col("disputed").is_not_null())["status"]) if left_out else set()
-    for part in left_out:
-        if (
-            "not-on-statement" in statuses
-            or (part.may_hold_lines and is_partial)
-            or (part.may_change_lines and statuses)
-        ):
-            raise InputError(f"{part.cause} It could change the sum in dispute, so mend it or take it out.")
+    """Refuse a statement whose unread parts could change the sum in dispute.
+
+    `is_partial` says that some amounts of the result were not checked.
+    """
+    if not left_out:
+        return
+    disputed_statuses = set(_counted(differences)["status"])
+    lacks_lines = "not-on-statement" in disputed_statuses
+    for unread in left_out:
+        if lacks_lines or (unread.may_hold_lines and is_partial) or (unread.may_change_lines and disputed_statuses):
+            raise InputError(f"{unread.cause} It could change the sum in dispute, so mend it or take it out.")
 
 
 def refuse_without_money(lines: pl.DataFrame, variables: Variables, complete: bool) -> None:
-    """Refuses a statement, or one file of it, that has money and none that was understood."""
-    unknown = _unknown(lines)
-    if not lines["code"].count() and not (
-        complete and all(_is_of_other_market(name, variables) for name in _names(lines))
-    ):
-        raise _refusal(lines, variables, "the statement has no amount that is known here")
-    if unknown.height:
-        understood = lines.filter(variables.where(lambda item: item.unit == "$"))["file"].unique()
-        money = _money(unknown, variables).filter(~pl.col("file").is_in(understood.implode()))
-        if money.height:
-            raise _refusal(money, variables, "its money was not understood")
+    """Refuse a statement, or one file of it, that has money and none that was understood."""
+    if not lines["code"].count():
+        # A complete statement may truly hold only the charge types of other markets. All of ours are then missing.
+        is_believable = complete and all(_is_of_other_market(name, variables) for name in determinant_names(lines))
+        if not is_believable:
+            raise _refusal(lines, variables, "the statement has no amount that is known here")
+    unknown = _unknown_numbers(lines)
+    if unknown.is_empty():
+        return
+    understood_files = lines.filter(variables.lines_where(is_money))["file"].unique()
+    unknown_money = _likely_money(unknown, variables).filter(~pl.col("file").is_in(understood_files.implode()))
+    if unknown_money.height:
+        raise _refusal(unknown_money, variables, "its money was not understood")
 
 
 def refuse_unknown(
     lines: pl.DataFrame,
     differences: pl.DataFrame,
-    unchecked: Sequence[Decimal],
+    unchecked_totals: Sequence[Decimal],
     variables: Variables,
     key: Sequence[str],
 ) -> None:
-    """Refuses unknown lines that may be ours under another name, or a part of ours.
+    """Refuse unknown lines that may be ours under another name, or a part of ours.
 
-    `unchecked` has the sums of our amounts that were not sought, since the statement does not seem to name their kind.
+    `unchecked_totals` are of our amounts that were not looked for, as the statement seems not to name their kind.
     """
-    unknown = _unknown(lines)
+    unknown = _unknown_numbers(lines)
     if unknown.is_empty():
         return
-    disputed, money = differences.filter(pl.col("disputed").is_not_null()), _money(unknown, variables)
-    doubted = [name for name in _names(unknown) if not _is_of_other_market(name, variables)]
-    suspects = (
-        _bearing_on(money, disputed, key),
-        _bearing_on(
-            unknown.filter(pl.col("determinant").is_in(doubted)), disputed.filter(status="not-on-statement"), key
-        ),
-    )
-    for found in suspects:
-        if found.height:
-            raise _refusal(found, variables, "money that was not understood could change the sum in dispute")
-    if unchecked and money.height and round(float(money["statement"].sum()) - float(sum(unchecked)), 2):
-        raise _refusal(money, variables, "money that was not understood may be ours under another name")
+    unknown_money = _likely_money(unknown, variables)
+    disputed = _counted(differences)
+
+    # What looks like money may bear on any dispute. Any other number may be a line that seems to be missing.
+    suspects = _bearing_on(unknown_money, disputed, key)
+    if suspects.is_empty():
+        names = [name for name in determinant_names(unknown) if not _is_of_other_market(name, variables)]
+        missing = disputed.filter(status="not-on-statement")
+        suspects = _bearing_on(unknown.filter(pl.col("determinant").is_in(names)), missing, key)
+    if suspects.height:
+        raise _refusal(suspects, variables, "money that was not understood could change the sum in dispute")
+
+    if unchecked_totals and unknown_money.height:
+        gap_dollars = float(unknown_money["statement"].sum()) - float(sum(unchecked_totals))
+        if round(gap_dollars, 2) != 0:
+            raise _refusal(unknown_money, variables, "money that was not understood may be ours under another name")
 
 
 def warn_of_unknown(lines: pl.DataFrame, variables: Variables) -> None:
     if lines["code"].has_nulls():
-        names = _with_guesses(lines.filter(pl.col("code").is_null()), variables)
+        names = _names_with_guesses(lines.filter(pl.col("code").is_null()), variables)
         warn(f"The statement has determinants that are not known here, and were not checked: {', '.join(names)}.")
 
 
-def _unknown(lines: pl.DataFrame) -> pl.DataFrame:
+def _counted(differences: pl.DataFrame) -> pl.DataFrame:
+    """The lines that count toward the sum in dispute."""
+    return differences.filter(pl.col("disputed").is_not_null())
+
+
+def _unknown_numbers(lines: pl.DataFrame) -> pl.DataFrame:
     """The unknown lines that hold a number other than zero."""
     if not lines["code"].has_nulls():
         return lines.clear()
     return lines.filter(pl.col("code").is_null(), pl.col("statement") != 0)
 
 
-def _names(lines: pl.DataFrame) -> list[str]:
-    return lines["determinant"].unique(maintain_order=True).to_list()
+def _billed_names(variables: Variables) -> list[str]:
+    return [variable.name for variable in variables.all if billed_column(variable)]
 
 
-def _like(name: str, variables: Variables, cutoff: float) -> bool:
-    return (
-        nearest(name.upper(), (item.name.upper() for item in variables.all if billed_column(item)), cutoff) is not None
-    )
+def _resembles_billed_name(name: str, variables: Variables, likeness: float) -> bool:
+    return nearest(name.upper(), map(str.upper, _billed_names(variables)), likeness) is not None
 
 
 def _is_of_other_market(name: str, variables: Variables) -> bool:
-    code = name.upper()
-    return bool(_CHARGE_TYPE.fullmatch(code) and _OF_OTHER_MARKETS.match(code)) and not _like(code, variables, _A_TYPO)
+    """Whether a name is that of another market's charge type, and not a misspelling of one of ours."""
+    name = name.upper()
+    if not (_CHARGE_TYPE.fullmatch(name) and _OF_OTHER_MARKETS.match(name)):
+        return False
+    return not _resembles_billed_name(name, variables, _TYPO_LIKENESS)
 
 
-def _money(unknown: pl.DataFrame, variables: Variables) -> pl.DataFrame:
-    """The lines whose name suggests money of this market. A total beside its own terms is no more money."""
+def _likely_money(unknown: pl.DataFrame, variables: Variables) -> pl.DataFrame:
+    """The lines whose name suggests money of this market."""
+    names = [name for name in determinant_names(unknown) if _suggests_money(name, variables)]
+    return unknown.filter(pl.col("determinant").is_in(names))
 
-    def is_money(name: str) -> bool:
-        if _is_of_other_market(name, variables) or re.search(TOTAL_WORD, name):
-            return False
-        if _AS_ONLY.fullmatch(name.upper()) or _like(name, variables, _A_LIKENESS):
-            return True
-        return bool(_MONEY_WORD.search(name)) and not _CHARGE_TYPE.fullmatch(name)
 
-    return unknown.filter(pl.col("determinant").is_in([name for name in _names(unknown) if is_money(name)]))
+def _suggests_money(name: str, variables: Variables) -> bool:
+    if _is_of_other_market(name, variables):
+        return False
+    if re.search(TOTAL_WORD, name):  # a total beside its own terms is no more money
+        return False
+    if _AS_ONLY.fullmatch(name.upper()) or _resembles_billed_name(name, variables, _LOOSE_LIKENESS):
+        return True
+    return bool(_MONEY_WORD.search(name)) and not _CHARGE_TYPE.fullmatch(name)
 
 
 def _bearing_on(unknown: pl.DataFrame, disputed: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
     """Some of the unknown lines that share their key with a disputed one, as far as both fill it."""
-    for grain, part in by_grain(unknown, key):
-        for other_grain, others in by_grain(disputed, key):
-            shared = needed([name for name in grain if name in other_grain])
-            found = part.filter(places(part, others, shared) != NO_CODE)
-            if found.height:
-                return found
+    for unknown_grain, unknown_lines in by_grain(unknown, key):
+        for disputed_grain, disputed_lines in by_grain(disputed, key):
+            columns = shared_columns(unknown_grain, disputed_grain)
+            sharing = unknown_lines.filter(matching_rows(unknown_lines, disputed_lines, columns) != NO_CODE)
+            if sharing.height:
+                return sharing
     return unknown.clear()
 
 
-def _with_guesses(unknown: pl.DataFrame, variables: Variables) -> list[str]:
-    known = {item.name.upper(): item.name for item in variables.all}
-    guesses = {name: nearest(name.upper(), known, _A_TYPO) for name in _names(unknown)}
-    return [f"{name} (is it {known[guess]}?)" if guess else name for name, guess in guesses.items()]
+def _names_with_guesses(unknown: pl.DataFrame, variables: Variables) -> list[str]:
+    known_by_capitals = {variable.name.upper(): variable.name for variable in variables.all}
+    names = []
+    for name in determinant_names(unknown):
+        guess = nearest(name.upper(), known_by_capitals, _TYPO_LIKENESS)
+        names.append(f"{name} (is it {known_by_capitals[guess]}?)" if guess else name)
+    return names
 
 
 def _refusal(unknown: pl.DataFrame, variables: Variables, cause: str) -> InputError:
-    place = f"{unknown['file'][0]}, row {unknown['row'][0]}"
-    if as_only := [name for name in _names(unknown) if _AS_ONLY.fullmatch(name.upper())]:
+    place = place_of(unknown)
+    as_only_names = [name for name in determinant_names(unknown) if _AS_ONLY.fullmatch(name.upper())]
+    if as_only_names:
         return InputError(
-            f"{place}: {listing(as_only)} pays AS-only awards, which a result does not keep apart from other awards. "
-            "Add it to the service's payment, such as PCRUAMT, and reconcile again."
+            f"{place}: {listing(as_only_names)} pays AS-only awards, which a result does not keep apart from other "
+            "awards. Add it to the service's payment, such as PCRUAMT, and reconcile again."
         )
-    names = ", ".join(item.name for item in variables.all if billed_column(item))
     return InputError(
-        f"{place}: {cause}: {listing(_with_guesses(unknown, variables))}. "
-        f"Take out what is not of this market, and give each amount one of these names: {names}."
+        f"{place}: {cause}: {listing(_names_with_guesses(unknown, variables))}. Take out what is not of this market, "
+        f"and give each amount one of these names: {', '.join(_billed_names(variables))}."
     )

@@ -1,128 +1,169 @@
 """Judges each line: whether it agrees, what it adds to the sum in dispute, and what first went wrong before it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
-from fastsettle.audit.grains import by_grain, first_rows, needed, places, without
-from fastsettle.audit.variables import BILLED, Variables, billed_column
+from fastsettle.audit.grains import by_grain, first_rows, match_columns, matching_rows, shared_columns, unmatched
+from fastsettle.audit.lookup import OurValues, ResultLookup
+from fastsettle.audit.variables import BILLED, Variables, billed_column, is_money
 from fastsettle.markets.contract.determinants import Determinant
 from fastsettle.tables.arrow import labels, money, reals
+from fastsettle.tables.schema import CENTS_PER_DOLLAR
 from fastsettle_kernels.money import rounded_cents
 from fastsettle_kernels.types import F64, NO_CODE, Flags
 
 STATUSES = ("agrees", "differs", "not-in-result", "not-on-statement", "unchecked", "unknown")
 AGREES, DIFFERS, NOT_IN_RESULT, NOT_ON_STATEMENT, UNCHECKED, UNKNOWN = range(len(STATUSES))
-DISPUTED = pl.col("status").to_physical().is_between(DIFFERS, NOT_ON_STATEMENT)
+_IS_IN_DISPUTE = pl.col("status").to_physical().is_between(DIFFERS, NOT_ON_STATEMENT)
 
-# A statement prints a determinant to some decimals. It is held to at least these, and at most the last.
-_LEAST_DECIMALS = {"$/MW": 2, "MW": 1, "MWh": 1, "hours": 0, "": 4}
-_MOST_DECIMALS = 9
+# A statement rounds a determinant to some decimals. It is taken to have at least these, by unit, and at most the last.
+_FEWEST_DECIMALS = {"$/MW": 2, "MW": 1, "MWh": 1, "hours": 0, "": 4}
+MOST_DECIMALS = 9
 
 
-def judged(lines: pl.DataFrame, ours: F64, found: Flags, variables: Variables, tolerance_cents: float) -> pl.DataFrame:
-    """Adds ours, difference and status. Money comes in cents."""
-    codes = lines["code"].fill_null(len(variables.all)).to_numpy()
+def judged(lines: pl.DataFrame, our_values: OurValues, variables: Variables, tolerance_cents: float) -> pl.DataFrame:
+    """Add the columns `ours`, `difference` and `status`. Money is compared in cents, and given back in dollars."""
+    unknown_code = len(variables.all)
+    codes = lines["code"].fill_null(unknown_code).to_numpy()
 
-    def flags(test: Sequence[object]) -> Flags:
-        by_code: Flags = np.array([*map(bool, test), False])
+    def lines_where(test: Callable[[Determinant], object]) -> Flags:
+        by_code: Flags = np.array([bool(test(variable)) for variable in variables.all] + [False])
         return by_code.take(codes)
 
-    is_money, adds = flags([item.unit == "$" for item in variables.all]), flags([item.adds for item in variables.all])
-    billed = flags([billed_column(item) for item in variables.all])
+    is_money_line = lines_where(is_money)
     stated = lines["statement"].to_numpy()
-    stated, ours = (
-        np.where(is_money, rounded_cents(stated * 100), stated),
-        np.where(is_money, rounded_cents(ours), ours),
-    )
-    lacking, omitted = np.isnan(ours), np.isnan(stated)
-    difference = np.where(omitted, 0, stated) - np.where(lacking, 0, ours)
-    allowed = np.where(is_money, tolerance_cents, 10.0**-_MOST_DECIMALS * np.maximum(1, np.abs(stated)))
-    for code in np.unique(codes[(np.abs(difference) > allowed) & ~is_money & ~lacking]):
-        allowed[codes == code] += _half_a_digit(stated[codes == code], variables.all[code])
+    stated = np.where(is_money_line, rounded_cents(stated * CENTS_PER_DOLLAR), stated)
+    ours = np.where(is_money_line, rounded_cents(our_values.values), our_values.values)
+    we_lack = np.isnan(ours)
+    statement_lacks = np.isnan(stated)
+    difference = np.where(statement_lacks, 0, stated) - np.where(we_lack, 0, ours)
 
+    # Money may differ by the tolerance, and any other determinant by as much as the statement has rounded it.
+    allowed = np.where(is_money_line, tolerance_cents, 10.0**-MOST_DECIMALS * np.maximum(1, np.abs(stated)))
+    may_be_rounded = (np.abs(difference) > allowed) & ~is_money_line & ~we_lack
+    for code in np.unique(codes[may_be_rounded]):
+        has_code = codes == code
+        allowed[has_code] += _half_of_last_digit(stated[has_code], variables.all[code])
     if "is_float32" in lines.columns:  # the cents of a large amount are gone
-        is_same_float = (stated / 100).astype(np.float32) == (ours / 100).astype(np.float32)
-        allowed[lines["is_float32"].fill_null(False).to_numpy() & is_money & is_same_float] = np.inf
+        is_float32 = lines["is_float32"].fill_null(False).to_numpy()
+        allowed[is_float32 & is_money_line & (_float32_dollars(stated) == _float32_dollars(ours))] = np.inf
 
-    status = np.where(omitted, NOT_ON_STATEMENT, DIFFERS).astype(np.uint8)
-    status[lacking] = np.where(found & ~billed, UNCHECKED, NOT_IN_RESULT)[lacking]
-    status[(np.abs(difference) <= allowed) & (adds | ~(lacking & found))] = AGREES
-    status[codes == len(variables.all)] = UNKNOWN
-    scale = np.where(is_money, 100, 1)
+    # Each status overrides those before it.
+    status = np.where(statement_lacks, NOT_ON_STATEMENT, DIFFERS).astype(np.uint8)
+    status[we_lack] = NOT_IN_RESULT
+    is_empty_cell = we_lack & our_values.has_row
+    status[is_empty_cell & ~lines_where(billed_column)] = UNCHECKED
+    # A sum of nothing is zero, but a price or a factor that we lack is not.
+    can_agree = lines_where(lambda variable: variable.adds) | ~is_empty_cell
+    status[can_agree & (np.abs(difference) <= allowed)] = AGREES
+    status[codes == unknown_code] = UNKNOWN
+
+    scale = np.where(is_money_line, CENTS_PER_DOLLAR, 1)
+    is_not_compared = (status == UNCHECKED) | (status == UNKNOWN)
     return lines.with_columns(
         ours=reals(ours / scale),
-        difference=reals(np.where(status >= UNCHECKED, np.nan, difference / scale)),
+        difference=reals(np.where(is_not_compared, np.nan, difference / scale)),
         status=labels(status, STATUSES),
     )
 
 
-def _half_a_digit(stated: F64, variable: Determinant) -> float:
-    decimals = _LEAST_DECIMALS[variable.unit]
-    while decimals < _MOST_DECIMALS and not np.allclose(stated, stated.round(decimals), rtol=1e-14, atol=0):
+def differences_of(
+    lines: pl.DataFrame,
+    stated_determinants: Sequence[Determinant],
+    lookup: ResultLookup,
+    variables: Variables,
+    key: Sequence[str],
+) -> pl.DataFrame:
+    """The judged lines that are in dispute, in order, with the columns `disputed` and `first_difference`."""
+    differences = lines.filter(_IS_IN_DISPUTE).sort(*key, "code", nulls_last=True, maintain_order=True)
+    differences = _with_disputed(differences, stated_determinants, variables, key)
+    differences = _with_first_difference(differences, key)
+    return _without_unknown_charges(differences, lookup, variables, key)
+
+
+def _half_of_last_digit(stated: F64, variable: Determinant) -> float:
+    """The most that rounding can have changed these values, going by the decimals that they use."""
+    decimals = _FEWEST_DECIMALS[variable.unit]
+    while decimals < MOST_DECIMALS and not np.allclose(stated, stated.round(decimals), rtol=1e-14, atol=0):
         decimals += 1
     return float(0.5 * 10.0**-decimals)
 
 
-def with_disputed(
-    differences: pl.DataFrame, stated: set[str], variables: Variables, key: Sequence[str]
+def _float32_dollars(cents: F64) -> NDArray[np.float32]:
+    return (cents / CENTS_PER_DOLLAR).astype(np.float32)
+
+
+def _with_disputed(
+    differences: pl.DataFrame, stated_determinants: Sequence[Determinant], variables: Variables, key: Sequence[str]
 ) -> pl.DataFrame:
-    """Adds `disputed`: each dollar once, on the most detailed line that shows it.
+    """Add `disputed`: each dollar once, on the most detailed line that shows it.
 
     So a total, or a net amount, counts only where no line under it does. The terms of a payment count only on a
-    statement that does not have the payments themselves, which is what `stated` tells.
+    statement that does not have the payments themselves.
     """
+    stated_columns = {billed_column(variable) for variable in stated_determinants}
 
-    def kind(item: Determinant) -> str | None:
-        return billed_column(item) or (item.part_of if item.part_of not in stated else None)
+    def counts_toward(variable: Determinant) -> str | None:
+        term_of = None if variable.part_of in stated_columns else variable.part_of
+        return billed_column(variable) or term_of
 
     lines = differences.with_row_index("line").with_columns(
-        kind=variables.each(kind, pl.String), term=variables.where(lambda item: item.part_of)
+        kind=variables.per_line(counts_toward, pl.String),
+        is_term=variables.lines_where(lambda variable: variable.part_of),
     )
     counted = lines.clear()
-    for grain, part in by_grain(lines, key):
-        kinds = set(part["kind"].unique())
-        for column in (column for column in BILLED if column in kinds):
-            under = counted if column == "net" else counted.filter(pl.col("kind").is_in([column, "net"]))
-            fresh = without(part.filter(kind=column), under, grain)
-            first = first_rows(fresh, needed(grain)) == np.arange(fresh.height)  # an amount may have two names
-            counted = pl.concat([counted, fresh.filter(first | fresh["term"].to_numpy())])
-    counts = np.isin(np.arange(lines.height), counted["line"].to_numpy())
-    cents = np.where(counts, np.rint(lines["difference"].fill_null(0).to_numpy() * 100), 0)
-    return differences.with_columns(disputed=money(cents.astype(np.int64), counts))
+    for grain, grain_lines in by_grain(lines, key):
+        kinds = set(grain_lines["kind"].unique())
+        for column in BILLED:
+            if column not in kinds:
+                continue
+            overlapping = counted if column == "net" else counted.filter(pl.col("kind").is_in([column, "net"]))
+            uncounted = unmatched(grain_lines.filter(kind=column), overlapping, grain)
+            # An amount may be there under two names, and then counts once. Its terms all count.
+            is_first = first_rows(uncounted, match_columns(grain)) == np.arange(uncounted.height)
+            counted = pl.concat([counted, uncounted.filter(is_first | uncounted["is_term"].to_numpy())])
+
+    is_counted = np.isin(np.arange(lines.height), counted["line"].to_numpy())
+    difference_cents = np.rint(lines["difference"].fill_null(0).to_numpy() * CENTS_PER_DOLLAR)
+    disputed_cents = np.where(is_counted, difference_cents, 0).astype(np.int64)
+    return differences.with_columns(disputed=money(disputed_cents, is_counted))
 
 
-def without_unknown_charges(
-    differences: pl.DataFrame, auctions: pl.DataFrame, variables: Variables, key: Sequence[str]
-) -> pl.DataFrame:
-    """Empties `disputed` for a charge or a net in an auction without load. Our charge there is unknown, not zero."""
-    uncharged = auctions.filter(pl.col("charge").is_null())
-    charges = differences.with_row_index("line").filter(has_unsure_charge(variables))
-    unknown = np.zeros(differences.height, np.bool_)
-    for grain, part in by_grain(charges, [name for name in key if name in auctions.columns]):
-        unknown[part["line"].to_numpy()] = places(part, uncharged, needed(grain)) != NO_CODE
-    return differences.with_columns(disputed=pl.when(~pl.Series(unknown)).then("disputed"))
+def _with_first_difference(differences: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+    """Add `first_difference`: the earliest determinant that differs among the lines that bear on this one.
 
-
-def has_unsure_charge(variables: Variables) -> pl.Expr:
-    """The lines of a net, and those of a charge for which we have none."""
-    kind = variables.each(billed_column, pl.String)
-    return (kind == "net") | (kind == "charge") & pl.col("ours").is_null()
-
-
-def with_causes(differences: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
-    """Adds `first_difference`: the earliest determinant that differs among the lines that bear on this one."""
+    Two lines bear on each other if they share their key, as far as both fill it.
+    """
     key = [name for name in key if name != "resource"]
     lines = differences.select(*key, "code", "determinant", "status").with_row_index("line")
-    causes = [lines.select("line", "code", "determinant")]
-    parts = by_grain(lines.filter(pl.col("status") == "differs").sort("code", maintain_order=True), key)
-    for other_grain, others in parts:
-        for grain, part in parts:
-            first = places(part, others, needed([name for name in grain if name in other_grain]))
-            found = others.select("code", "determinant")[first[first != NO_CODE]]
-            causes.append(part.select("line").filter(first != NO_CODE).hstack(found))
-    earliest = (
-        pl.concat(causes).sort("line", "code", maintain_order=True).unique("line", keep="first", maintain_order=True)
-    )
+    causes = [lines.select("line", "code", "determinant")]  # at the latest, a line is its own cause
+    groups = by_grain(lines.filter(status="differs").sort("code", maintain_order=True), key)
+    for cause_grain, cause_lines in groups:
+        for grain, grain_lines in groups:
+            cause_rows = matching_rows(grain_lines, cause_lines, shared_columns(grain, cause_grain))
+            has_cause = cause_rows != NO_CODE
+            cause_names = cause_lines.select("code", "determinant")[cause_rows[has_cause]]
+            causes.append(grain_lines.select("line").filter(has_cause).hstack(cause_names))
+    in_order = pl.concat(causes).sort("line", "code", maintain_order=True)
+    earliest = in_order.unique("line", keep="first", maintain_order=True)
     return differences.with_columns(first_difference=earliest["determinant"])
+
+
+def _without_unknown_charges(
+    differences: pl.DataFrame, lookup: ResultLookup, variables: Variables, key: Sequence[str]
+) -> pl.DataFrame:
+    """Empty `disputed` for a charge or a net in an auction without load. Our charge there is unknown, not zero."""
+    kind = variables.per_line(billed_column, pl.String)
+    may_lack_charge = (kind == "net") | ((kind == "charge") & pl.col("ours").is_null())
+    doubtful = differences.with_row_index("line").filter(may_lack_charge)
+    if doubtful.is_empty():
+        return differences
+    without_load = lookup.table("auctions").filter(pl.col("charge").is_null())
+    auction_key = [name for name in key if name in without_load.columns]
+    is_unknown = np.zeros(differences.height, np.bool_)
+    for grain, lines in by_grain(doubtful, auction_key):
+        is_unknown[lines["line"].to_numpy()] = matching_rows(lines, without_load, match_columns(grain)) != NO_CODE
+    return differences.with_columns(disputed=pl.when(~pl.Series(is_unknown)).then("disputed"))
