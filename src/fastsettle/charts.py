@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from fastsettle.audit.compare import by_qse
+from fastsettle.audit.compare import by_qse, shared_market
 from fastsettle.errors import InputError
 from fastsettle.markets.contract.selection import auction_filter, known_qse
 from fastsettle.report.view import AS_TEXT, View
@@ -29,22 +29,22 @@ def offer_stack(result: Result, *, qse: str | None = None, **auction: object) ->
     from fastsettle.report.plots import stack
 
     view = View(result)
-    stackable = stack.stackable(view)
+    stackable = stack.stackable_auctions(view)
     if stackable.is_empty():
         raise InputError("This result has no offer prices, so it has no stack.")
-    chosen = _chosen(view, stackable, auction)
-    chosen = chosen[chosen["price"].arg_max() or 0]
-    plot = stack.offer_stack(view, chosen, view.qse(qse)).picked(0)
-    return plot.whole(f"{chosen['series'][0]}, {chosen['when'][0]}")
+    chosen = _chosen_auctions(view, stackable, auction)
+    dearest = chosen[chosen["price"].arg_max() or 0]
+    plot = stack.offer_stack(view, dearest, view.checked_qse(qse)).picked(0)
+    return plot.standalone(f"{dearest['series'][0]}, {dearest['when'][0]}")
 
 
 @fork_checked
 def prices(result: Result, **auctions: object) -> "Chart":
     """Prices over time: by Contract Period, by hour, or past a month by day. `service=...` or the like narrows it."""
-    from fastsettle.report.plots import prices as plots
+    from fastsettle.report.plots import prices as price_plots
 
     view = View(result)
-    return plots.prices(view, _chosen(view, view.auctions, auctions)).whole()
+    return price_plots.prices(view, _chosen_auctions(view, view.auctions, auctions)).standalone()
 
 
 @fork_checked
@@ -52,7 +52,7 @@ def nets(result: Result) -> "Chart":
     """Who earns and who pays: the largest nets of each sign."""
     from fastsettle.report.plots import money
 
-    return money.nets(View(result).statement).whole()
+    return money.nets(View(result).statement).standalone()
 
 
 @fork_checked
@@ -60,9 +60,8 @@ def changes(old: Result, new: Result) -> "Chart":
     """Who gains and who loses between two results: the largest changes in a net."""
     from fastsettle.report.plots import money
 
-    if check_result(old).market != check_result(new).market:
-        raise InputError(f"Cannot compare a result of the {old.market} market with one of the {new.market} market.")
-    return money.net_changes(by_qse(old, new).with_columns(AS_TEXT)).whole()
+    shared_market(check_result(old), check_result(new))  # refuses results of two markets
+    return money.net_changes(by_qse(old, new).with_columns(AS_TEXT)).standalone()
 
 
 @fork_checked
@@ -73,23 +72,23 @@ def distribution(simulation: Simulation, qse: str) -> "Chart":
     if not isinstance(simulation, Simulation):
         raise InputError(f"distribution takes a Simulation, not {type(simulation).__name__}. simulate gives one.")
     name = known_qse(qse, simulation.qses["qse"].to_list())
-    return risk.distribution(simulation, [name]).picked(0).whole(name)
+    return risk.distribution(simulation, [name]).picked(0).standalone(name)
 
 
 @fork_checked
 def replay(result: Result, **auctions: object) -> "Chart":
     """A replay's prices against those that ERCOT published. `service=...` narrows it."""
-    from fastsettle.report.plots import prices as plots
+    from fastsettle.report.plots import prices as price_plots
 
     view = View(result)
-    if not plots.is_replay(view):
+    if not price_plots.is_replay(view):
         raise InputError("This result has no published prices. Those of replay_case have them.")
-    return plots.replayed(view, _chosen(view, view.auctions, auctions)).whole()
+    return price_plots.replayed(view, _chosen_auctions(view, view.auctions, auctions)).standalone()
 
 
-def _chosen(view: View, auctions: pl.DataFrame, named: dict[str, object]) -> pl.DataFrame:
-    chosen = auctions.filter(auction_filter(view.market, named))
+def _chosen_auctions(view: View, auctions: pl.DataFrame, auction_key: dict[str, object]) -> pl.DataFrame:
+    chosen = auctions.filter(auction_filter(view.market, auction_key))
     if chosen.is_empty():
-        which = ", ".join(f"{name} {value}" for name, value in named.items()) or "this result"
-        raise InputError(f"There is no auction to draw for {which}.")
+        wanted = ", ".join(f"{column} {value}" for column, value in auction_key.items())
+        raise InputError(f"There is no auction to draw for {wanted or 'this result'}.")
     return chosen

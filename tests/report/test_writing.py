@@ -68,7 +68,7 @@ def test_smallest_qses_are_left_out_of_the_picker_but_not_of_the_statement(write
 
 def test_short_spans_of_contract_periods_nest_in_long_ones():
     terms = pl.DataFrame({"contract_period": [f"{at:03}" for at in range(100)], "time_period": "TP1"})
-    short, long = (spans_of(AuctionView("ers", terms), most).of for most in (34, 15))
+    short, long = (spans_of(AuctionView("ers", terms), most).times for most in (34, 15))
     assert (short["span"].n_unique(), long["span"].n_unique(), long["span"][0]) == (25, 13, "000 to 007")
     assert short.join(long, on="contract_period").n_unique(["span", "span_right"]) == 25
 

@@ -12,23 +12,24 @@ from fastsettle.result import Result
 from fastsettle.support.display import counted, dollars
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Moved:
     """How the QSEs' nets changed. A revision of load moves money between them, and leaves the totals as they were."""
 
-    gained: Decimal
+    gained: Decimal  # both sums are positive
     lost: Decimal
     gainers: int
     losers: int
 
     @classmethod
     def of(cls, net_changes: pl.Series) -> "Moved":
-        gains, losses = net_changes.filter(net_changes < 0), net_changes.filter(net_changes > 0)
-        return cls(abs(Decimal(gains.sum())), Decimal(losses.sum()), len(gains), len(losses))
+        gains = net_changes.filter(net_changes < 0)  # a payment is negative
+        losses = net_changes.filter(net_changes > 0)
+        return cls(gained=abs(Decimal(gains.sum())), lost=Decimal(losses.sum()), gainers=len(gains), losers=len(losses))
 
     @property
     def gross(self) -> Decimal:
-        """A dollar that goes from one QSE to another counts once."""
+        """The money that moved. A dollar that goes from one QSE to another counts once."""
         return max(self.gained, self.lost)
 
     def in_words(self) -> str:

@@ -1,6 +1,6 @@
 """A result as its charts and pages read it. Only the auctions and the statement are held whole."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import polars as pl
@@ -14,56 +14,76 @@ from fastsettle.stores.runs import StoredRun
 from fastsettle.tables.readers.limits import reading
 
 HOUR_FORMAT = "%Y-%m-%d %H:%M %Z"
-_SPANS = {"hour": HOUR_FORMAT, "day": "%Y-%m-%d", "month": "%b %Y", "year": "%Y"}
-PICK = cs.by_name("pick", require_all=False)
-AS_TEXT = (cs.enum() | cs.categorical()).cast(pl.String)
+FORMAT_BY_UNIT = {"hour": HOUR_FORMAT, "day": "%Y-%m-%d", "month": "%b %Y", "year": "%Y"}  # the shortest first
+PICK = cs.by_name("pick", require_all=False)  # selects the column `pick`, where there is one
+AS_TEXT = (cs.enum() | cs.categorical()).cast(pl.String)  # so that tables with different Enums can be joined
 
 
 class AuctionView:
-    """`auctions` is in order of time, and has each key in words: `when` and `series`, which `place` puts in order."""
+    """A market's auctions, in order of time, with their keys in words.
+
+    `auctions` gains `when` and `series` for the two parts of the key, and `place` to put the series in order.
+    """
 
     def __init__(self, market: str, auctions: pl.DataFrame) -> None:
         self.market = get_market(market)
         self.outline = self.market.outline
-        self.key = self.time, self.kind = self.market.key
-        auctions = auctions.with_columns(AS_TEXT)
+        self.key = self.market.key
+        self.time_column = self.market.time.name
+        self.series_column = self.market.series.name
+        self.series_heading = self.outline.series.capitalize()
         self.is_hourly = self.market.time.is_clock
-        titles = {product.name: product.title for product in self.market.products}
-        held = set(auctions[self.kind].unique())
-        kinds = [kind for kind in titles if kind in held] + sorted(held - set(titles))
-        self.series = pl.DataFrame(
-            {self.kind: kinds, "series": [titles.get(kind, kind) for kind in kinds]},
-            schema={self.kind: pl.String, "series": pl.String},
-        ).with_row_index("place")
-        self.auctions = self.named(auctions).sort(*self.time_order(auctions), "place")
+        auctions = auctions.with_columns(AS_TEXT)
+        self.series_titles = self._series_titles(auctions)
+        self.auctions = self.with_key_in_words(auctions).sort(*self.time_order(auctions), "place")
 
-    def named(self, rows: pl.DataFrame) -> pl.DataFrame:
-        when = pl.col(self.time).dt.strftime(HOUR_FORMAT) if self.is_hourly else pl.col(self.time)
-        rows = rows.join(self.series, on=self.kind, how="left", maintain_order="left")
-        return rows.with_columns(when=when, series=pl.coalesce("series", self.kind))
+    def _series_titles(self, auctions: pl.DataFrame) -> pl.DataFrame:
+        """Each series with its title and its place. The market's products come in their order, and others by name."""
+        titles = {product.name: product.title for product in self.market.products}
+        present = set(auctions[self.series_column].unique())
+        names = [name for name in titles if name in present] + sorted(present - set(titles))
+        columns = {self.series_column: names, "series": [titles.get(name, name) for name in names]}
+        return pl.DataFrame(columns, schema=dict.fromkeys(columns, pl.String)).with_row_index("place")
+
+    def with_key_in_words(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """Add `when`, `series` and `place` to rows that have an auction's key."""
+        time = pl.col(self.time_column)
+        when = time.dt.strftime(HOUR_FORMAT) if self.is_hourly else time
+        rows = rows.join(self.series_titles, on=self.series_column, how="left", maintain_order="left")
+        return rows.with_columns(when=when, series=pl.coalesce("series", self.series_column))
 
     def time_order(self, auctions: pl.DataFrame) -> list[pl.Expr]:
-        """Contract Periods go by their start where they have one, since a name such as "JunSep25" does not sort."""
-        starts = [pl.col("start").min().over(self.time)] if "start" in auctions.columns else []
-        return [*starts, pl.col(self.time)]
+        """What to sort by. Contract Periods go by their start where they have one, since "JunSep25" does not sort."""
+        time = pl.col(self.time_column)
+        if "start" in auctions.columns:
+            return [pl.col("start").min().over(time), time]
+        return [time]
 
     def table(self, rows: pl.DataFrame, **columns: str | pl.Expr) -> pl.DataFrame:
-        """`named` rows as a table: as much of an amount's key as they have, and then `columns` by heading."""
-        key = {"Hour from" if self.is_hourly else "Contract Period": "when", self.outline.series.capitalize(): "series"}
-        for name in self.market.amount_key[len(self.key) :]:
-            if name in rows and rows[name].is_not_null().any():
-                key["QSE" if name == "qse" else name.replace("_", " ").capitalize()] = name
+        """A table of rows that have their key in words: as much of an amount's key as they fill, and then `columns`.
+
+        The keywords are the headings.
+        """
+        time_heading = "Hour from" if self.is_hourly else "Contract Period"
+        key = {time_heading: "when", self.series_heading: "series"}
+        for name in self.market.holder:
+            if name in rows and rows[name].count():
+                heading = "QSE" if name == "qse" else name.replace("_", " ").capitalize()
+                key[heading] = name
         return rows.select(PICK, **key, **columns)
 
     def extent(self) -> str:
         """From when to when, in words."""
         if self.auctions.is_empty():
             return "No auctions"
-        times = self.auctions[self.time].gather([0, -1])
-        return " to ".join(dict.fromkeys(map(str, times.dt.date() if self.is_hourly else times)))
+        ends = self.auctions[self.time_column].gather([0, -1])
+        first, last = ends.dt.date() if self.is_hourly else ends
+        return str(first) if first == last else f"{first} to {last}"
 
 
 class View(AuctionView):
+    """A whole result. `name` is what a comparison calls it, unless it is a store's run, which has its own."""
+
     def __init__(self, result: Result, name: str = "") -> None:
         self.name = result.title if isinstance(result, StoredRun) else name
         self.result = check_result(result)
@@ -74,37 +94,54 @@ class View(AuctionView):
     def scan(self, table: str) -> pl.LazyFrame:
         return self.result.scan(table).with_columns(AS_TEXT)
 
-    def qse(self, name: str | None) -> str | None:
+    def stacked_auctions(self) -> pl.DataFrame:
+        """The auctions that clear as one stack of offers, at one price."""
+        return self.auctions.filter(~pl.col(self.series_column).is_in(self.market.unstacked))
+
+    def amounts_by_product(self) -> dict[str, pl.LazyFrame]:
+        """The amounts of the ancillary services, and those of energy. Empty for a result without energy."""
+        return by_product(self.market, self.scan("amounts")) if self.has_energy else {}
+
+    def checked_qse(self, name: str | None) -> str | None:
+        """The QSE that the user named, if any. One that the result lacks is refused."""
         return None if name is None else known_qse(name, self.statement["qse"].to_list())
 
 
 @dataclass(frozen=True)
 class TimeSteps:
-    """Time in a bounded number of steps. `of` has the key's time, its `span` in words, and that span's `order`."""
+    """Time cut into a bounded number of spans, such as days or months."""
 
-    unit: str
-    of: pl.DataFrame
+    unit: str  # what a span is, in words
+    times: pl.DataFrame  # each time of an auction, its `span` in words, and that span's `order`
 
 
-def spans_of(view: View, most: int, *others: View) -> TimeSteps:
-    """The shortest of which there are no more than `most`, over the auctions of all the views."""
-    columns = cs.by_name(view.time, "start", require_all=False)
+def spans_of(view: AuctionView, max_spans: int, *others: AuctionView) -> TimeSteps:
+    """Cut the time of all these views into the shortest spans of which there are no more than `max_spans`."""
+    columns = cs.by_name(view.time_column, "start", require_all=False)
+    time = pl.col(view.time_column)
     times = pl.concat((each.auctions.select(columns) for each in (view, *others)), how="diagonal")
-    times = times.sort(view.time_order(times)).select(pl.col(view.time).unique(maintain_order=True))
-    time = pl.col(view.time)
+    times = times.sort(view.time_order(times)).select(time.unique(maintain_order=True))
     if view.is_hourly:
-        choices: Mapping[str, pl.Expr] = {unit: time.dt.strftime(form) for unit, form in _SPANS.items()}
+        span_by_unit = {unit: time.dt.strftime(form) for unit, form in FORMAT_BY_UNIT.items()}
     else:
-        size = 2 ** ((times.height - 1) // most).bit_length()  # a power of two, so that short spans nest in long ones
-        group = pl.int_range(pl.len()) // size
-        several = pl.format("{} to {}", time.first().over(group), time.last().over(group))
-        choices = {"Contract Period": time, "group of Contract Periods": several}
-    fitting = (unit for unit, span in choices.items() if times.select(span.n_unique()).item() <= most)
-    unit = next(fitting, list(choices)[-1])
-    return TimeSteps(unit, times.with_columns(span=choices[unit]).with_columns(order=pl.col("span").rle_id()))
+        # A group has a power of two of periods, so that short spans nest in long ones.
+        group_size = 2 ** ((times.height - 1) // max_spans).bit_length()
+        group = pl.int_range(pl.len()) // group_size
+        group_name = pl.format("{} to {}", time.first().over(group), time.last().over(group))
+        span_by_unit = {"Contract Period": time, "group of Contract Periods": group_name}
+    fitting_units = (unit for unit, span in span_by_unit.items() if times.select(span.n_unique()).item() <= max_spans)
+    longest_unit = list(span_by_unit)[-1]
+    unit = next(fitting_units, longest_unit)
+    times = times.with_columns(span=span_by_unit[unit])
+    return TimeSteps(unit, times.with_columns(order=pl.col("span").rle_id()))
 
 
-def gathered(query: pl.LazyFrame) -> pl.DataFrame:
-    """A query over a table that may be larger than memory."""
+def qse_picks(names: Sequence[str]) -> pl.DataFrame:
+    """Each `qse` with its position among the names as its `pick`."""
+    return pl.DataFrame({"qse": names}, schema={"qse": pl.String}).with_row_index("pick")
+
+
+def streamed(query: pl.LazyFrame) -> pl.DataFrame:
+    """Collect a query over a table that may be larger than memory."""
     with reading("the result"):
         return query.collect(engine="streaming")

@@ -1,4 +1,4 @@
-"""From a result, two results or a simulation to a file."""
+"""Writes the report of a result, of two results or of a simulation to a file."""
 
 from os import PathLike
 from pathlib import Path
@@ -30,8 +30,8 @@ def write_named_report(
     old_name: str,
     new_name: str,
 ) -> None:
-    """A comparison calls its results by these names, unless they are runs of a store, which have their own."""
-    _check(source, path, against)
+    """`write_report`, with names for the results of a comparison. Runs of a store keep their own names."""
+    _check_arguments(source, path, against)
     with needs_extra("report", "A report"):
         from fastsettle.report.html import rendered
     from fastsettle.report.pages import comparison, result, simulation
@@ -46,7 +46,7 @@ def write_named_report(
         staged.write_bytes(rendered(page).encode())
 
 
-def _check(source: object, path: object, against: object) -> None:
+def _check_arguments(source: object, path: object, against: object) -> None:
     if not isinstance(source, Result | Simulation):
         raise InputError(
             f"A report is of a Result or a Simulation, not {type(source).__name__}. load_result opens a stored result. "

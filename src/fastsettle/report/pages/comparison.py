@@ -3,213 +3,269 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
-from itertools import chain
 
 import polars as pl
 
-from fastsettle.audit.compare import by_qse, changes
+from fastsettle.audit.compare import by_qse, changes, shared_market
 from fastsettle.markets.contract.explaining import Row, figure
 from fastsettle.markets.contract.selection import known_qse
-from fastsettle.report.page import Figure, Page, Panel, QseChoices, Scope
-from fastsettle.report.pages.qse import MAX_BARS, MAX_POINTS, MAX_ROWS
-from fastsettle.report.pages.result import MAX_STATEMENT
-from fastsettle.report.pages.words import fortune, provenance, rules_in_words, signed, verb
+from fastsettle.report.page import MAX_STATEMENT_ROWS, Figure, Page, Panel, PanelScope, QseChoices
+from fastsettle.report.pages.qse import MAX_BARS_EACH, MAX_BARS_IN_ALL, MAX_ROWS_IN_ALL
+from fastsettle.report.pages.words import better_or_worse_off, earns_or_pays, provenance, rules_in_words, signed
 from fastsettle.report.plots import money, prices
 from fastsettle.report.totals import Moved
 from fastsettle.report.view import AS_TEXT, TimeSteps, View, spans_of
 from fastsettle.support.display import counted, dollars
 
-MAX_CHANGES = 100
-MAX_PRICES = 3000
+MAX_CHANGES = 100  # that are listed one by one
+MAX_PRICES = 3000  # that are drawn
 
-_CHANGE, _QSE = pl.col("change"), pl.col("qse")
+_BAR_NOTE = "A bar above the line leaves QSEs worse off."
+_CHANGE = pl.col("change")
+# The falls and the rises are totalled apart, since over all QSEs they may cancel.
+_FALLS = _CHANGE.filter(_CHANGE < 0).sum().alias("falls")
+_RISES = _CHANGE.filter(_CHANGE > 0).sum().alias("rises")
+
+# The columns of three tables, by heading.
+_QSE_COLUMNS = {
+    "QSE": "qse",
+    "Old net": "old_net",
+    "New net": "new_net",
+    "Change in payment": "payment_change",
+    "Change in charge": "charge_change",
+    "Change in net": "net_change",
+}
+_CAUSE_COLUMNS = {
+    "Kind": "amount",
+    "What moved": "moved",
+    "Amounts": "count",
+    "Falls": "falls",
+    "Rises": "rises",
+    "Change": "change",
+}
+_CHANGE_COLUMNS = {"Kind": "amount", "Old": "old", "New": "new", "Change": "change"}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Changes:
     """What a page keeps of the rows of `compare`, which may be larger than memory."""
 
-    by_span: pl.DataFrame
-    by_cause: pl.DataFrame
-    largest: pl.DataFrame
+    by_span: pl.DataFrame  # each QSE's change in `payment` and in `charge`, by the `order` of the span
+    by_cause: pl.DataFrame  # each QSE's count and sums of changes, by the kind of `amount` and what `moved`
+    largest: pl.DataFrame  # whole rows, the largest first
 
 
-def comparison_page(old: View, new: View, only: str | None) -> Page:
-    batches = changes(old.result, new.result, only)
-    first = next(batches)  # refuses results of different markets
-    moves = by_qse(old.result, new.result).with_columns(AS_TEXT)
-    names = list(dict.fromkeys([*moves["qse"], *new.statement["qse"], *old.statement["qse"]]))
-    qses = QseChoices.of(names, None if only is None else known_qse(only, names))
-    spans = spans_of(new, qses.share(MAX_POINTS, MAX_BARS), old)
-    found = _gathered(chain([first], batches), new, spans, qses)
-    spans = _from_first_to_last(spans, found)
-    columns = {"Old net": "old_net", "New net": "new_net", "Change in payment": "payment_change"}
-    columns |= {"Change in charge": "charge_change", "Change in net": "net_change"}
+def comparison_page(old: View, new: View, only_qse: str | None) -> Page:
+    market = shared_market(old.result, new.result)
+    qse_changes = by_qse(old.result, new.result).with_columns(AS_TEXT)
+    names = list(dict.fromkeys([*qse_changes["qse"], *new.statement["qse"], *old.statement["qse"]]))
+    qses = QseChoices.of(names, None if only_qse is None else known_qse(only_qse, names))
+    spans = spans_of(new, qses.rows_each(MAX_BARS_IN_ALL, at_most=MAX_BARS_EACH), old)
+    max_changes_each = qses.rows_each(MAX_ROWS_IN_ALL // 2, at_most=MAX_CHANGES)
+    summary = _summarised(changes(old.result, new.result, only_qse), new, spans, max_changes_each)
+    spans = _from_first_change_to_last(spans, summary)
+
+    qse_table = qse_changes.head(MAX_STATEMENT_ROWS).select(**_QSE_COLUMNS)
     panels = [
-        Panel("The rules that differ", _rules(old, new), scope="both"),
-        Panel.of(money.net_changes(moves), "The change in each QSE's net."),
-        *_panels(new, found, spans, None),
-        *_panels(new, found, spans, qses),
-        _prices(old, new),
-        Panel("By QSE", moves.head(MAX_STATEMENT).select(QSE="qse", **columns), "The largest changes come first."),
+        Panel("The rules that differ", _differing_rules(old, new), scope="both"),
+        Panel.of_plot(money.net_changes(qse_changes), note="The change in each QSE's net."),
+        *_market_panels(new, summary, spans),
+        *_qse_panels(new, summary, spans, qses, max_changes_each),
+        _prices_panel(old, new),
+        Panel("By QSE", qse_table, note="The largest changes come first."),
+    ]
+    moved = Moved.of(qse_changes["net_change"])
+    figures = [
+        Figure("Money that moved", dollars(moved.gross), moved.in_words()),
+        *_when_most_moved(new, summary, spans),
+        *_total_figures(old.statement, new.statement),
+        *_extent_figures(qse_changes, summary, qse_count=len(names)),
     ]
     return Page(
         kind="Comparison",
-        title=new.market.title,
+        title=market.title,
         subtitle=f"{new.extent()} · {new.name or 'the new result'} against {old.name or 'the old'}",
-        figures=list(_figures(old, new, moves, found, spans, len(names))),
+        figures=figures,
         qses=qses,
-        qse_figures=_qse_figures(old, new, qses),
+        qse_figures={pick: _qse_figures(old, new, name) for pick, name in enumerate(qses.names)},
         panels=panels,
         facts={"Old result": provenance(old.result), "New result": provenance(new.result)},
     )
 
 
-def _gathered(batches: Iterator[pl.DataFrame], view: View, spans: TimeSteps, qses: QseChoices) -> _Changes:
-    sums = [_CHANGE.filter(pl.col("amount") == name).sum().alias(name) for name in ("payment", "charge")]
-    by_span, by_cause, largest = [], [], pl.DataFrame()
-    each = qses.share(MAX_ROWS // 2, MAX_CHANGES)
+def _summarised(batches: Iterator[pl.DataFrame], view: View, spans: TimeSteps, max_changes_each: int) -> _Changes:
+    sums_by_side = [_CHANGE.filter(pl.col("amount") == side).sum().alias(side) for side in ("payment", "charge")]
+    by_span, by_cause = [], []
+    largest = pl.DataFrame()
     for batch in batches:
         rows = batch.with_columns(AS_TEXT)
-        by_span.append(rows.join(spans.of, on=view.time).group_by("qse", "order").agg(sums))
-        by_cause.append(rows.group_by("qse", "amount", "moved").agg(pl.len(), _CHANGE.sum(), *_each_way(_CHANGE)))
-        largest = _largest(pl.concat([largest, _largest(rows, each)], how="diagonal"), each)
-    return _Changes(pl.concat(by_span), pl.concat(by_cause), largest.sort(-_CHANGE.abs(), maintain_order=True))
-
-
-def _each_way(change: pl.Expr) -> list[pl.Expr]:
-    """The falls and the rises apart, since over all QSEs they may cancel."""
-    return [change.filter(change < 0).sum().alias("falls"), change.filter(change > 0).sum().alias("rises")]
-
-
-def _from_first_to_last(spans: TimeSteps, found: _Changes) -> TimeSteps:
-    """Only the stretch of time in which anything changed."""
-    order = found.by_span["order"]
-    return (
-        replace(spans, of=spans.of.filter(pl.col("order").is_between(pl.lit(order.min()), pl.lit(order.max()))))
-        if len(order)
-        else spans
+        by_span.append(rows.join(spans.times, on=view.time_column).group_by("qse", "order").agg(sums_by_side))
+        by_cause.append(rows.group_by("qse", "amount", "moved").agg(_CHANGE.sum(), _FALLS, _RISES, count=pl.len()))
+        candidates = pl.concat([largest, _largest(rows, max_changes_each)], how="diagonal")
+        largest = _largest(candidates, max_changes_each)
+    return _Changes(
+        by_span=pl.concat(by_span),
+        by_cause=pl.concat(by_cause),
+        largest=largest.sort(-_CHANGE.abs(), maintain_order=True),
     )
 
 
-def _moved_by(changed: pl.DataFrame, span: str) -> pl.DataFrame:
-    """What QSEs gained and lost in each span."""
-    nets = changed.group_by("qse", span).agg(change=(pl.col("payment") + pl.col("charge")).sum())
-    return nets.group_by(span).agg(_each_way(_CHANGE))
+def _largest(rows: pl.DataFrame, max_changes_each: int) -> pl.DataFrame:
+    """The largest changes of the market, and the largest of each QSE."""
+    size_cents = _CHANGE.abs().to_physical().cast(pl.Int64)
+    # To drop the small ones first is far cheaper than to rank them all.
+    rows = rows.filter(size_cents >= size_cents.top_k(MAX_CHANGES).min().over("qse"))
+    rank = size_cents.rank("ordinal", descending=True)
+    return rows.filter((rank.over("qse") <= max_changes_each) | (rank <= MAX_CHANGES))
 
 
-def _busiest(view: View, found: _Changes, spans: TimeSteps) -> Iterator[Figure]:
+def _from_first_change_to_last(spans: TimeSteps, summary: _Changes) -> TimeSteps:
+    """Only the stretch of time in which anything changed."""
+    changed = summary.by_span["order"]
+    if changed.is_empty():
+        return spans
+    is_in_stretch = pl.col("order").is_between(pl.lit(changed.min()), pl.lit(changed.max()))
+    return replace(spans, times=spans.times.filter(is_in_stretch))
+
+
+def _falls_and_rises(by_span: pl.DataFrame, span_column: str) -> pl.DataFrame:
+    """By how much the QSEs' nets fell, and by how much they rose, in each span."""
+    nets = by_span.group_by("qse", span_column).agg(change=(pl.col("payment") + pl.col("charge")).sum())
+    return nets.group_by(span_column).agg(_FALLS, _RISES)
+
+
+def _when_most_moved(view: View, summary: _Changes, spans: TimeSteps) -> Iterator[Figure]:
     """The month, or else the span, in which most money moved."""
     is_monthly = view.is_hourly and spans.unit != "year"
-    when = pl.col(view.time).dt.strftime("%B %Y") if is_monthly else pl.col("span")
-    names = spans.of.unique("order", keep="first").select("order", when=when)
-    moved = _moved_by(found.by_span.join(names, on="order"), "when")
+    when = pl.col(view.time_column).dt.strftime("%B %Y") if is_monthly else pl.col("span")
+    span_names = spans.times.unique("order", keep="first").select("order", when=when)
+    moved = _falls_and_rises(summary.by_span.join(span_names, on="order"), "when")
     moved = moved.select("when", gross=pl.max_horizontal(-pl.col("falls"), "rises")).filter(pl.col("gross") > 0)
     if moved.height:
-        name, gross = moved.sort(-pl.col("gross"), "when").row(0)
-        yield Figure("Moved most in" if moved.height > 1 else "Moved only in", name, dollars(gross))
+        most = moved.sort(-pl.col("gross"), "when").row(0, named=True)
+        yield Figure("Moved most in" if moved.height > 1 else "Moved only in", most["when"], dollars(most["gross"]))
 
 
-def _largest(rows: pl.DataFrame, each: int) -> pl.DataFrame:
-    """The largest changes of the market, and so many of `each` QSE."""
-    size = _CHANGE.abs().to_physical().cast(pl.Int64)
-    rank = size.rank("ordinal", descending=True)
-    rows = rows.filter(size >= size.top_k(MAX_CHANGES).min().over("qse"))  # far cheaper than to rank them all
-    return rows.filter((rank.over("qse") <= each) | (rank <= MAX_CHANGES))
+def _extent_figures(qse_changes: pl.DataFrame, summary: _Changes, qse_count: int) -> Iterator[Figure]:
+    """How many amounts changed, and whose net changed most."""
+    amount_count = int(summary.by_cause["count"].sum())
+    changed_qse_count = summary.by_cause["qse"].n_unique()
+    note = f"At {changed_qse_count:,} of {counted(qse_count, 'QSE')}"
+    yield Figure("Amounts that changed", f"{amount_count:,}", note)
+    if qse_changes.height:
+        largest = qse_changes.row(0, named=True)
+        if largest["net_change"]:
+            yield Figure("Largest change in a net", largest["qse"], better_or_worse_off(largest["net_change"]))
 
 
-def _figures(
-    old: View, new: View, moves: pl.DataFrame, found: _Changes, spans: TimeSteps, qses: int
-) -> Iterator[Figure]:
-    gross = Moved.of(moves["net_change"])
-    yield Figure("Money that moved", dollars(gross.gross), gross.in_words())
-    yield from _busiest(new, found, spans)
-    yield from _totals(old.statement, new.statement)
-    count, moved = int(found.by_cause["len"].sum()), found.by_cause["qse"].n_unique()
-    yield Figure("Amounts that changed", f"{count:,}", f"At {moved:,} of {counted(qses, 'QSE')}")
-    if moves.height and (change := moves["net_change"][0]):
-        yield Figure("Largest change in a net", moves["qse"][0], fortune(change))
+def _total_figures(old_statement: pl.DataFrame, new_statement: pl.DataFrame) -> list[Figure]:
+    return [
+        _change_figure("Change in what is paid", -old_statement["payment"], -new_statement["payment"]),
+        _change_figure("Change in what is charged", old_statement["charge"], new_statement["charge"]),
+    ]
 
 
-def _totals(old: pl.DataFrame, new: pl.DataFrame) -> Iterator[Figure]:
-    for label, column, sign in (("Change in what is paid", "payment", -1), ("Change in what is charged", "charge", 1)):
-        totals = [sign * Decimal(each[column].sum()) for each in (old, new)]
-        known = [each.is_empty() or each[column].is_not_null().any() for each in (old, new)]
-        before, after = (
-            dollars(total) if is_known else "unknown" for total, is_known in zip(totals, known, strict=True)
-        )
-        yield Figure(label, signed(totals[1] - totals[0]) if all(known) else "Unknown", f"From {before} to {after}")
+def _change_figure(label: str, old_amounts: pl.Series, new_amounts: pl.Series) -> Figure:
+    old_total = _known_total(old_amounts)
+    new_total = _known_total(new_amounts)
+    change = "Unknown" if old_total is None or new_total is None else signed(new_total - old_total)
+    before = "unknown" if old_total is None else dollars(old_total)
+    after = "unknown" if new_total is None else dollars(new_total)
+    return Figure(label, change, f"From {before} to {after}")
 
 
-def _qse_figures(old: View, new: View, qses: QseChoices) -> dict[int, list[Figure]]:
-    figures = {}
-    for pick, name in enumerate(qses.names):
-        rows = [view.statement.filter(name == _QSE) for view in (old, new)]
-        nets = [Decimal(row["net"].sum()) for row in rows]
-        before, after = (f"{verb(net)} {dollars(abs(net))}" for net in nets)
-        figures[pick] = [Figure("Net", fortune(nets[1] - nets[0]), f"Old: {before}. New: {after}."), *_totals(*rows)]
-    return figures
+def _known_total(amounts: pl.Series) -> Decimal | None:
+    """The sum, or None if there are amounts and all are unknown."""
+    return Decimal(amounts.sum()) if amounts.is_empty() or amounts.count() else None
 
 
-def _panels(view: View, found: _Changes, spans: TimeSteps, qses: QseChoices | None) -> Iterator[Panel]:
-    """The same for the whole market, and for each of the `qses`."""
+def _qse_figures(old: View, new: View, qse: str) -> list[Figure]:
+    old_row = old.statement.filter(qse=qse)
+    new_row = new.statement.filter(qse=qse)
+    old_net = Decimal(old_row["net"].sum())
+    new_net = Decimal(new_row["net"].sum())
+    before = f"{earns_or_pays(old_net)} {dollars(abs(old_net))}"
+    after = f"{earns_or_pays(new_net)} {dollars(abs(new_net))}"
+    net_figure = Figure("Net", better_or_worse_off(new_net - old_net), f"Old: {before}. New: {after}.")
+    return [net_figure, *_total_figures(old_row, new_row)]
 
-    def rows(frame: pl.DataFrame) -> pl.DataFrame:
-        return frame if qses is None else qses.picked(frame)
 
-    keys = [] if qses is None else ["pick"]
-    scope: Scope = "market" if qses is None else "qse"
-    if qses is None:
-        moved = _moved_by(found.by_span, "order").rename({"falls": "payment", "rises": "charge"})
-        plot = money.over_time("Money that moved", moved, spans, ("QSEs better off", "QSEs worse off"))
-    else:
-        by_span = rows(found.by_span).group_by("pick", "order").agg(pl.col("payment", "charge").sum())
-        plot = money.over_time("Changes", by_span, spans, ("Change in payments", "Change in charges"))
-    yield Panel.of(plot, "A bar above the line leaves QSEs worse off.", scope)
-
-    causes = (
-        rows(found.by_cause).group_by(*keys, "amount", "moved").agg(pl.col("len", "change", "falls", "rises").sum())
+def _market_panels(view: View, summary: _Changes, spans: TimeSteps) -> Iterator[Panel]:
+    moved = _falls_and_rises(summary.by_span, "order").rename({"falls": "payment", "rises": "charge"})
+    plot = money.over_time(
+        "Money that moved", moved, spans, payment_name="QSEs better off", charge_name="QSEs worse off"
     )
-    columns = {
-        "Kind": "amount",
-        "What moved": "moved",
-        "Amounts": "len",
-        "Falls": "falls",
-        "Rises": "rises",
-        "Change": "change",
-    }
-    causes = causes.sort(pl.col("falls") - pl.col("rises"), "amount", "moved").select(*keys, **columns)
-    note = 'The determinants that differ. With "other" none does, as when a rule changes the rounding.'
-    yield Panel("Why", causes, note, scope)
+    yield Panel.of_plot(plot, note=_BAR_NOTE, scope="market")
+    yield _causes_panel(summary.by_cause, "market")
+    yield _largest_panel(view, summary.largest.head(MAX_CHANGES), MAX_CHANGES, "market")
 
-    most = MAX_CHANGES if qses is None else qses.share(MAX_ROWS // 2, MAX_CHANGES)
-    place = pl.int_range(pl.len())
-    largest = view.named(rows(found.largest).filter((place.over(keys) if keys else place) < most))
+
+def _qse_panels(
+    view: View, summary: _Changes, spans: TimeSteps, qses: QseChoices, max_changes_each: int
+) -> Iterator[Panel]:
+    by_span = qses.picked(summary.by_span).group_by("pick", "order").agg(pl.col("payment", "charge").sum())
+    plot = money.over_time(
+        "Changes", by_span, spans, payment_name="Change in payments", charge_name="Change in charges"
+    )
+    yield Panel.of_plot(plot, note=_BAR_NOTE, scope="qse")
+    yield _causes_panel(qses.picked(summary.by_cause), "qse")
+    largest = qses.picked(summary.largest).filter(pl.int_range(pl.len()).over("pick") < max_changes_each)
+    yield _largest_panel(view, largest, max_changes_each, "qse")
+
+
+def _causes_panel(by_cause: pl.DataFrame, scope: PanelScope) -> Panel:
+    keys = ["pick"] if scope == "qse" else []
+    causes = by_cause.group_by(*keys, "amount", "moved").agg(pl.col("count", "change", "falls", "rises").sum())
+    gross = pl.col("rises") - pl.col("falls")
+    table = causes.sort(-gross, "amount", "moved").select(*keys, **_CAUSE_COLUMNS)
+    note = 'The determinants that differ. With "other" none does, as when a rule changes the rounding.'
+    return Panel("Why", table, note=note, scope=scope)
+
+
+def _largest_panel(view: View, largest: pl.DataFrame, max_rows: int, scope: PanelScope) -> Panel:
+    largest = view.with_key_in_words(largest)
     details = pl.Series("Old → new", [_what_moved(row) for row in largest.iter_rows(named=True)], pl.String)
-    amounts = {"Kind": "amount", "Old": "old", "New": "new", "Change": "change"}
-    table = view.table(largest, **amounts).with_columns(details)
-    yield Panel("The largest changes", table, f"At most {most:,}. fastsettle compare gives them all.", scope)
+    table = view.table(largest, **_CHANGE_COLUMNS).with_columns(details)
+    note = f"At most {max_rows:,}. fastsettle compare gives them all."
+    return Panel("The largest changes", table, note=note, scope=scope)
 
 
 def _what_moved(row: Row) -> str:
-    def both(name: str) -> str:
-        values = (row[f"{side}_{name}"] for side in ("old", "new"))
-        return " → ".join(figure(value and round(value, 6), 2) for value in values)
+    """Each determinant that moved a row of `compare`, with its old and its new value."""
+    descriptions = []
+    for name in row["moved"].split(", "):
+        if f"old_{name}" in row:
+            descriptions.append(f"{name} {_rounded(row[f'old_{name}'])} → {_rounded(row[f'new_{name}'])}")
+        else:  # "added", "removed" or "other"
+            descriptions.append(name)
+    return "; ".join(descriptions)
 
-    return "; ".join(f"{name} {both(name)}" if f"old_{name}" in row else name for name in row["moved"].split(", "))
+
+def _rounded(value: float | None) -> str:
+    """A determinant with two to six decimals."""
+    return figure(None if value is None else round(value, 6), places=2)
 
 
-def _rules(old: View, new: View) -> pl.DataFrame:
-    before, after = rules_in_words(old.result.rules), rules_in_words(new.result.rules)
-    pairs = ((name, before.get(name, "no change"), after.get(name, "no change")) for name in before | after)
-    rows = [pair for pair in pairs if pair[1] != pair[2]]
+def _differing_rules(old: View, new: View) -> pl.DataFrame:
+    old_rules = rules_in_words(old.result.rules)
+    new_rules = rules_in_words(new.result.rules)
+    rows = []
+    for name in old_rules | new_rules:
+        # Only a dated change can be lacking on one side.
+        old_value = old_rules.get(name, "no change")
+        new_value = new_rules.get(name, "no change")
+        if old_value != new_value:
+            rows.append((name, old_value, new_value))
     return pl.DataFrame(rows, schema=dict.fromkeys(("Rule", "Old", "New"), pl.String), orient="row")
 
 
-def _prices(old: View, new: View) -> Panel:
+def _prices_panel(old: View, new: View) -> Panel:
     both = new.auctions.rename({"price": "new"}).join(old.auctions.select(*old.key, old="price"), on=old.key)
-    every = both.filter(pl.col("old") != pl.col("new")).sort(-(pl.col("new") - pl.col("old")).abs(), *old.key)
-    note = f"{every.height:,} of {counted(both.height, 'auction')}. A price above the dashed line rose."
-    cut = f" The {MAX_PRICES:,} largest moves are drawn." if every.height > MAX_PRICES else ""
-    plot = prices.moved(new, every.head(MAX_PRICES)) if every.height else every
-    return Panel("The prices that moved", plot, note + cut, "both")
+    size = (pl.col("new") - pl.col("old")).abs()
+    moved = both.filter(pl.col("old") != pl.col("new")).sort(-size, *old.key)
+    note = f"{moved.height:,} of {counted(both.height, 'auction')}. A price above the dashed line rose."
+    if moved.height > MAX_PRICES:
+        note += f" The {MAX_PRICES:,} largest moves are drawn."
+    # No chart can be scaled to no prices. A panel without rows is left out of the page.
+    content = prices.old_against_new(new, moved.head(MAX_PRICES)) if moved.height else moved
+    return Panel("The prices that moved", content, note=note, scope="both")

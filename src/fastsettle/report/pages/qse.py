@@ -1,4 +1,4 @@
-"""One QSE's part of a result."""
+"""The figures and panels of each QSE's part of a result."""
 
 from collections.abc import Iterator
 from decimal import Decimal
@@ -6,140 +6,162 @@ from decimal import Decimal
 import polars as pl
 
 from fastsettle.ledger.statement import totals_by
-from fastsettle.report.page import Figure, Panel, QseChoices, Scope
-from fastsettle.report.pages.words import share_of, signed, verb
+from fastsettle.report.page import Figure, Panel, QseChoices
+from fastsettle.report.pages.words import earns_or_pays, share_of, signed
 from fastsettle.report.plots import money
-from fastsettle.report.totals import by_product
-from fastsettle.report.view import View, gathered, spans_of
+from fastsettle.report.view import View, spans_of, streamed
 from fastsettle.support.display import counted, dollars
 
-MAX_POINTS = 40_000  # over all QSEs: a year of days for a hundred
-MAX_BARS = 800
-MAX_ROWS = 4000  # of a table, over all QSEs
-MAX_AMOUNTS = 1000
+MAX_BARS_IN_ALL = 40_000  # of a chart over time, for all QSEs together: a year of days for a hundred
+MAX_BARS_EACH = 800
+MAX_ROWS_IN_ALL = 4000  # of a table, for all QSEs together
+MAX_SPAN_ROWS_EACH = 62  # of the table over time: two months of days
+MAX_AMOUNT_ROWS = 1000  # on a page that is only one QSE's
 
-SIZE = pl.col("payment").abs() + pl.col("charge").abs().fill_null(0)
-_AMOUNTS = {"Payment": "payment", "Charge": "charge", "Net": "net"}
+GROSS_AMOUNT = pl.col("payment").abs() + pl.col("charge").abs().fill_null(0)  # what "largest" goes by
+AMOUNT_COLUMNS = {"Payment": "payment", "Charge": "charge", "Net": "net"}  # by heading
 
 
 def figures(view: View, qses: QseChoices) -> dict[int, list[Figure]]:
-    paid, charges = view.statement.select(pl.col("payment", "charge").sum()).row(0)
-    own = qses.picked(view.statement).select("pick", "payment", "charge", "net")
-    split = _paid_by_product(view, qses)
-    return {
-        pick: [
-            Figure(f"Net, it {verb(net)}", dollars(abs(net)), f"{signed(net)} on a statement"),
-            *(split[pick] or [Figure("Paid", dollars(-payment), share_of(payment, paid, "the result's payments"))]),
-            charged(view, charge or Decimal(0), _part_of_charges(charge or Decimal(0), charges)),
-        ]
-        for pick, payment, charge, net in own.rows()
-    }
+    """Each pick's net, what it is paid and what it is charged."""
+    all_payments, all_charges = view.statement.select(pl.col("payment", "charge").sum()).row(0)
+    paid_by_product = _paid_by_product(view, qses)
+    figures_by_pick = {}
+    for pick, payment, charge, net in qses.picked(view.statement).select("pick", "payment", "charge", "net").rows():
+        net_figure = Figure(f"Net, it {earns_or_pays(net)}", dollars(abs(net)), f"{signed(net)} on a statement")
+        if view.has_energy:
+            paid_figures = paid_by_product[pick]
+        else:
+            paid_figures = [Figure("Paid", dollars(-payment), share_of(payment, all_payments, "the result's payments"))]
+        known_charge = charge or Decimal(0)
+        charge_figure = charged_figure(view, known_charge, _share_of_charges(known_charge, all_charges))
+        figures_by_pick[pick] = [net_figure, *paid_figures, charge_figure]
+    return figures_by_pick
 
 
 def _paid_by_product(view: View, qses: QseChoices) -> list[list[Figure]]:
     """For each pick, its pay for ancillary services and for energy; or nothing, in a result without energy."""
-    split: list[list[Figure]] = [[] for _ in qses.names]
-    for product, amounts in (by_product(view.market, view.scan("amounts")) if view.has_energy else {}).items():
-        payments = dict(gathered(amounts.group_by("qse").agg(pl.col("payment").sum())).rows())
-        whole = sum(payments.values(), Decimal(0))
-        for own, name in zip(split, qses.names, strict=True):
-            payment = payments.get(name, Decimal(0))
-            own.append(Figure(f"Paid for {product}", dollars(-payment), share_of(payment, whole, "such payments")))
-    return split
+    figures_by_pick: list[list[Figure]] = [[] for _ in qses.names]
+    for product, amounts in view.amounts_by_product().items():
+        payment_by_qse = dict(streamed(amounts.group_by("qse").agg(pl.col("payment").sum())).rows())
+        all_payments = sum(payment_by_qse.values(), Decimal(0))
+        for pick, name in enumerate(qses.names):
+            payment = payment_by_qse.get(name, Decimal(0))
+            share = share_of(payment, all_payments, "such payments")
+            figures_by_pick[pick].append(Figure(f"Paid for {product}", dollars(-payment), share))
+    return figures_by_pick
 
 
-def _part_of_charges(charge: Decimal, charges: Decimal) -> str:
-    return "A negative charge is a credit" if charge < 0 else share_of(charge, charges, "the result's charges")
+def _share_of_charges(charge: Decimal, all_charges: Decimal) -> str:
+    return "A negative charge is a credit" if charge < 0 else share_of(charge, all_charges, "the result's charges")
 
 
-def charged(view: View, amount: Decimal, note: str) -> Figure:
-    """Charges that are unknown are never shown as zero."""
-    if not (unknown := unknown_charges(view)):
-        return Figure("Charged", dollars(amount), note)
-    return Figure("Charged, in part", dollars(amount), unknown) if amount else Figure("Charged", "Unknown", unknown)
+def charged_figure(view: View, charge: Decimal, note: str) -> Figure:
+    """What is charged. Charges that are unknown are never shown as zero."""
+    unknown_note = unknown_charges_note(view)
+    if not unknown_note:
+        return Figure("Charged", dollars(charge), note)
+    if charge:
+        return Figure("Charged, in part", dollars(charge), unknown_note)
+    return Figure("Charged", "Unknown", unknown_note)
 
 
-def unknown_charges(view: View) -> str:
-    unknown = view.auctions["charge"].null_count()
-    return f"The case has no load, so the charges of {counted(unknown, 'auction')} are unknown." if unknown else ""
+def unknown_charges_note(view: View) -> str:
+    count = view.auctions["charge"].null_count()
+    return f"The case has no load, so the charges of {counted(count, 'auction')} are unknown." if count else ""
 
 
 def panels(view: View, qses: QseChoices, offers: pl.DataFrame) -> Iterator[Panel]:
-    spans = spans_of(view, qses.share(MAX_POINTS, MAX_BARS))
-    amounts = _of(view.scan("amounts"), qses.names[0] if qses.is_only else None).join(spans.of.lazy(), on=view.time)
-    totals = qses.picked(gathered(totals_by(amounts, *map(pl.col, ("qse", "order", view.kind))))).lazy()
-    by_span = totals_by(totals, pl.col("pick"), pl.col("order")).collect()
-    plot = money.over_time("Payments and charges", by_span, spans, ("Payments", "Charges"))
-    yield Panel.of(plot, scope="qse")
+    """The panels that show once the page is narrowed. `offers` is what `offer_totals` gives."""
+    only_qse = qses.names[0] if qses.is_only else None
+    spans = spans_of(view, qses.rows_each(MAX_BARS_IN_ALL, at_most=MAX_BARS_EACH))
+    # `amounts` is read once, into totals by QSE, span and series. The next three panels add those up.
+    amounts = _rows_of(view.scan("amounts"), only_qse).join(spans.times.lazy(), on=view.time_column)
+    totals = qses.picked(streamed(_totals(amounts, "qse", "order", view.series_column))).lazy()
 
-    heading = view.outline.series.capitalize()
-    by_series = totals_by(totals.join(view.series.lazy(), on=view.kind), *map(pl.col, ("pick", "place", "series")))
-    table = by_series.select("pick", pl.col("series").alias(heading), **_AMOUNTS).collect()
-    yield Panel(f"By {view.outline.series}", table, scope="qse", is_half=True)
-    yield from _by_long_span(view, qses, totals.join(spans.of.lazy().unique("order", keep="first"), on="order"))
+    by_span = _totals(totals, "pick", "order").collect()
+    plot = money.over_time("Payments and charges", by_span, spans, payment_name="Payments", charge_name="Charges")
+    yield Panel.of_plot(plot, scope="qse")
+    yield _series_panel(view, totals)
+    span_starts = spans.times.lazy().unique("order", keep="first")
+    yield _long_span_panel(view, qses, totals.join(span_starts, on="order"))
+
     offers = qses.picked(offers)
-    yield from outcome_panels(offers, "qse")
-    yield _resources(offers, qses.share(MAX_ROWS, MAX_ROWS))
-    if qses.is_only:
-        yield _amounts(view, qses.names[0])
+    yield Panel("What became of its offers", offer_outcomes(offers, "pick"), scope="qse", is_half=True)
+    yield _resources_panel(offers, qses.rows_each(MAX_ROWS_IN_ALL, at_most=MAX_ROWS_IN_ALL))
+    if only_qse is not None:
+        yield _amounts_panel(view, only_qse)
 
 
-def offer_totals(view: View, only: str | None) -> pl.DataFrame:
-    """All that a page says of `awards`, from one pass over it."""
-    awards = _of(view.result.scan("awards"), only)
-    totals = awards.group_by("qse", "resource", "status", is_cleared=_is_cleared(view)).agg(
-        pl.len(), pl.col("amount").sum()
-    )
-    return gathered(totals).cast(dict.fromkeys(("qse", "resource", "status"), pl.String))
+def offer_totals(view: View, only_qse: str | None) -> pl.DataFrame:
+    """The count and the amount of each resource's offers, by status: all that a page says of `awards`, in one pass."""
+    awards = _rows_of(view.result.scan("awards"), only_qse)
+    groups = awards.group_by("qse", "resource", "status", is_cleared=_is_cleared(view))
+    totals = streamed(groups.agg(count=pl.len(), amount=pl.col("amount").sum()))
+    return totals.with_columns(pl.col("qse", "resource", "status").cast(pl.String))
 
 
-def outcome_panels(offers: pl.DataFrame, scope: Scope) -> Iterator[Panel]:
-    """Given awards are no offers: all of them won, and the result does not hold those that lost."""
-    cleared = offers.filter("is_cleared")
-    if scope == "qse":
-        yield Panel("What became of its offers", _outcomes(cleared, "pick"), scope=scope, is_half=True)
-    else:
-        yield Panel("What became of the offers", _outcomes(cleared), is_half=True)
+def offer_outcomes(offers: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """A table of how many offers have each status, for each value of the keys.
+
+    Given awards are no offers: all of them won, and the result does not hold those that lost.
+    """
+    count = pl.col("count")
+    counts = offers.filter("is_cleared").group_by(*keys, "status").agg(count.sum())
+    counts = counts.sort("count", "status", descending=[True, False])
+    all_offers = count.sum().over(keys) if keys else count.sum()
+    return counts.select(*keys, Status="status", Offers=count, Percent=100 * count / all_offers)
 
 
 def _is_cleared(view: View) -> pl.Expr:
     """Whether a row of `awards` is of a service or time period that was cleared here."""
-    cleared = view.auctions.filter(~pl.col("status").is_in(("given", "no-awards")))[view.kind].unique()
-    return pl.col(view.kind).cast(pl.String).is_in(cleared.implode())
+    cleared = view.auctions.filter(~pl.col("status").is_in(("given", "no-awards")))
+    return pl.col(view.series_column).cast(pl.String).is_in(cleared[view.series_column].unique().implode())
 
 
-def _outcomes(offers: pl.DataFrame, *keys: str) -> pl.DataFrame:
-    counts = offers.group_by(*keys, "status").agg(pl.col("len").sum()).sort("len", "status", descending=[True, False])
-    whole = pl.col("len").sum().over(keys) if keys else pl.col("len").sum()
-    return counts.select(*keys, Status="status", Offers="len", Percent=100 * pl.col("len") / whole)
-
-
-def _of(table: pl.LazyFrame, qse: str | None) -> pl.LazyFrame:
+def _rows_of(table: pl.LazyFrame, qse: str | None) -> pl.LazyFrame:
     return table if qse is None else table.filter(pl.col("qse").cast(pl.String) == qse)
 
 
-def _by_long_span(view: View, qses: QseChoices, totals: pl.LazyFrame) -> Iterator[Panel]:
-    spans = spans_of(view, qses.share(MAX_ROWS, 62))
-    rows = totals.drop("order", "span").join(spans.of.lazy(), on=view.time)
-    table = totals_by(rows, *map(pl.col, ("pick", "order", "span"))).collect()
-    heading = spans.unit[0].upper() + spans.unit[1:]
-    table = table.select("pick", pl.col("span").alias(heading), **_AMOUNTS)
-    yield Panel(f"By {spans.unit}", table, scope="qse", is_half=True)
+def _totals(amounts: pl.LazyFrame, *columns: str) -> pl.LazyFrame:
+    return totals_by(amounts, *map(pl.col, columns))
 
 
-def _amounts(view: View, qse: str) -> Panel:
-    columns = pl.selectors.by_name(*view.market.amount_key, "lrs", *_AMOUNTS.values(), require_all=False)
-    every = gathered(_of(view.scan("amounts"), qse).select(columns)).with_row_index("row")
-    shown = view.named(every.top_k(MAX_AMOUNTS, by=[SIZE, "row"]).sort("row"))
-    cut = f"The {MAX_AMOUNTS:,} largest of {every.height:,}. " if shown.height < every.height else ""
-    table = view.table(shown.drop("qse"), LRS="lrs", **_AMOUNTS)
-    return Panel("Its amounts", table, f"{cut}fastsettle explain shows how each came about.", "qse")
+def _series_panel(view: View, totals: pl.LazyFrame) -> Panel:
+    with_titles = totals.join(view.series_titles.lazy(), on=view.series_column)
+    by_series = _totals(with_titles, "pick", "place", "series")
+    table = by_series.select("pick", pl.col("series").alias(view.series_heading), **AMOUNT_COLUMNS).collect()
+    return Panel(f"By {view.outline.series}", table, scope="qse", is_half=True)
 
 
-def _resources(offers: pl.DataFrame, most: int) -> Panel:
-    totals = offers.sort("status").group_by("pick", "resource").agg(pl.col("len", "amount").sum())
-    ranked = totals.sort(-pl.col("amount").abs(), "resource")
-    shown = ranked.filter(pl.int_range(pl.len()).over("pick") < most)
-    cut = f" At most the {most:,} largest are listed." if shown.height < ranked.height else ""
-    table = shown.select("pick", Resource="resource", Offers="len", Amount="amount")
-    return Panel("Its resources", table, f"Each one's share, before rounding.{cut}", "qse", is_half=True)
+def _long_span_panel(view: View, qses: QseChoices, totals: pl.LazyFrame) -> Panel:
+    """A table over time. It has longer spans than the chart, whose `totals` come with the time at which they start."""
+    spans = spans_of(view, qses.rows_each(MAX_ROWS_IN_ALL, at_most=MAX_SPAN_ROWS_EACH))
+    rows = totals.drop("order", "span").join(spans.times.lazy(), on=view.time_column)
+    by_span = _totals(rows, "pick", "order", "span").collect()
+    heading = spans.unit[0].upper() + spans.unit[1:]  # `capitalize` would spoil "Contract Period"
+    table = by_span.select("pick", pl.col("span").alias(heading), **AMOUNT_COLUMNS)
+    return Panel(f"By {spans.unit}", table, scope="qse", is_half=True)
+
+
+def _amounts_panel(view: View, qse: str) -> Panel:
+    columns = pl.selectors.by_name(*view.market.amount_key, "lrs", *AMOUNT_COLUMNS.values(), require_all=False)
+    amounts = streamed(_rows_of(view.scan("amounts"), qse).select(columns)).with_row_index("row")
+    shown = view.with_key_in_words(amounts.top_k(MAX_AMOUNT_ROWS, by=[GROSS_AMOUNT, "row"]).sort("row"))
+    note = "fastsettle explain shows how each came about."
+    if shown.height < amounts.height:
+        note = f"The {MAX_AMOUNT_ROWS:,} largest of {amounts.height:,}. {note}"
+    table = view.table(shown.drop("qse"), LRS="lrs", **AMOUNT_COLUMNS)
+    return Panel("Its amounts", table, note=note, scope="qse")
+
+
+def _resources_panel(offers: pl.DataFrame, max_rows_each: int) -> Panel:
+    # The amounts are floats. Added up in a fixed order, they give the same report each time.
+    totals = offers.sort("status").group_by("pick", "resource").agg(pl.col("count", "amount").sum())
+    largest_first = totals.sort(-pl.col("amount").abs(), "resource")
+    shown = largest_first.filter(pl.int_range(pl.len()).over("pick") < max_rows_each)
+    note = "Each one's share, before rounding."
+    if shown.height < totals.height:
+        note += f" At most the {max_rows_each:,} largest are listed."
+    table = shown.select("pick", Resource="resource", Offers="count", Amount="amount")
+    return Panel("Its resources", table, note=note, scope="qse", is_half=True)

@@ -5,49 +5,47 @@ from collections.abc import Iterator
 import polars as pl
 
 from fastsettle.ledger.statement import totals_by
-from fastsettle.report.page import Figure, Page, Panel, QseChoices
+from fastsettle.report.page import MAX_STATEMENT_ROWS, Figure, Page, Panel, QseChoices
 from fastsettle.report.pages import auctions, qse, replay
 from fastsettle.report.pages.words import provenance
 from fastsettle.report.plots import money, prices
-from fastsettle.report.totals import by_product
-from fastsettle.report.view import View, gathered
+from fastsettle.report.view import View, streamed
 from fastsettle.result import holds_part_of_market
 from fastsettle.support.display import counted, dollars
 
-MAX_STATEMENT = 5000  # rows
+_PAYMENT = pl.col("payment")
+_CHARGE = pl.col("charge")
 
-_PAYMENT, _CHARGE = pl.col("payment"), pl.col("charge")
 
+def result_page(view: View, only_qse: str | None) -> Page:
+    only_qse = view.checked_qse(only_qse)
+    largest_first = view.statement.sort(-qse.GROSS_AMOUNT, "qse")
+    qses = QseChoices.of(largest_first["qse"].to_list(), only_qse)
+    offers = qse.offer_totals(view, only_qse)
+    is_replay = prices.is_replay(view)
 
-def result_page(view: View, only: str | None) -> Page:
-    only = view.qse(only)
-    statement = view.statement.sort(-qse.SIZE, "qse")
-    qses, is_replay = QseChoices.of(statement["qse"].to_list(), only), prices.is_replay(view)
-    offers = qse.offer_totals(view, only)
-    cut = f"The {MAX_STATEMENT:,} largest. " if statement.height > MAX_STATEMENT else ""
-    listed = statement.head(MAX_STATEMENT).sort("net", "qse")
-    panels = [
-        *qse.panels(view, qses, offers),
-        *(replay.panels(view) if is_replay else ()),
-        *auctions.stack_panels(view, only),
-        *(() if is_replay else auctions.price_panels(view)),
-        *_net_panels(view, statement),
-        Panel(f"By {view.outline.series}", _by_series(view)),
-        Panel(
-            "Statement",
-            listed.select(QSE="qse", Payment=_PAYMENT, Charge=_CHARGE, Net="net"),
-            f"{cut}Choose a name to narrow the report. {qse.unknown_charges(view)}".rstrip(),
-            is_half=True,
-        ),
-        *qse.outcome_panels(offers, "market"),
+    panels = list(qse.panels(view, qses, offers))
+    if is_replay:
+        figures = [*replay.figures(view), *_paid_figures(view)]
+        panels += replay.panels(view)
+        panels += auctions.stack_panels(view, only_qse)
+    else:
+        figures = [*_paid_figures(view), _charged_figure(view), *_price_figures(view)]
+        panels += auctions.stack_panels(view, only_qse)
+        panels += auctions.price_panels(view)
+    panels += [
+        *_net_panels(view, largest_first),
+        Panel(f"By {view.outline.series}", _totals_by_series(view)),
+        _statement_panel(view, largest_first),
+        Panel("What became of the offers", qse.offer_outcomes(offers), is_half=True),
         auctions.table_panel(view),
     ]
-    sizes = counted(view.auctions.height, "auction"), counted(statement.height, "QSE")
+    extent = [view.extent(), counted(view.auctions.height, "auction"), counted(view.statement.height, "QSE")]
     return Page(
         kind="Replay" if is_replay else "Settlement",
         title=view.market.title,
-        subtitle=" · ".join([view.extent(), *sizes]),
-        figures=[*replay.figures(view), *_paid(view)] if is_replay else [*_paid(view), _charged(view), *_prices(view)],
+        subtitle=" · ".join(extent),
+        figures=figures,
         qses=qses,
         qse_figures=qse.figures(view, qses),
         panels=panels,
@@ -55,58 +53,83 @@ def result_page(view: View, only: str | None) -> Page:
     )
 
 
+def _statement_panel(view: View, largest_first: pl.DataFrame) -> Panel:
+    shown = largest_first.head(MAX_STATEMENT_ROWS).sort("net", "qse")
+    note = f"Choose a name to narrow the report. {qse.unknown_charges_note(view)}".rstrip()
+    if shown.height < largest_first.height:
+        note = f"The {MAX_STATEMENT_ROWS:,} largest. {note}"
+    return Panel("Statement", shown.select(QSE="qse", **qse.AMOUNT_COLUMNS), note=note, is_half=True)
+
+
+def _statements_by_product(view: View) -> dict[str, pl.DataFrame]:
+    """Each QSE's totals for the ancillary services, and for energy. Empty for a result without energy."""
+    return {
+        product: streamed(totals_by(amounts, pl.col("qse"))) for product, amounts in view.amounts_by_product().items()
+    }
+
+
 def _net_panels(view: View, statement: pl.DataFrame) -> Iterator[Panel]:
-    note = f"Each QSE's net of payments and charges. {qse.unknown_charges(view)}"
+    note = f"Each QSE's net of payments and charges. {qse.unknown_charges_note(view)}"
     if not view.has_energy:
-        yield Panel.of(money.nets(statement), note)
+        yield Panel.of_plot(money.nets(statement), note=note)
         return
-    for product, amounts in by_product(view.market, view.scan("amounts")).items():
-        plot = money.nets(gathered(totals_by(amounts, pl.col("qse"))))
-        yield Panel(f"{plot.title}: {product}", plot, note.strip())
+    for product, product_statement in _statements_by_product(view).items():
+        plot = money.nets(product_statement)
+        yield Panel(f"{plot.title}: {product}", plot, note=note.strip())
 
 
-def _paid(view: View) -> Iterator[Figure]:
-    statements = {"Paid": view.statement}
-    if view.has_energy:
-        products = by_product(view.market, view.scan("amounts")).items()
-        statements = {f"Paid for {name}": gathered(totals_by(amounts, pl.col("qse"))) for name, amounts in products}
-    for label, statement in statements.items():
-        paid, earners = statement.select(-_PAYMENT.sum(), earners=(_PAYMENT != 0).sum()).row(0)
-        yield Figure(label, dollars(paid), f"To {counted(earners, 'QSE')}")
+def _paid_figures(view: View) -> list[Figure]:
+    if not view.has_energy:
+        return [_paid_figure("Paid", view.statement)]
+    statements = _statements_by_product(view)
+    return [_paid_figure(f"Paid for {product}", statement) for product, statement in statements.items()]
 
 
-def _charged(view: View) -> Figure:
-    note = "The case holds only part of the market"
-    if not holds_part_of_market(view.result):
-        note = f"{view.outline.residual}: {dollars(view.auctions.select(pl.col('residual').sum()).item())}"
-    return qse.charged(view, view.statement.select(_CHARGE.sum()).item(), note)
+def _paid_figure(label: str, statement: pl.DataFrame) -> Figure:
+    paid, earner_count = statement.select(paid=-_PAYMENT.sum(), earner_count=(_PAYMENT != 0).sum()).row(0)
+    return Figure(label, dollars(paid), f"To {counted(earner_count, 'QSE')}")
 
 
-def _prices(view: View) -> list[Figure]:
-    priced = view.auctions.filter(~pl.col(view.kind).is_in(view.market.unstacked)).drop_nulls("price")
-    figures = []
+def _charged_figure(view: View) -> Figure:
+    if holds_part_of_market(view.result):
+        note = "The case holds only part of the market"
+    else:
+        residual = view.auctions.select(pl.col("residual").sum()).item()
+        note = f"{view.outline.residual}: {dollars(residual)}"
+    return qse.charged_figure(view, view.statement.select(_CHARGE.sum()).item(), note)
+
+
+def _price_figures(view: View) -> Iterator[Figure]:
+    """The highest price; and the auctions that need attention, or if there are none the mean price."""
+    priced = view.stacked_auctions().drop_nulls("price")
     if priced.height:
-        price, series, when = priced.select("price", "series", "when").row(priced["price"].arg_max() or 0)
-        figures.append(Figure("Highest price, per MW per hour", dollars(price), f"{series}, {when}"))
+        dearest = priced.row(priced["price"].arg_max() or 0, named=True)
+        auction = f"{dearest['series']}, {dearest['when']}"
+        yield Figure("Highest price, per MW per hour", dollars(dearest["price"]), auction)
+
     counts = dict(view.auctions["status"].value_counts().rows())
     troubles = {words: counts[status] for status, words in view.outline.troubles.items() if status in counts}
     if troubles:
         note = "; ".join(f"{count:,} {words}" for words, count in troubles.items())
-        return [*figures, Figure("Needs attention", counted(sum(troubles.values()), "auction"), note, is_alert=True)]
-    label, mean = f"Mean {view.outline.price.lower()}", priced.select(_mean_price(view)).item()
-    return [*figures, *([] if mean is None else [Figure(label, dollars(mean), "Weighted by MW and hours")])]
+        yield Figure("Needs attention", counted(sum(troubles.values()), "auction"), note, is_alert=True)
+        return
+    mean_price = priced.select(_mean_price(view)).item()
+    if mean_price is not None:
+        yield Figure(f"Mean {view.outline.price.lower()}", dollars(mean_price), "Weighted by MW and hours")
 
 
 def _mean_price(view: View) -> pl.Expr:
-    weight = (pl.col("awarded_mw") * view.outline.hours).filter(pl.col("price").is_not_null())
-    return ((weight * pl.col("price").drop_nulls()).sum() / weight.sum()).fill_nan(None)
+    """The mean of the auctions that have a price, weighted by MW and hours."""
+    mwh = (pl.col("awarded_mw") * view.outline.hours).filter(pl.col("price").is_not_null())
+    return ((mwh * pl.col("price").drop_nulls()).sum() / mwh.sum()).fill_nan(None)
 
 
-def _by_series(view: View) -> pl.DataFrame:
+def _totals_by_series(view: View) -> pl.DataFrame:
     auctions = view.auctions.with_columns(hours=view.outline.hours)
+    mean_mw = (pl.col("awarded_mw") * pl.col("hours")).sum() / pl.col("hours").sum()
     columns = {
         "Auctions": pl.len(),
-        "Mean awarded MW": ((pl.col("awarded_mw") * pl.col("hours")).sum() / pl.col("hours").sum()).fill_nan(None),
+        "Mean awarded MW": mean_mw.fill_nan(None),
         "Lowest price": pl.col("price").min(),
         "Weighted mean price": _mean_price(view),
         "Highest price": pl.col("price").max(),
@@ -114,4 +137,4 @@ def _by_series(view: View) -> pl.DataFrame:
         "Charge": pl.when(_CHARGE.is_not_null().any()).then(_CHARGE.sum()),
     }
     totals = auctions.group_by("place", "series").agg(**columns).sort("place")
-    return totals.drop("place").rename({"series": view.outline.series.capitalize()})
+    return totals.drop("place").rename({"series": view.series_heading})

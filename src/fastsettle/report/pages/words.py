@@ -1,4 +1,4 @@
-"""Figures in words."""
+"""Amounts and rules in words."""
 
 from decimal import Decimal
 
@@ -14,11 +14,11 @@ def signed(amount: Amount) -> str:
     return f"{'+' if amount > 0 else ''}{dollars(amount)}"
 
 
-def verb(net: Amount) -> str:
+def earns_or_pays(net: Amount) -> str:
     return "earns" if net < 0 else "pays"
 
 
-def fortune(change: Amount) -> str:
+def better_or_worse_off(change: Amount) -> str:
     """What a change in a net means to its QSE."""
     if not change:
         return "No change"
@@ -30,11 +30,13 @@ def share_of(part: Decimal, whole: Decimal, what: str) -> str:
 
 
 def provenance(result: Result) -> str:
+    """The version and the rules that settled a result."""
     rules = "; ".join(f"{name} {value}" for name, value in rules_in_words(result.rules).items())
     return f"fastsettle {run_of(result).version}, under these rules: {rules}"
 
 
 def rules_in_words(rules: Rules) -> dict[str, str]:
+    """Each rule's value, and each dated change as a rule of its own."""
     values = as_dict(rules)
     for day, changed in values.pop("changes", {}).items():
         values |= {f"{name} from {day}": value for name, value in changed.items()}

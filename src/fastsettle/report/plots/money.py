@@ -1,4 +1,4 @@
-"""Who pays and who earns, and when."""
+"""Charts of who pays and who earns, and when."""
 
 import altair as alt
 import polars as pl
@@ -7,62 +7,85 @@ from fastsettle.report.plots import style
 from fastsettle.report.plots.style import Plot, ranked, unranked
 from fastsettle.report.view import PICK, TimeSteps
 
-BARS_EACH_WAY = 10
+BARS_EACH_WAY = 10  # QSEs that get a bar of their own, of each sign
+_BAR_PIXELS = 21
 
 
 def nets(statement: pl.DataFrame) -> Plot:
-    return _both_ways("Who earns and who pays", statement, "net", "Net", ("Earns, net", "Pays, net"))
+    amounts = statement.select("qse", amount="net")
+    return _bars_both_ways("Who earns and who pays", amounts, heading="Net", sides=("Earns, net", "Pays, net"))
 
 
-def net_changes(moves: pl.DataFrame) -> Plot:
+def net_changes(changes_by_qse: pl.DataFrame) -> Plot:
+    amounts = changes_by_qse.select("qse", amount="net_change")
     title = "Who gains and who loses"
-    return _both_ways(title, moves, "net_change", "Change in net", ("Better off", "Worse off"))
+    return _bars_both_ways(title, amounts, heading="Change in net", sides=("Better off", "Worse off"))
 
 
-def over_time(title: str, amounts: pl.DataFrame, spans: TimeSteps, names: tuple[str, str]) -> Plot:
-    """`amounts` has the `payment` and `charge` of each span's `order`, which `names` name."""
-    known = spans.of.unique("order", maintain_order=True).select("order", span=ranked(pl.col("order"), pl.col("span")))
-    rows = amounts.join(known, on="order").sort("order", maintain_order=True)
+def over_time(title: str, amounts: pl.DataFrame, spans: TimeSteps, *, payment_name: str, charge_name: str) -> Plot:
+    """Bars for each span of time. `amounts` has a `payment` and a `charge` for each span's `order`."""
+    span_names = spans.times.unique("order", maintain_order=True)
+    span_names = span_names.select("order", span=ranked(pl.col("order"), pl.col("span")))
+    rows = amounts.join(span_names, on="order").sort("order", maintain_order=True)
     rows = rows.select(PICK, "span", "payment", "charge")
     axis = style.name_axis(labelAngle=0, labelOverlap="greedy", labelSeparation=24, labelBound=True, domain=False)
+    bar_width = min(0.9, 0.2 + 0.1 * span_names.height)  # of its band, so that a few bars do not fill the chart
     chart = (
         alt.Chart()
         .transform_fold(["payment", "charge"])
-        .transform_calculate(kind=f"datum.key == 'payment' ? {names[0]!r} : {names[1]!r}", when=unranked("datum.span"))
-        .mark_bar(width=alt.RelativeBandSize(min(0.9, 0.2 + 0.1 * known.height)))
+        .transform_calculate(
+            kind=f"datum.key == 'payment' ? {payment_name!r} : {charge_name!r}", when=unranked("datum.span")
+        )
+        .mark_bar(width=alt.RelativeBandSize(bar_width))
         .encode(
-            x=alt.X("span:O", scale=alt.Scale(domain=known["span"].to_list()), axis=axis),
+            x=alt.X("span:O", scale=alt.Scale(domain=span_names["span"].to_list()), axis=axis),
             y=alt.Y("value:Q", axis=style.dollar_axis()),
-            color=style.colours("kind", names, (style.BLUE, style.ORANGE)),
-            tooltip=[style.text_tip("when", "When"), style.tip("payment", names[0]), style.tip("charge", names[1])],
+            color=style.colours("kind", (payment_name, charge_name), (style.BLUE, style.ORANGE)),
+            tooltip=[
+                style.text_tip("when", "When"),
+                style.number_tip("payment", payment_name),
+                style.number_tip("charge", charge_name),
+            ],
         )
     )
     return Plot(f"{title} by {spans.unit}", chart.properties(width=style.WIDTH, height=230), rows)
 
 
-def _both_ways(title: str, qses: pl.DataFrame, column: str, heading: str, names: tuple[str, str]) -> Plot:
-    """The largest of each sign, as bars to either side. Each side's others add up to one paler bar."""
-    amount = pl.col(column)
-    sides = []
-    for side, name in zip((amount < 0, amount > 0), names, strict=True):
-        own = qses.filter(side).sort(-amount.abs(), "qse").select("qse", amount, side=pl.lit(name), rest=False)
-        if own.height > BARS_EACH_WAY + 1:
-            others = pl.format("{} others", pl.len()).alias("qse"), amount.sum(), pl.first("side")
-            own = pl.concat([own[:BARS_EACH_WAY], own[BARS_EACH_WAY:].select(*others, rest=True)])
-        sides.append(own)
-    rows = pl.concat([sides[0], sides[1].reverse()]).rename({column: "amount"})
+def _largest_and_rest(amounts: pl.DataFrame, side: str) -> pl.DataFrame:
+    """The bars of one sign, the largest first. The last adds up the rest, if there are several."""
+    amount = pl.col("amount")
+    bars = amounts.sort(-amount.abs(), "qse").with_columns(side=pl.lit(side), rest=False)
+    if bars.height <= BARS_EACH_WAY + 1:
+        return bars
+    rest = bars[BARS_EACH_WAY:].select(
+        qse=pl.format("{} others", pl.len()), amount=amount.sum(), side=pl.lit(side), rest=True
+    )
+    return pl.concat([bars[:BARS_EACH_WAY], rest])
+
+
+def _bars_both_ways(title: str, amounts: pl.DataFrame, *, heading: str, sides: tuple[str, str]) -> Plot:
+    """Each QSE's `amount` as a bar to the left or the right. `sides` names the negative, and then the positive."""
+    negative_side, positive_side = sides
+    negative = _largest_and_rest(amounts.filter(pl.col("amount") < 0), negative_side)
+    positive = _largest_and_rest(amounts.filter(pl.col("amount") > 0), positive_side)
+    rows = pl.concat([negative, positive.reverse()])
     rows = rows.with_columns(bar=ranked(pl.int_range(pl.len()), pl.col("qse")))
+
     base = alt.Chart().encode(
         y=alt.Y("bar:N", axis=None),
         x=alt.X("amount:Q", axis=style.dollar_axis(domain=False), scale=alt.Scale(padding=90, nice=False)),
-        tooltip=[style.text_tip("qse", "QSE"), style.tip("amount", heading)],
+        tooltip=[style.text_tip("qse", "QSE"), style.number_tip("amount", heading)],
     )
     bars = base.mark_bar(cornerRadius=2, height=alt.RelativeBandSize(0.74)).encode(
-        color=style.colours("side", names, (style.BLUE, style.ORANGE)),
+        color=style.colours("side", sides, (style.BLUE, style.ORANGE)),
         opacity=alt.condition("datum.rest", alt.value(0.45), alt.value(1)),
     )
-    inward, outward = style.beside("datum.amount > 0", 8), style.beside("datum.amount < 0", 6)
-    named = base.mark_text(color=style.INK, fontSize=12, limit=160, **inward).encode(x=alt.datum(0), text="qse:N")
-    sized = base.mark_text(color="#566372", fontSize=11, **outward).encode(text="size:N")
-    sized = sized.transform_calculate(size="format(abs(datum.amount), abs(datum.amount) < 1000 ? '$,.2f' : '$,.0f')")
-    return Plot(title, alt.layer(bars, named, sized).properties(width=style.WIDTH, height=21 * rows.height), rows)
+    # The name stands across the axis from its bar, and the size beyond the bar's end.
+    across_the_axis = style.beside("datum.amount > 0", 8)
+    beyond_the_end = style.beside("datum.amount < 0", 6)
+    names = base.mark_text(color=style.INK, fontSize=12, limit=160, **across_the_axis)
+    names = names.encode(x=alt.datum(0), text="qse:N")
+    sizes = base.mark_text(color=style.PALE_INK, fontSize=11, **beyond_the_end).encode(text="size:N")
+    sizes = sizes.transform_calculate(size="format(abs(datum.amount), abs(datum.amount) < 1000 ? '$,.2f' : '$,.0f')")
+    chart = alt.layer(bars, names, sizes).properties(width=style.WIDTH, height=_BAR_PIXELS * rows.height)
+    return Plot(title, chart, rows)

@@ -1,4 +1,4 @@
-"""Prices over time, and a replay's against the published ones."""
+"""Charts of prices: over time, a replay's against the published ones, and one result's against another's."""
 
 from typing import Any, cast
 
@@ -8,114 +8,177 @@ import polars as pl
 from fastsettle.replay.matches import compared
 from fastsettle.report.plots import style
 from fastsettle.report.plots.style import Chart, Plot, ranked, unranked
-from fastsettle.report.view import PICK, View
+from fastsettle.report.view import FORMAT_BY_UNIT, PICK, View
 
-MAX_HOURS = 31 * 24 + 1  # drawn one by one
-MAX_DAYS = 4 * 366
-MAX_BARS = 100
-SPIKE = 30  # times the median: a price past this would flatten the rest of a linear scale
-HOUR_MS = 3_600_000
+MAX_HOURS = 31 * 24 + 1  # that are drawn one by one: the longest month, with a repeated hour
+MAX_DAYS = 4 * 366  # likewise
+MAX_BARS = 100  # of auctions of Contract Periods. More are drawn as lines.
+MAX_HOURS_WITH_LARGE_DOTS = 100
+SPIKE_OVER_MEDIAN = 30  # a price past so many times the median would flatten the rest of a linear scale
+MILLISECONDS_PER_HOUR = 3_600_000
 
-OURS, MISSED, PUBLISHED = "Replayed, the same to the cent", "Replayed, different", "Published by ERCOT"
+MATCHED = "Replayed, the same to the cent"
+MISSED = "Replayed, different"
+PUBLISHED = "Published by ERCOT"
+MEAN = "Mean"
+RANGE = "Lowest to highest hour"
+
 _PRICE = pl.col("price")
-_SERIES = ranked(pl.col("place"), pl.col("series")).alias("series")
-_DECADES: dict[str, Any] = {"values": [0, 10, 100, 1000, 10_000], "tickCount": 20}
-_HOUR_TIP = "utcFormat(datum.time, '%Y-%m-%d %H:%M')"
+_RANKED_SERIES = ranked(pl.col("place"), pl.col("series")).alias("series")
+_LOGARITHMIC_TICKS: dict[str, Any] = {"values": [0, 10, 100, 1000, 10_000], "tickCount": 20}
+_POLARS_DURATIONS = {"day": "1d", "month": "1mo"}
+_HOUR_IN_WORDS = "utcFormat(datum.time, '%Y-%m-%d %H:%M')"
+_END_OF_HOUR = f"datum.time + {MILLISECONDS_PER_HOUR}"
 
 
 def prices(view: View, auctions: pl.DataFrame) -> Plot:
+    """Prices over time, in as much detail as fits."""
     if not view.is_hourly:
         return _by_period(view, auctions)
     return by_hour(view, auctions) if fits_by_hour(view, auctions) else _by_day(view, auctions)
 
 
 def fits_by_hour(view: View, auctions: pl.DataFrame) -> bool:
-    hours = pl.col(view.time)
+    hours = pl.col(view.time_column)
     return auctions.is_empty() or auctions.select((hours.max() - hours.min()).dt.total_hours()).item() < MAX_HOURS
 
 
 def by_hour(view: View, auctions: pl.DataFrame) -> Plot:
-    rows = auctions.drop_nulls("price").select(PICK, _SERIES, "price", time=view.time)
-    base = alt.Chart().transform_calculate(end=f"datum.time + {HOUR_MS}", when=_HOUR_TIP)
+    rows = auctions.drop_nulls("price").select(PICK, _RANKED_SERIES, "price", time=view.time_column)
+    base = alt.Chart().transform_calculate(end=_END_OF_HOUR, when=_HOUR_IN_WORDS)
     bars = base.mark_rect(color=style.BLUE, stroke=style.BLUE, strokeWidth=0.5).encode(
-        x=_time(),
+        x=_time_x("time"),
         x2="end",
-        y=_price("price", rows),
+        y=_price_y("price", rows),
         y2=alt.datum(0),
-        tooltip=[style.text_tip("when", "Hour from"), style.tip("price", "Price")],
+        tooltip=[style.text_tip("when", "Hour from"), style.number_tip("price", "Price")],
     )
-    return Plot(f"{view.outline.price} by hour", _by_series(bars, 64), rows, _units(rows))
+    return Plot(f"{view.outline.price} by hour", _by_series(bars, height=64), rows, note=_units_note(rows))
 
 
 def is_replay(view: View) -> bool:
+    """Whether the result has any of ERCOT's published prices beside its own."""
     return "published_price" in view.auctions and compared(view.auctions)["matches"].is_not_null().any()
 
 
 def replayed(view: View, auctions: pl.DataFrame) -> Plot:
-    both = compared(auctions).join(auctions.select(*view.key, _SERIES, PICK), on=view.key)
-    kind = pl.when("matches").then(pl.lit(OURS)).when(~pl.col("matches")).then(pl.lit(MISSED))
-    rows = both.with_columns(kind=kind).drop_nulls("published_price").sort(view.time, "series")
-    rows = rows.select(PICK, "series", "kind", "price", "published_price", time=view.time)
+    """ERCOT's prices as bars, and the replay's as dots."""
+    both = compared(auctions).join(auctions.select(*view.key, _RANKED_SERIES, PICK), on=view.key)
+    kind = pl.when("matches").then(pl.lit(MATCHED)).when(~pl.col("matches")).then(pl.lit(MISSED))
+    rows = both.with_columns(kind=kind).drop_nulls("published_price").sort(view.time_column, "series")
+    rows = rows.select(PICK, "series", "kind", "price", "published_price", time=view.time_column)
+
     base = alt.Chart().transform_calculate(
-        end=f"datum.time + {HOUR_MS}", middle=f"datum.time + {HOUR_MS // 2}", when=_HOUR_TIP, theirs=repr(PUBLISHED)
+        end=_END_OF_HOUR,
+        middle=f"datum.time + {MILLISECONDS_PER_HOUR // 2}",
+        when=_HOUR_IN_WORDS,
+        theirs=repr(PUBLISHED),
     )
-    tips = [style.text_tip("when", "Hour from"), style.tip("price", "Replayed"), style.tip("published_price", "ERCOT")]
-    names, paints = (PUBLISHED, OURS, MISSED), (style.PALE_BLUE, style.BLUE, style.ORANGE)
-    theirs = base.mark_rect().encode(
-        x=_time(),
+    tips = [
+        style.text_tip("when", "Hour from"),
+        style.number_tip("price", "Replayed"),
+        style.number_tip("published_price", "ERCOT"),
+    ]
+    names = (PUBLISHED, MATCHED, MISSED)
+    palette = (style.PALE_BLUE, style.BLUE, style.ORANGE)
+    bars = base.mark_rect().encode(
+        x=_time_x("time"),
         x2="end",
-        y=_price("published_price", rows),
+        y=_price_y("published_price", rows),
         y2=alt.datum(0),
-        color=style.colours("theirs", names, paints),
+        color=style.colours("theirs", names, palette),
         tooltip=tips,
     )
-    ours = base.mark_circle(size=46 if rows[["time"]].n_unique() <= 100 else 12, opacity=1).encode(
-        x=_time("middle"), y=_price("price", rows), color=style.colours("kind", names, paints), tooltip=tips
+    dot_size = 46 if rows["time"].n_unique() <= MAX_HOURS_WITH_LARGE_DOTS else 12
+    dots = base.mark_circle(size=dot_size, opacity=1).encode(
+        x=_time_x("middle"), y=_price_y("price", rows), color=style.colours("kind", names, palette), tooltip=tips
     )
-    return Plot("Replayed against published prices", _by_series(theirs + ours, 80), rows, _units(rows))
+    return Plot("Replayed against published prices", _by_series(bars + dots, height=80), rows, note=_units_note(rows))
+
+
+def old_against_new(view: View, auctions: pl.DataFrame) -> Plot:
+    """A dot for each of these auctions, which have their key in words, an `old` price and a `new`."""
+    rows = auctions.select("when", _RANKED_SERIES, "old", "new")
+    lowest, highest = rows.select(
+        lowest=pl.min_horizontal(pl.min("old", "new"), 0), highest=pl.max_horizontal(pl.max("old", "new"))
+    ).row(0)
+    is_spiky = _is_spiky(rows.select(price="new"))
+    scale = alt.Scale(type="symlog" if is_spiky else "linear", domain=[lowest, highest], nice=not is_spiky)
+    ticks = _LOGARITHMIC_TICKS if is_spiky else {}
+
+    # Both axes have the same scale, so the prices that did not move would lie on the diagonal.
+    diagonal = alt.Chart().transform_sample(1).mark_rule(color=style.GREY, strokeDash=[3, 4])
+    diagonal = diagonal.encode(x=alt.value(0), y=alt.value("height"), x2=alt.value("width"), y2=alt.value(0))
+    dots = alt.Chart().transform_calculate(name=unranked("datum.series")).mark_circle(size=70, opacity=0.75)
+    dots = dots.encode(
+        x=alt.X("old:Q", scale=scale, axis=style.dollar_axis("Old price", **ticks)),
+        y=alt.Y("new:Q", scale=scale, axis=style.dollar_axis("New price", **ticks)),
+        color=style.series_colours(rows),
+        tooltip=[
+            style.text_tip("when", "When"),
+            style.text_tip("name", view.series_heading),
+            style.number_tip("old", "Old"),
+            style.number_tip("new", "New"),
+        ],
+    )
+    return Plot("The prices that moved", (dots + diagonal).properties(width=style.WIDTH, height=300), rows)
 
 
 def _by_day(view: View, auctions: pl.DataFrame) -> Plot:
-    day = pl.col(view.time).dt.date()
-    unit, every, form = ("day", "1d", "%Y-%m-%d")
-    if auctions.select(day.n_unique()).item() > MAX_DAYS:
-        unit, every, form = ("month", "1mo", "%b %Y")
-    rows = auctions.drop_nulls("price").group_by(_SERIES, time=day.dt.truncate(every))
-    days = rows.agg(low=_PRICE.min(), price=_PRICE.mean().round(2), high=_PRICE.max()).sort("series", "time")
-    days = days.with_columns(end=pl.col("time").dt.offset_by(every))
-    days = days.with_columns(run=(pl.col("time") != pl.col("end").shift()).fill_null(True).cum_sum())  # gaps stay gaps
-    base = alt.Chart().transform_calculate(when=f"utcFormat(datum.time, '{form}')", middle="(datum.time+datum.end)/2")
-    tips = [style.tip(field, title) for field, title in (("high", "Highest"), ("price", "Mean"), ("low", "Lowest"))]
-    names, paints = ("Mean", "Lowest to highest hour"), (style.BLUE, style.PALE_BLUE)
-    base = base.transform_calculate(mean=repr(names[0]), band=repr(names[1]))
+    """Each day's mean price and range, or each month's where there are too many days."""
+    day_count = auctions.select(view.market.time.operating_day.n_unique()).item()
+    unit = "month" if day_count > MAX_DAYS else "day"
+    rows = _price_ranges(view, auctions, _POLARS_DURATIONS[unit])
+
+    base = alt.Chart().transform_calculate(
+        when=f"utcFormat(datum.time, '{FORMAT_BY_UNIT[unit]}')", middle="(datum.time+datum.end)/2"
+    )
+    base = base.transform_calculate(mean=repr(MEAN), band=repr(RANGE))
+    names = (MEAN, RANGE)
+    palette = (style.BLUE, style.PALE_BLUE)
     band = base.mark_rect(stroke=style.PALE_BLUE, strokeWidth=0.5).encode(
-        x=_time(),
+        x=_time_x("time"),
         x2="end",
-        y=_price("low", auctions),
+        y=_price_y("low", auctions),
         y2="high",
-        color=style.colours("band", names, paints),
-        tooltip=[style.text_tip("when", unit.title()), *tips],
+        color=style.colours("band", names, palette),
+        tooltip=[
+            style.text_tip("when", unit.title()),
+            style.number_tip("high", "Highest"),
+            style.number_tip("price", "Mean"),
+            style.number_tip("low", "Lowest"),
+        ],
     )
     mean = base.mark_line(strokeWidth=1.3).encode(
-        x=_time("middle"), y=_price("price", auctions), detail="run:N", color=style.colours("mean", names, paints)
+        x=_time_x("middle"), y=_price_y("price", auctions), detail="run:N", color=style.colours("mean", names, palette)
     )
-    return Plot(f"{view.outline.price} by {unit}", _by_series(band + mean, 72), days, _units(auctions))
+    return Plot(f"{view.outline.price} by {unit}", _by_series(band + mean, height=72), rows, note=_units_note(auctions))
+
+
+def _price_ranges(view: View, auctions: pl.DataFrame, duration: str) -> pl.DataFrame:
+    """The lowest, mean and highest price of each series in each day or month, from `time` to `end`."""
+    start = view.market.time.operating_day.dt.truncate(duration)
+    groups = auctions.drop_nulls("price").group_by(_RANKED_SERIES, time=start)
+    ranges = groups.agg(low=_PRICE.min(), price=_PRICE.mean().round(2), high=_PRICE.max()).sort("series", "time")
+    ranges = ranges.with_columns(end=pl.col("time").dt.offset_by(duration))
+    # Each unbroken run gets a line of its own, so that gaps stay gaps.
+    follows_gap = (pl.col("time") != pl.col("end").shift()).fill_null(True)
+    return ranges.with_columns(run=follows_gap.cum_sum())
 
 
 def _by_period(view: View, auctions: pl.DataFrame) -> Plot:
     when = ranked(pl.col("when").rle_id(), pl.col("when")).alias("when")
-    rows = auctions.select(when, _SERIES, "price", "awarded_mw")
-    names = rows["series"].unique().sort().to_list()
+    rows = auctions.select(when, _RANKED_SERIES, "price", "awarded_mw")
     base = alt.Chart().transform_calculate(period=unranked("datum.when"), name=unranked("datum.series"))
     chart = base.encode(
         x=alt.X("when:O", axis=style.name_axis(labelAngle=0, labelOverlap="greedy", labelSeparation=12)),
         y=alt.Y("price:Q", axis=style.dollar_axis(style.PRICE_TITLE)),
-        color=style.colours("series", names, style.SERIES_COLOURS, labelExpr=unranked("datum.value")),
+        color=style.series_colours(rows),
         tooltip=[
             style.text_tip("period", "Contract Period"),
-            style.text_tip("name", view.outline.series.capitalize()),
-            style.tip("price", "Price"),
-            style.tip("awarded_mw", "Awarded MW", ",.3f"),
+            style.text_tip("name", view.series_heading),
+            style.number_tip("price", "Price"),
+            style.number_tip("awarded_mw", "Awarded MW", style.MW_FORMAT),
         ],
     )
     if rows.height <= MAX_BARS:
@@ -126,7 +189,8 @@ def _by_period(view: View, auctions: pl.DataFrame) -> Plot:
     return Plot(title, chart.properties(width=style.WIDTH, height=240), rows)
 
 
-def _time(field: str = "time") -> alt.X:
+def _time_x(field: str) -> alt.X:
+    """An axis of time. A tick is labelled by its hour, or at midnight by its day, month or year."""
     label = (
         "utcFormat(datum.value, utchours(datum.value) ? '%H:%M' : "
         "utcdate(datum.value) > 1 ? '%b %-d' : utcmonth(datum.value) ? '%b' : '%b %Y')"
@@ -135,10 +199,11 @@ def _time(field: str = "time") -> alt.X:
     return alt.X(f"{field}:T", scale=alt.Scale(type="utc"), axis=axis)
 
 
-def _price(field: str, rows: pl.DataFrame) -> alt.Y:
+def _price_y(field: str, rows: pl.DataFrame) -> alt.Y:
+    """An axis of prices, which is logarithmic if those of the rows have a spike."""
     if not _is_spiky(rows):
         return alt.Y(f"{field}:Q", axis=style.dollar_axis(tickCount=3, minExtent=44))
-    axis = style.dollar_axis(minExtent=44, **_DECADES)
+    axis = style.dollar_axis(minExtent=44, **_LOGARITHMIC_TICKS)
     return alt.Y(f"{field}:Q", scale=alt.Scale(type="symlog", nice=False), axis=axis)
 
 
@@ -159,33 +224,11 @@ def _by_series(chart: alt.Chart | alt.LayerChart, height: int) -> Chart:
     return cast("Chart", faceted.resolve_scale(y="independent"))
 
 
-def moved(view: View, both: pl.DataFrame) -> Plot:
-    """`both` has `named` auctions with an `old` and a `new` price."""
-    rows = both.select("when", _SERIES, "old", "new")
-    ends = rows.select(pl.min_horizontal(pl.min("old", "new"), 0), pl.max_horizontal(pl.max("old", "new")).alias("top"))
-    is_spiky = _is_spiky(rows.select(price="new"))
-    scale = alt.Scale(type="symlog" if is_spiky else "linear", domain=list(ends.row(0)), nice=not is_spiky)
-    ticks = _DECADES if is_spiky else {}
-    base = alt.Chart().encode(x=alt.X("old:Q", scale=scale, axis=style.dollar_axis("Old price", **ticks)))
-    level = alt.Chart().transform_sample(1).mark_rule(color=style.GREY, strokeDash=[3, 4])
-    level = level.encode(x=alt.value(0), y=alt.value("height"), x2=alt.value("width"), y2=alt.value(0))
-    names = rows["series"].unique().sort().to_list()
-    points = base.transform_calculate(name=unranked("datum.series")).mark_circle(size=70, opacity=0.75)
-    points = points.encode(
-        y=alt.Y("new:Q", scale=scale, axis=style.dollar_axis("New price", **ticks)),
-        color=style.colours("series", names, style.SERIES_COLOURS, labelExpr=unranked("datum.value")),
-        tooltip=[
-            style.text_tip("when", "When"),
-            style.text_tip("name", view.outline.series.capitalize()),
-            *(style.tip(side, side.title()) for side in ("old", "new")),
-        ],
-    )
-    return Plot("The prices that moved", (points + level).properties(width=style.WIDTH, height=300), rows)
-
-
-def _units(rows: pl.DataFrame) -> str:
-    return f"In {style.PRICE_TITLE}{', on a logarithmic scale' * _is_spiky(rows)}. Times are Central."
+def _units_note(rows: pl.DataFrame) -> str:
+    scale = ", on a logarithmic scale" if _is_spiky(rows) else ""
+    return f"In {style.PRICE_TITLE}{scale}. Times are Central."
 
 
 def _is_spiky(rows: pl.DataFrame) -> bool:
-    return bool(rows.select(_PRICE.max() > SPIKE * _PRICE.median().clip(1)).item())
+    usual_price = _PRICE.median().clip(lower_bound=1)
+    return bool(rows.select(_PRICE.max() > SPIKE_OVER_MEDIAN * usual_price).item())

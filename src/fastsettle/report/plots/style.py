@@ -1,4 +1,4 @@
-"""What all charts share."""
+"""What all charts share: the `Plot`, the colours, and the makers of axes, legends and tooltips."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,27 +12,41 @@ from fastsettle.tables.schema import HOUR_TYPE
 Chart: TypeAlias = alt.Chart | alt.LayerChart | alt.FacetChart
 
 # Blue against orange reads for the colour-blind too.
-BLUE, PALE_BLUE, ORANGE, GREEN, INK, GREY = "#2563a8", "#c5d9f0", "#d9661f", "#1b8a6b", "#1c2733", "#8a96a3"
+BLUE = "#2563a8"
+PALE_BLUE = "#c5d9f0"
+ORANGE = "#d9661f"
+GREEN = "#1b8a6b"
+GREY = "#8a96a3"
+INK = "#1c2733"  # of text
+PALE_INK = "#566372"
 SERIES_COLOURS = (BLUE, ORANGE, GREEN, "#8b5cb0", "#d4a72c", "#4fb3d9", "#c2456d", GREY)
 FONT = "system-ui, Segoe UI, Helvetica, Arial, sans-serif"
 CONFIG: dict[str, Any] = {
     "font": FONT,
     "view": {"stroke": None},
     "axis": {
-        **{"labelFontSize": 12, "labelColor": "#566372", "titleFontSize": 12, "titleColor": "#566372"},
-        **{"titleFontWeight": "normal", "titlePadding": 10, "labelPadding": 6, "ticks": False},
-        **{"gridColor": "#e9edf1", "domainColor": "#c5cdd6"},
+        "labelFontSize": 12,
+        "labelColor": PALE_INK,
+        "titleFontSize": 12,
+        "titleColor": PALE_INK,
+        "titleFontWeight": "normal",
+        "titlePadding": 10,
+        "labelPadding": 6,
+        "ticks": False,
+        "gridColor": "#e9edf1",
+        "domainColor": "#c5cdd6",
     },
     "axisY": {"domain": False},
     "legend": {"labelFontSize": 12, "labelColor": INK, "columnPadding": 18},
 }
 
 PRICE_TITLE = "$ per MW per hour"
-PRICE = "$,.2f"
-WIDTH = 720  # a page sets its own
+DOLLAR_FORMAT = "$,.2f"
+MW_FORMAT = ",.3f"
+WIDTH = 720  # in pixels, for a chart on its own. A page sets its own.
 
 _RANK_DIGITS = 6
-_SHORT = (
+_SHORT_DOLLARS = (
     "abs(datum.value) < 1000 ? format(datum.value, datum.value % 1 ? '$.2f' : '$d') : "
     "replace(format(datum.value, '$~s'), 'G', 'B')"
 )
@@ -48,17 +62,18 @@ class Plot:
     note: str = ""
 
     def picked(self, pick: int) -> "Plot":
+        """The plot with the rows of only one pick."""
         return replace(self, rows=self.rows.filter(pick=pick).drop("pick"))
 
-    def whole(self, of: str = "") -> Chart:
+    def standalone(self, subject: str = "") -> Chart:
         """The chart with its title and its rows, which as plain values are free of Altair's limit on their number."""
-        title = f"{self.title}: {of}" if of else self.title
+        title = f"{self.title}: {subject}" if subject else self.title
         chart = self.chart.properties(title=alt.Title(title, subtitle=self.note or alt.Undefined, anchor="start"))
-        chart.data = alt.InlineData(values=plain(self.rows).to_dicts())
+        chart.data = alt.InlineData(values=as_json_values(self.rows).to_dicts())
         return chart
 
 
-def plain(rows: pl.DataFrame) -> pl.DataFrame:
+def as_json_values(rows: pl.DataFrame) -> pl.DataFrame:
     """Rows as JSON can hold them. An hour becomes its Central clock time read as UTC, to look alike everywhere."""
     return rows.with_columns(
         pl.col(pl.Decimal).cast(pl.Float64),
@@ -68,29 +83,36 @@ def plain(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def ranked(rank: pl.Expr, name: pl.Expr) -> pl.Expr:
-    """A name behind its rank. Vega then sorts it right, and never mistakes one like "constructor" for its own."""
+    """Put a rank in front of a name. Vega then sorts it right, and never takes "constructor" for its own."""
     return rank.cast(pl.String).str.zfill(_RANK_DIGITS) + name
 
 
 def unranked(value: str) -> str:
-    """The Vega expression for the name alone."""
+    """The Vega expression for a `ranked` name without its rank."""
     return f"substring({value}, {_RANK_DIGITS})"
 
 
 def name_axis(**options: Any) -> alt.Axis:
+    """An axis of `ranked` names."""
     return alt.Axis(labelExpr=unranked("datum.value"), title=None, **options)
 
 
 def dollar_axis(title: str | None = None, **options: Any) -> alt.Axis:
-    """$1.5M and $2B, and under a thousand plain dollars."""
-    return alt.Axis(labelExpr=_SHORT, title=title, **{"tickCount": 6, **options})
+    """An axis with labels such as $1.5M and $2B, and under a thousand plain dollars."""
+    return alt.Axis(labelExpr=_SHORT_DOLLARS, title=title, **{"tickCount": 6, **options})
 
 
-def colours(field: str, names: Sequence[str], paints: Sequence[str], **legend: Any) -> alt.Color:
-    scale = alt.Scale(domain=list(names), range=list(paints))
-    return alt.Color(
-        f"{field}:N", scale=scale, legend=alt.Legend(**{"orient": "top", "title": None, "labelLimit": 240, **legend})
-    )
+def colours(field: str, names: Sequence[str], palette: Sequence[str], **legend_options: Any) -> alt.Color:
+    """Colour by a field, whose values are these names, with a legend above the chart."""
+    scale = alt.Scale(domain=list(names), range=list(palette))
+    legend_options = {"orient": "top", "title": None, "labelLimit": 240, **legend_options}
+    return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(**legend_options))
+
+
+def series_colours(rows: pl.DataFrame) -> alt.Color:
+    """A colour for each `ranked` name in the column `series`."""
+    names = rows["series"].unique().sort().to_list()
+    return colours("series", names, SERIES_COLOURS, labelExpr=unranked("datum.value"))
 
 
 def beside(is_left: str, gap: int) -> dict[str, Any]:
@@ -104,7 +126,7 @@ def haloed(labels: alt.Chart, **options: Any) -> list[alt.Chart]:
     return [halo, labels.mark_text(color=INK, fontSize=13, **options)]
 
 
-def tip(field: str, title: str, format: str = PRICE) -> alt.Tooltip:
+def number_tip(field: str, title: str, format: str = DOLLAR_FORMAT) -> alt.Tooltip:
     return alt.Tooltip(f"{field}:Q", title=title, format=format)
 
 
