@@ -48,6 +48,14 @@ def test_stored_result_gives_the_same_bytes_and_they_refer_to_no_other_file(resu
     assert re.findall(r"(?:src|href)=\S*?>|url\(|@import", markup) == ['href="data:,">']
 
 
+def test_each_qses_rows_of_a_table_are_written_in_the_order_of_the_picker(result, write):
+    """Else rows that tie would give another file each time."""
+    tables = write(result).read_text("utf-8").split("<table")[1:]
+    picks = [re.findall(r'<tbody data-pick="(\d)">', table) for table in tables]
+    assert sum(len(table_picks) > 1 for table_picks in picks) >= 3
+    assert picks == [sorted(table_picks) for table_picks in picks]
+
+
 def test_results_that_agree_give_a_report_that_says_so(result, write):
     assert "Amounts that changed<dd>0<dd>At 0 of 5 QSEs" in write(result, against=result).read_text("utf-8")
 

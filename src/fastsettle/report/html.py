@@ -75,7 +75,8 @@ def _html_table(frame: pl.DataFrame) -> _HtmlTable:
     headings = [_Heading(name, dtype.is_numeric()) for name, dtype in schema.items()]
     if "pick" not in frame:
         return _HtmlTable(headings, {None: _as_text(frame)})
-    rows_by_pick = frame.partition_by("pick", as_dict=True, include_key=False)
+    # The picks come in any order where their rows tie. Sorted, they give the same file each time.
+    rows_by_pick = frame.sort("pick", maintain_order=True).partition_by("pick", as_dict=True, include_key=False)
     return _HtmlTable(headings, {pick: _as_text(rows) for (pick,), rows in rows_by_pick.items()})
 
 
