@@ -33,7 +33,9 @@ def determinants(market):
 def full_result(market):
     """From a case with every optional input that a determinant reads."""
     if market == "dam":
-        return nodal.settled(**nodal.random_tables(1, hours=1))
+        tables = nodal.random_tables(1, hours=1)
+        tables["offers"].append(nodal.offer("LAAR", "rrs", 0.5, 0, laar=True))
+        return nodal.settled(**tables)
     if market == "ancillary":
         load = [{"hour": HOUR, "qse": qse, "mwh": 1} for qse in "AB"]
         offers = ("A", 5, 1, {"laar": True}), ("B", 9, 2)
@@ -59,7 +61,18 @@ def test_every_determinant_is_a_filled_column_of_a_real_result(market):
                 cells = result.table(table)[column]
                 assert cells.dtype.is_numeric(), item.name
                 assert cells.count(), item.name
-        assert item.among is None or item.among[0] in result.awards.columns or market == "dam"
+        if item.among is not None:
+            is_among = pl.col(item.among.flag).fill_null(False) == item.among.value
+            assert result.awards.filter(is_among, pl.col("awarded_mw") > 0).height, item.name
+
+
+@pytest.mark.parametrize(("market", "laar", "laar_mw"), [("ancillary", "A", 4), ("dam", "LAAR", 0.5)])
+def test_resource_counts_only_under_the_determinant_of_its_own_kind(market, laar, laar_mw):
+    result = full_result(market)
+    award = result.awards.filter(qse=laar).select("hour", "qse", "resource")
+    statement = award.with_columns(PCRRLUFR=laar_mw, PCRRGEN=laar_mw)
+    lines = fs.reconcile(result, statement).lines.drop_nulls("row")
+    assert lines.select("determinant", "ours").rows() == [("PCRRLUFR", laar_mw), ("PCRRGEN", None)]
 
 
 @pytest.mark.parametrize("market", MARKET_NAMES)
@@ -72,7 +85,9 @@ def test_explanation_and_reconciliation_mean_the_same_by_each_name(market):
         steps = fs.explain(result, **account.row(0, named=True)).steps.filter(
             pl.col("name").is_in(known), pl.col("of").is_null()
         )
-        statement = account.join(steps.select(determinant="name", value="value").unique(), how="cross")
+        statement = account.join(
+            steps.select(determinant="name", value="value").unique(maintain_order=True), how="cross"
+        )
         assert set(fs.reconcile(result, statement).lines.drop_nulls("row")["status"]) == {"agrees"}
 
 

@@ -1,6 +1,8 @@
 import math
+import random
 import re
 from datetime import timedelta
+from fractions import Fraction
 
 import polars as pl
 import pytest
@@ -10,6 +12,7 @@ from fastsettle.markets.registry import get_market
 from tests.audit.examples import AUTUMN, SELF, hourly, two_periods, worked
 from tests.cases import HOUR, PERIOD, ers_auction, given_awards, joined, period_load, stack
 from tests.markets.dam import nodal
+from tests.oracle.ers import self_provision_total
 from tests.random_markets import own_view, random_ancillary, random_eils, random_ers
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastsettle.InputWarning")
@@ -119,13 +122,25 @@ def test_first_pass_is_unbounded_where_self_providers_hold_all_the_load():
     assert values(fs.explain(result, "A"), "T") == [math.inf, 12]
 
 
+@pytest.mark.parametrize("rule", ["fixed-point", "two-pass"])
 @pytest.mark.parametrize("seed", range(4))
-def test_last_pass_is_the_total_that_was_settled(seed):
-    result = random_ers(seed, offers=30).settle()
-    providers = result.amounts.filter(pl.col("self_provided_mw") > 0).sample(fraction=1, shuffle=True, seed=0).head(6)
-    for row in providers.iter_rows(named=True):
-        explanation = fs.explain(result, **{name: row[name] for name in (*PERIOD, "service_type", "qse")})
-        assert values(explanation, "T")[-1] == pytest.approx(row["total_mw"], rel=1e-12)
+def test_last_pass_is_the_exact_total_and_the_one_that_was_settled(seed, rule):
+    """The oracle works T out in fractions, from the case's own MW and loads."""
+    draw = random.Random(seed)
+    load_mwh = {qse: draw.randint(1, 9) for qse in "ABCDEFG"}
+    lrs = {qse: Fraction(mwh, sum(load_mwh.values())) for qse, mwh in load_mwh.items()}
+    # Each self-provider's MW lie near its limit, so that some fall short only in a later pass.
+    provided_mw = {qse: round(share * draw.randint(900, 4000)) for qse, share in lrs.items() if qse < "F"}
+    provided_mw["A"] = 1
+    awards = [("G", 900, 10), *((qse, mw, None, SELF) for qse, mw in provided_mw.items())]
+    result = given_awards("ers", *awards, load=load_mwh, self_provision=rule).settle()
+    exact_mw = float(self_provision_total(900, provided_mw, lrs, rule))
+
+    for qse in provided_mw:
+        passes = values(fs.explain(result, qse), "T")
+        assert len(passes) >= 2
+        assert passes[-1] == pytest.approx(exact_mw, rel=1e-12)
+        assert result.amounts.filter(qse=qse)["total_mw"].item() == pytest.approx(exact_mw, rel=1e-12)
 
 
 def test_ers_offer_names_the_rule_and_the_figures_that_decided():

@@ -38,6 +38,31 @@ def test_every_form_gives_the_same_dispute(ers, tmp_path, form, encoding):
     assert found.lines.height == 2
 
 
+def float32_statement(shape, **amounts):
+    table = lines(**amounts) if shape == "long" else pl.DataFrame([PERIOD | amounts])
+    return table.cast({pl.Float64: pl.Float32})
+
+
+@pytest.mark.parametrize("shape", ["long", "wide"])
+@pytest.mark.parametrize("form", ["polars", "pandas", "parquet"])
+def test_money_too_large_for_float32_to_hold_its_cents_is_refused(ers, tmp_path, shape, form):
+    """As Float32, this payment is -237,500.02, and so would put two cents in dispute for one."""
+    statement = float32_statement(shape, ERSPAMT=-237_500.01)
+    if form == "pandas":
+        statement = statement.to_pandas()
+    if form == "parquet":
+        statement.write_parquet(tmp_path / "statement.parquet")
+        statement = tmp_path / "statement.parquet"
+    with pytest.raises(fs.InputError, match=r"row 1: .* Float32 cannot hold steps of 0\.01 from 131,072 up"):
+        fs.reconcile(ers, statement, qse="B")
+
+
+@pytest.mark.parametrize("shape", ["long", "wide"])
+def test_money_that_float32_can_hold_is_read_to_the_cent(ers, shape):
+    found = fs.reconcile(ers, float32_statement(shape, ERSPAMT=-131_071.99), qse="B")
+    assert disputes(found, "statement", "difference") == [(-131_071.99, 106_428.01)]
+
+
 def test_workbook_may_have_a_cover_and_a_sheet_for_each_amount(ers, tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Prepared for", "Checked by"])
