@@ -238,6 +238,7 @@ def test_one_qses_view_agrees_with_the_whole_markets_amounts_and_sees_a_cent(bui
         ({"qse": "b"}, "no QSE 'b'. Did you mean 'B'"),
         ({"qse": "B", "tolerance": -1}, "tolerance is -1"),
         ({"qse": "B", "tolerance": float("nan")}, "tolerance is nan"),
+        ({"qse": "B", "tolerance": True}, "tolerance is True"),
         ({"qse": "B", "since": 1}, "takes a Result"),
         ({"qse": "B", "contract_period": "2025-07"}, "no auction with contract_period '2025-07'"),
         ({"qse": "B", "service": "rrs"}, "Unknown key"),

@@ -114,8 +114,9 @@ def reconcile(
     )
 
 
-def _checked_tolerance(tolerance: object) -> Decimal:
-    if not isinstance(tolerance, int | float | Decimal) or not 0 <= float(tolerance) <= MAX_AMOUNT:
+def _checked_tolerance(tolerance: float | Decimal) -> Decimal:
+    is_number = isinstance(tolerance, int | float | Decimal) and not isinstance(tolerance, bool)
+    if not is_number or not 0 <= float(tolerance) <= MAX_AMOUNT:
         raise InputError(f"The tolerance is {tolerance!r}, but must be dollars, 0 or more, such as 0.01.")
     return Decimal(str(tolerance))
 
