@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from fastsettle import InputError, InputWarning
-from fastsettle.history.survey import Stretch, survey
+from fastsettle.history.survey import SpanRows, survey
 from fastsettle.markets.contract.time_axis import HOURS, INTERVALS, axis_of
 from fastsettle.markets.registry import get_market
 from fastsettle.tables.checks import check
@@ -265,9 +265,9 @@ def test_a_survey_finds_each_months_intervals(tmp_path, form, suffix, first_row)
     (part,) = parts_of(written(tmp_path, form, suffix).inputs, METERED)
     surveyed = survey(part, METERED, tmp_path)
     assert surveyed.axis is INTERVALS
-    assert surveyed.stretches == {
-        "2025-06": Stretch(first=first_row, last=first_row + 2, rows=3),
-        "2025-07": Stretch(first=first_row + 3, last=first_row + 4, rows=2),
+    assert surveyed.span_rows == {
+        "2025-06": SpanRows(first=first_row, last=first_row + 2, rows=3),
+        "2025-07": SpanRows(first=first_row + 3, last=first_row + 4, rows=2),
     }
 
 

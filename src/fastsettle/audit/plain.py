@@ -96,8 +96,10 @@ def _refuse_reversed(amounts: pl.DataFrame) -> None:
 
     def distance_from_ours(cents: pl.Expr) -> pl.Expr:
         """How far in all, read as payments and charges or as nets, whichever is nearer."""
-        our_side = pl.when(cents < 0).then(_OUR_PAYMENT).otherwise(_OUR_CHARGE.fill_null(0))
         our_net = _OUR_PAYMENT + _OUR_CHARGE.fill_null(0)
+        our_side = pl.when(cents < 0).then(_OUR_PAYMENT).otherwise(_OUR_CHARGE.fill_null(0))
+        # A side that we do not have is no match: else any small amount would seem nearer with its sign changed.
+        our_side = pl.when(our_side != 0).then(our_side).otherwise(our_net)
         return pl.min_horizontal((cents - our_side).abs().sum(), (cents - our_net).abs().sum())
 
     is_reversed = 2 * distance_from_ours(-_STATED) < distance_from_ours(_STATED)

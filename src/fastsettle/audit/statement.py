@@ -87,7 +87,12 @@ def _is_xml(file: Member) -> bool:
 def _read_table(source: Member | Raw, form: StatementForm) -> Raw:
     if isinstance(source, Raw):
         return replace(source, frame=source.frame.rechunk())
-    return read_raw(source, form.known_headers, types=form.column_types)
+    table = read_raw(source, form.known_headers, types=form.column_types)
+    return form.with_folder_columns(table, source) if _has_statement_columns(table, form) else table
+
+
+def _has_statement_columns(table: Raw, form: StatementForm) -> bool:
+    return any(header_key(name) in form.known_headers for name in table.frame.columns)
 
 
 def _read_xml(
@@ -108,7 +113,7 @@ def _statement_tables(tables: list[Raw], form: StatementForm, has_xml: bool) -> 
     """
     kept, others = [], []
     for table in tables:
-        if any(header_key(name) in form.known_headers for name in table.frame.columns):
+        if _has_statement_columns(table, form):
             kept.append(table)
         else:
             others.append(table)

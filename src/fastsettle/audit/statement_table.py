@@ -18,6 +18,8 @@ from fastsettle.tables.columns import DAY, known_keys, matched
 from fastsettle.tables.dates import dates
 from fastsettle.tables.faults import CellError, is_text, refuse
 from fastsettle.tables.header import NUMBER, header_key
+from fastsettle.tables.readers.members import Member
+from fastsettle.tables.readers.parts import folder_columns
 from fastsettle.tables.schema import MAX_AMOUNT, RESOURCE, Schema, text
 from fastsettle.tables.standard import TYPES, standard
 from fastsettle.tables.table import Raw, Table
@@ -47,6 +49,7 @@ _PLAIN_AMOUNT_HEADERS = {
     "settlementamount",
     "settledamount",
     "billedamount",
+    "totalamount",
 }
 _PLAIN_MW_HEADERS = {"mw", "mwh", "megawatts", "quantity", "qty", "volume"}
 _PLAIN_PRICE_HEADERS = {"mcpc", "clearingprice", "marketclearingprice", "rate"}
@@ -106,6 +109,10 @@ class StatementForm:
         if not other_columns:
             raise InputError(f"{raw.name} has no values. {self.what_it_needs}")
         return pl.concat(self._wide_lines(raw, keys, other_columns))
+
+    def with_folder_columns(self, raw: Raw, file: Member) -> Raw:
+        """Add the key columns that only the file's folders give, as in `service=rrs/lines.csv`."""
+        return replace(raw, frame=raw.frame.with_columns(**folder_columns(file, raw.frame.columns, self._schema)))
 
     def unread_money(self, raw: Raw) -> Iterator[LeftOut]:
         """The columns of money beside the values of a long table, of which only the values are read."""
@@ -197,6 +204,8 @@ class StatementForm:
         codes = {}
         mw_code = None
         kind_column = None
+        if len(amount_columns) > 1:  # a total beside its own terms is no more money
+            amount_columns = [name for name in amount_columns if header_key(name) != "totalamount"]
         if len(amount_columns) == 1 and not named_kinds:
             kind_column = _find_kind_column(raw, unknown_columns)
             if kind_column is None:

@@ -11,6 +11,7 @@ from fastsettle.audit.variables import Variables, is_money
 from fastsettle.errors import warn
 from fastsettle.result import Result
 from fastsettle.tables.faults import is_text
+from fastsettle.tables.schema import squash
 from fastsettle.tables.table import Raw
 
 TOTAL_WORD = r"(?i)\b(?:(?:grand|sub|daily)[ -]?)?(?:totals?|sum|all)\b:?"
@@ -53,7 +54,15 @@ def _subtotal_labels(lines: pl.DataFrame, column: str, result: Result, variables
     if len(labels) == len(unknown_names) or len(names) - len(labels) < 2:
         return labels
     other_money = lines.filter(variables.lines_where(is_money), ~pl.col(column).is_in(labels))
-    return labels + [name for name in _names_that_sum_the_rest(other_money, column) if name in unknown_names]
+    sums = [name for name in _names_that_sum_the_rest(other_money, column) if name in unknown_names]
+    return labels + [name for name in sums if not _is_a_party(name, result_names)]
+
+
+def _is_a_party(name: str, result_names: Collection[str | None]) -> bool:
+    """Whether a name that the result lacks is yet no label: an id such as `Unit 3`, or one of ours spelled anew."""
+    if re.search(TOTAL_WORD, name):
+        return False
+    return any(map(str.isdigit, name)) or squash(name) in {squash(ours) for ours in result_names if ours}
 
 
 def _is_label(name: str, names: Collection[str]) -> bool:

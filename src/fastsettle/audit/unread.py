@@ -24,7 +24,11 @@ _OF_OTHER_MARKETS = re.compile(
 )
 # The payments for AS-only awards, which ERCOT bills apart from the other awards of the same service.
 _AS_ONLY = re.compile(r"DAPC[A-Z]+O(?:BILL)?AMT")
-_MONEY_WORD = re.compile(r"(?i)amo?u?n?t|pay|paid|charge|adjust|credit|debit|cost|revenue|dollar|usd|\$(?!\s*/)")
+_MONEY_WORD = re.compile(
+    r"(?i)amo?u?n?t|pay|paid|charge|adjust|credit|debit|cost|revenue|dollar|usd|true.?up|\$(?!\s*/)"
+)
+_IDENTIFIER = re.compile(r"(?i)[ _](?:id|code|cent(?:er|re)|number|no\.?)$")  # `Payment ID` is no money
+_MAY_BE_THE_MONEY = re.compile(rf"{TOTAL_WORD}|\bvalue\b")  # in a table that has no other
 
 # How alike two names must be, from 0 to 1, to count as a misspelling, and as a resemblance.
 _TYPO_LIKENESS = 0.9
@@ -65,7 +69,13 @@ def refuse_without_money(lines: pl.DataFrame, variables: Variables, complete: bo
     if unknown.is_empty():
         return
     understood_files = lines.filter(variables.lines_where(is_money))["file"].unique()
-    unknown_money = _likely_money(unknown, variables).filter(~pl.col("file").is_in(understood_files.implode()))
+    unknown = unknown.filter(~pl.col("file").is_in(understood_files.implode()))
+    names = [
+        name
+        for name in determinant_names(unknown)
+        if _suggests_money(name, variables) or (_MAY_BE_THE_MONEY.search(name) and "mw" not in name.lower())
+    ]
+    unknown_money = unknown.filter(pl.col("determinant").is_in(names))
     if unknown_money.height:
         raise _refusal(unknown_money, variables, "its money was not understood")
 
@@ -143,7 +153,7 @@ def _likely_money(unknown: pl.DataFrame, variables: Variables) -> pl.DataFrame:
 
 
 def _suggests_money(name: str, variables: Variables) -> bool:
-    if _is_of_other_market(name, variables):
+    if _is_of_other_market(name, variables) or _IDENTIFIER.search(name):
         return False
     if re.search(TOTAL_WORD, name):  # a total beside its own terms is no more money
         return False
