@@ -93,7 +93,7 @@ def _account(
         auction=auction_row,
         amounts=amounts,
         awards=awards,
-        own=qse_rows(amounts),
+        own_amounts=qse_rows(amounts),
         offers=qse_rows(awards),
         scan=result.scan,
     )

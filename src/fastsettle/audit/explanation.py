@@ -72,7 +72,7 @@ def explanation_of(market: AnyMarket, account: Account[Any], auction_name: str) 
         f"{account.qse} in {market.title}, {auction_name}",
         f"Payment {dollars(payment)}, charge {dollars(charge)}, net {dollars(net)}. A payment is negative.",
     ]
-    if not account.own:
+    if not account.own_amounts:
         heading.append("The QSE has no offer, award or load in this auction.")
     paragraphs = [heading]
     if offers:
@@ -93,14 +93,14 @@ def explanation_of(market: AnyMarket, account: Account[Any], auction_name: str) 
 def _sections(market: AnyMarket, account: Account[Any]) -> Iterator[Section]:
     """The formulas of each charge type that the auction bills, for each of the QSE's rows of `amounts`."""
     series = account.auction[market.series.name]
-    for row in account.own:
+    for row in account.own_amounts:
         for charge_type in market.charge_types:
             if charge_type.bills(series):
                 yield from charge_type.explain(account, row)
 
 
 def _total(account: Account[Any], column: str) -> Decimal:
-    return sum((row[column] for row in account.own), Decimal("0.00"))
+    return sum((row[column] for row in account.own_amounts), Decimal("0.00"))
 
 
 def _reference(step: Step, section: Section, determinants: Mapping[str, Determinant]) -> _Reference:

@@ -33,7 +33,7 @@ class Ledger:
     def sizes(self) -> I64:
         """How many accounts each auction has."""
         if self.present.all():
-            return np.full(len(self.present), self.most)
+            return np.full(len(self.present), self.most_accounts)
         return np.asarray(np.count_nonzero(self.present, axis=1))
 
     @cached_property
@@ -42,7 +42,7 @@ class Ledger:
         return np.append(0, np.cumsum(self.sizes))
 
     @property
-    def most(self) -> int:
+    def most_accounts(self) -> int:
         """The most accounts that one auction can have."""
         return int(self.present.shape[1])
 
@@ -55,7 +55,7 @@ class Ledger:
     def qse(self) -> I32:
         """Each account's QSE, as its place among `qses`."""
         by_holder = new_array(self.present.shape, np.int32)
-        by_holder[:] = np.resize(np.arange(len(self.qses), dtype=np.int32), self.most)
+        by_holder[:] = np.resize(np.arange(len(self.qses), dtype=np.int32), self.most_accounts)
         return self.pick(by_holder)
 
     @property
@@ -86,7 +86,7 @@ class Ledger:
         accounts = new_array(len(holders), np.int32)
 
         def rank_some(first: int, stop: int) -> None:
-            scratch = np.empty(self.most, np.int32)
+            scratch = np.empty(self.most_accounts, np.int32)
             rank_codes(groups.spans, first, stop, holders, self.present, scratch, accounts)
 
         over_items(rank_some, groups.sizes, groups.threads)

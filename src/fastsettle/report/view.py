@@ -31,7 +31,7 @@ class AuctionView:
         self.key = self.market.key
         self.time_column = self.market.time.name
         self.series_column = self.market.series.name
-        self.series_heading = self.outline.series.capitalize()
+        self.series_heading = self.outline.series_noun.capitalize()
         self.is_hourly = self.market.time.is_clock
         auctions = auctions.with_columns(AS_TEXT)
         self.series_titles = self._series_titles(auctions)

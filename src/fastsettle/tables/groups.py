@@ -174,7 +174,7 @@ def _runs(major: Codes, minor: Codes, most: int) -> Spans | None:
         count = grouping.find_runs(values_at(major, changes), values_at(minor, changes), starts)
     else:
         count = grouping.find_runs(expanded(major), expanded(minor), starts)
-    if count < 0:
+    if count == grouping.TOO_MANY_RUNS:
         return None
     starts = starts[:count] if changes is None else changes[starts[:count]]
     return Spans(starts=starts, stops=np.append(starts, len(major))[1:])

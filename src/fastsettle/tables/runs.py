@@ -9,7 +9,7 @@ import polars as pl
 from fastsettle.support.memory import new_array
 from fastsettle.support.threads import over_rows
 from fastsettle.tables.arrow import chunks, physical, values_of
-from fastsettle_kernels.grouping import fill_spans, find_changes
+from fastsettle_kernels.grouping import TOO_MANY_RUNS, fill_spans, find_changes
 from fastsettle_kernels.types import I32, I64
 
 MIN_ROWS = 20_000  # for fewer, looking for runs costs more than it saves
@@ -61,7 +61,7 @@ def run_starts(series: pl.Series, threads: int) -> I64 | None:
             values = values_of(chunk)
             starts = np.empty(len(chunk) // MIN_RUN_ROWS + 1, np.int64)
             count = find_changes(values.view(np.uint8), values.nbytes // len(chunk), starts)
-            if count < 0:  # there are more runs than `starts` can hold
+            if count == TOO_MANY_RUNS:
                 return None
             starts_by_chunk.append(starts[:count] + rows.start)
         return np.concatenate(starts_by_chunk)

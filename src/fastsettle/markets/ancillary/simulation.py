@@ -175,7 +175,7 @@ class AncillaryModel(MarketModel):
             payments=new_payments(ledger),
             terms=copied(self._sharing.terms),
             charges=copied(self._sharing.charges),
-            sharing=new_sharing_scratch(ledger.most),
+            sharing=new_sharing_scratch(ledger.most_accounts),
         )
 
 

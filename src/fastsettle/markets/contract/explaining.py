@@ -31,7 +31,7 @@ class Account(Generic[MarketRules]):
     auction: Row
     amounts: pl.DataFrame  # every QSE's rows of the auction
     awards: pl.DataFrame  # likewise
-    own: Sequence[Row]  # the QSE's rows of `amounts`: one, or in ERS one for each service type
+    own_amounts: Sequence[Row]  # the QSE's rows of `amounts`: one, or in ERS one for each service type
     offers: Sequence[Row]  # its rows of `awards`
     scan: Callable[[str], pl.LazyFrame]  # any whole table of the result
 

@@ -10,7 +10,7 @@ import polars as pl
 class Outline:
     """An auction's key is a time and a series, such as an hour and a service. Expressions are on `auctions`."""
 
-    series: str  # what the second part of the key is called
+    series_noun: str  # what the second part of the key is called
     hours: pl.Expr  # that an auction's MW are bought for
     columns: Mapping[str, str]  # of the table of auctions, by heading
     troubles: Mapping[str, str] = field(default_factory=dict)  # statuses that need attention, in words

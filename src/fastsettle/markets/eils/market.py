@@ -69,7 +69,7 @@ EILS = Market(
     offer_reason=lambda offer, account: GIVEN,
     partitioning=Partitioning(cut=_by_contract_period),
     outline=Outline(
-        series="time period",
+        series_noun="time period",
         hours=pl.col("hours"),
         columns={"Hours": "hours", "Self-provided MW": "self_provided_mw"},
         price="Highest price",

@@ -73,7 +73,7 @@ def charge(paid: EilsPaid, given: StageInput[EilsRules]) -> EilsCharged:
     outcomes = np.empty(len(accounts.periods), np.uint8)
 
     def charge_some(first: int, stop: int) -> None:
-        charge_periods(first, stop, paid.payments, charges, new_sharing_scratch(ledger.most), outcomes)
+        charge_periods(first, stop, paid.payments, charges, new_sharing_scratch(ledger.most_accounts), outcomes)
 
     over_items(charge_some, ledger.sizes, given.threads)
     accounts.periods.refuse_unsettled(outcomes)
@@ -106,7 +106,7 @@ def new_payments(accounts: PeriodAccounts) -> EilsPayments:
 
 def new_products(accounts: PeriodAccounts) -> I64:
     """Scratch for the payment kernel: an exact sum for each slot of a period."""
-    return np.empty((2 * accounts.ledger.most, 2), np.int64)
+    return np.empty((2 * accounts.ledger.most_accounts, 2), np.int64)
 
 
 def new_charges(accounts: PeriodAccounts, rules: EilsRules) -> EilsCharges:

@@ -51,7 +51,7 @@ class EilsModel(PeriodModel):
             payments=new_payments(self.accounts),
             products=new_products(self.accounts),
             charges=copied(self._charges),
-            sharing=new_sharing_scratch(self.layout.ledger.most),
+            sharing=new_sharing_scratch(self.layout.ledger.most_accounts),
         )
         simulate_periods(case, draws, work, tally)
 

@@ -35,7 +35,9 @@ def charge(payments: ErsPayments, given: StageInput[ErsRules]) -> ErsAmounts:
     outcomes = np.empty(len(accounts.periods), np.uint8)
 
     def charge_some(first: int, stop: int) -> None:
-        charge_periods(first, stop, terms.periods, terms.pools, charges, new_sharing_scratch(ledger.most), outcomes)
+        charge_periods(
+            first, stop, terms.periods, terms.pools, charges, new_sharing_scratch(ledger.most_accounts), outcomes
+        )
 
     over_items(charge_some, ledger.sizes, given.threads)
     accounts.periods.refuse_unsettled(outcomes)

@@ -30,7 +30,7 @@ def _demand(auctions: pl.DataFrame) -> pl.DataFrame:
 
 
 OUTLINE = Outline(
-    series="time period",
+    series_noun="time period",
     hours=pl.col("hours"),
     columns={"Hours": "hours", "Self-provided MW": "self_provided_mw", "Limit": "limit"},
     troubles={"none-accepted": "accepted no offer", "no-offers": "had no offers"},

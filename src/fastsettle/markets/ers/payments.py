@@ -63,7 +63,7 @@ class PaymentTerms:
         )
 
     def new_scratch(self) -> ErsScratch:
-        most_accounts = self.accounts.ledger.most
+        most_accounts = self.accounts.ledger.most_accounts
         return ErsScratch(products=np.empty((2 * most_accounts, 2), np.int64), provider_load=np.empty(most_accounts))
 
 

@@ -151,7 +151,7 @@ class ErsModel(PeriodModel):
             accounts=self._payment_terms.new_book()._replace(load=charges.load),
             paying=self._payment_terms.new_scratch(),
             charges=charges,
-            sharing=new_sharing_scratch(self.layout.ledger.most),
+            sharing=new_sharing_scratch(self.layout.ledger.most_accounts),
             spent_earlier_millicents=np.zeros((draws, self._years.count), np.int64),
             spent_millicents=np.zeros((draws, self._years.count), np.int64),
         )

@@ -66,7 +66,7 @@ def share_cost(payments: ServicePayments, tables: Tables, balanced: Flags, threa
             awarded_kw=paid.total_awarded_kw,
             terms=sharing.terms,
             charges=sharing.charges,
-            scratch=new_sharing_scratch(ledger.most),
+            scratch=new_sharing_scratch(ledger.most_accounts),
             outcomes=outcomes,
         )
 

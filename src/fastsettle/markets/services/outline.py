@@ -13,7 +13,7 @@ def _need(auctions: pl.DataFrame) -> pl.DataFrame:
 
 
 OUTLINE = Outline(
-    series="service",
+    series_noun="service",
     hours=pl.lit(1),
     columns={"Need MW": "need_mw", "Shortfall MW": "shortfall_mw"},
     troubles={"short": "fell short", "no-offers": "had no offers"},

@@ -83,6 +83,6 @@ def _selection_note(view: View, shown: pl.DataFrame, auctions: pl.DataFrame) -> 
     if shown.height == auctions.height:
         return ""
     return (
-        f"These are {shown.height} of {counted(auctions.height, 'auction')}: of each {view.outline.series}, "
+        f"These are {shown.height} of {counted(auctions.height, 'auction')}: of each {view.outline.series_noun}, "
         "the dearest, the median, and the dearest that need attention."
     )

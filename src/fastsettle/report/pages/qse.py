@@ -131,7 +131,7 @@ def _series_panel(view: View, totals: pl.LazyFrame) -> Panel:
     with_titles = totals.join(view.series_titles.lazy(), on=view.series_column)
     by_series = _totals(with_titles, "pick", "place", "series")
     table = by_series.select("pick", pl.col("series").alias(view.series_heading), **AMOUNT_COLUMNS).collect()
-    return Panel(f"By {view.outline.series}", table, scope="qse", is_half=True)
+    return Panel(f"By {view.outline.series_noun}", table, scope="qse", is_half=True)
 
 
 def _long_span_panel(view: View, qses: QseChoices, totals: pl.LazyFrame) -> Panel:

@@ -35,7 +35,7 @@ def result_page(view: View, only_qse: str | None) -> Page:
         panels += auctions.price_panels(view)
     panels += [
         *_net_panels(view, largest_first),
-        Panel(f"By {view.outline.series}", _totals_by_series(view)),
+        Panel(f"By {view.outline.series_noun}", _totals_by_series(view)),
         _statement_panel(view, largest_first),
         Panel("What became of the offers", qse.offer_outcomes(offers), is_half=True),
         auctions.table_panel(view),
