@@ -48,6 +48,14 @@ def test_stored_result_gives_the_same_bytes_and_they_refer_to_no_other_file(resu
     assert re.findall(r"(?:src|href)=\S*?>|url\(|@import", markup) == ['href="data:,">']
 
 
+def test_each_qses_rows_of_a_table_are_written_in_the_order_of_the_picker(result, write):
+    """Else rows that tie would give another file each time."""
+    tables = write(result).read_text("utf-8").split("<table")[1:]
+    picks = [re.findall(r'<tbody data-pick="(\d)">', table) for table in tables]
+    assert sum(len(table_picks) > 1 for table_picks in picks) >= 3
+    assert picks == [sorted(table_picks) for table_picks in picks]
+
+
 def test_results_that_agree_give_a_report_that_says_so(result, write):
     assert "Amounts that changed<dd>0<dd>At 0 of 5 QSEs" in write(result, against=result).read_text("utf-8")
 
@@ -68,7 +76,7 @@ def test_smallest_qses_are_left_out_of_the_picker_but_not_of_the_statement(write
 
 def test_short_spans_of_contract_periods_nest_in_long_ones():
     terms = pl.DataFrame({"contract_period": [f"{at:03}" for at in range(100)], "time_period": "TP1"})
-    short, long = (spans_of(AuctionView("ers", terms), most).of for most in (34, 15))
+    short, long = (spans_of(AuctionView("ers", terms), most).times for most in (34, 15))
     assert (short["span"].n_unique(), long["span"].n_unique(), long["span"][0]) == (25, 13, "000 to 007")
     assert short.join(long, on="contract_period").n_unique(["span", "span_right"]) == 25
 
