@@ -113,8 +113,19 @@ def test_another_version_of_the_same_rows_is_passed_over(tmp_path, name, content
         ({**ANCILLARY, "late.csv": LATER_MW.replace("mw", "mw,note").replace(",12", ",12,x")}, "rows of awards"),
         ({**ANCILLARY, "self_supply.csv": "hour,service,qse,mw\n2024-07-01 15:00,rrs,A,5"}, "name it 'self_arranged'"),
         ({"offers.csv": CSV, "availability.csv": "qse,availability,note\nB,0.5,x"}, "name it 'performance'"),
+        ({**ANCILLARY, "prices_corrected.csv": ANCILLARY["prices.csv"].replace(",5\n", ",7\n")}, "newer version"),
+        ({**ANCILLARY, "awards (1).csv": OTHER_MW}, "newer version of awards"),
     ],
-    ids=["later hours", "a product", "no suffix", "an added column", "self-arranged", "performance"],
+    ids=[
+        "later hours",
+        "a product",
+        "no suffix",
+        "an added column",
+        "self-arranged",
+        "performance",
+        "corrected",
+        "(1)",
+    ],
 )
 def test_further_rows_and_a_table_that_the_case_lacks_are_refused_under_any_name(tmp_path, files, message):
     for path in stored(tmp_path, files):

@@ -98,6 +98,11 @@ def _refuse_near_miss(stray: Stray, schema: Schema, tables: Mapping[str, Listing
             by_numbers = leftovers.may_add_to_same_rows(schema, member, table_members)
             if leftovers.adds_rows(schema, member, table_members, by_numbers=by_numbers):
                 raise _left_out_error(member, schema, tables)
+            if versions.says_newer(member.stem) and leftovers.adds_rows(schema, member, table_members):
+                raise InputError(
+                    f"{member.name} seems to be a newer version of {schema.name}, but would be left out. "
+                    f"Put it in the place of the older one. {leftovers.HOW_TO_SET_ASIDE}"
+                )
         elif schema.name in tables:
             _pass_over_unnamed(member, [schema], tables)
 

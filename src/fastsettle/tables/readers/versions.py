@@ -9,6 +9,7 @@ from fastsettle.tables.header import words_of
 from fastsettle.tables.readers.members import TABLE_SUFFIXES
 
 _SET_ASIDE = frozenset({"old", "backup", "bak", "orig", "draft", "archive", "unused"})
+_NEWER = frozenset({"corrected", "correction", "corrections", "revised", "updated", "new", "latest", "final", "fixed"})
 _COPY_NUMBER = re.compile(r"\(\d+\)")  # `july (1).csv`
 _VERSION_MARK = re.compile(
     rf"\b(?:(?:v|ver|version|rev) \d+|copy(?: of| \d+)?|final|original|archived|{'|'.join(sorted(_SET_ASIDE))})\b"
@@ -45,6 +46,11 @@ def says_set_aside(name: str) -> bool:
 def says_version(name: str) -> bool:
     """Whether a name has a mark such as `v1` or `original`."""
     return bool(_VERSION_MARK.search(" ".join(words_of(name))))
+
+
+def says_newer(name: str) -> bool:
+    """Whether a name says that its rows take the place of others, as `prices_corrected` and `load (1)` do."""
+    return bool(_COPY_NUMBER.search(name)) or not _NEWER.isdisjoint(words_of(name))
 
 
 def says_product(name: str) -> bool:
