@@ -25,6 +25,7 @@ class AllKeys(frozenset[str]):
 
 
 @lru_cache(maxsize=4096)
+@lru_cache(maxsize=4096)  # every table asks for the same few names
 def header_key(name: str) -> str:
     """What a column's name is matched by: `Price ($/MW)` and `price` agree."""
     name = unicodedata.normalize("NFKC", name)

@@ -47,13 +47,8 @@ _FIRM_WORDS = frozenset(
     "power energy energies electric gas solar wind retail trading utilities inc llc lp ltd co corp company".split()  # noqa: SIM905
 )
 _WORD = re.compile(r"[^\W_]+")
-# Polars ignores the case of ASCII letters only.
-_STEMS = [
-    *(_ALL, *_WHOLE_WORDS, *_TOTAL_WORDS),
-    *(form for word in _TOTAL_WORDS if not word.isascii() for form in (word.title(), word.upper())),
-]
-_ANY_STEM = re.compile("|".join(_STEMS))
-_FEW_NAMES = 100  # up to here, Python searches names in less time than Polars plans a query
+_STEMS = (_ALL, *_WHOLE_WORDS, *_TOTAL_WORDS)
+_FEW_NAMES = 500  # up to here, Python searches names in less time than Polars takes to start
 
 
 def label_of(name: str, qses: Collection[str] = ()) -> Label:
@@ -92,5 +87,8 @@ def starts_like_a_total(text: str) -> bool:
 def may_be_labels(names: pl.Series) -> list[int]:
     """The places of the names that are worth the time of `label_of`."""
     if len(names) > _FEW_NAMES:
-        return names.str.contains_any(_STEMS, ascii_case_insensitive=True).arg_true().to_list()
-    return [place for place, name in enumerate(names.to_list()) if _ANY_STEM.search(name.lower())]
+        return names.str.contains(f"(?i){'|'.join(_STEMS)}").arg_true().to_list()
+    lowered = [name.lower() for name in names.to_list()]
+    all_names = "\n".join(lowered)
+    stems = [stem for stem in _STEMS if stem in all_names]
+    return [place for place, name in enumerate(lowered) if any(stem in name for stem in stems)] if stems else []
