@@ -10,7 +10,7 @@ import venv
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-TEST_TOOLS = ["hypothesis", "openpyxl", "pytest"]
+TEST_TOOLS = ["pandas", "hypothesis", "openpyxl", "pytest"]
 # Each declared library is used by one of these. Few kernels are, since every one is compiled anew.
 TESTS = [
     "tests/audit/test_statement_xml.py",
