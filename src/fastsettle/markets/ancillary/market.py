@@ -7,26 +7,20 @@ from fastsettle.markets.ancillary.rules import AncillaryRules
 from fastsettle.markets.contract.explaining import GIVEN, Account, Row
 from fastsettle.markets.contract.market import Market
 from fastsettle.markets.contract.partitioning import Partition, Partitioning, Sources, SpansByTable
-from fastsettle.markets.contract.stages import Stage, StageInput, Stages, Tables
+from fastsettle.markets.contract.stages import Stage, Stages, Tables
 from fastsettle.markets.contract.time_axis import HOURS
 from fastsettle.markets.services.accounts import ACCOUNT_TABLES
 from fastsettle.markets.services.charge_types import LRS, service_charge_types
-from fastsettle.markets.services.charges import ServiceCharges, share_cost
+from fastsettle.markets.services.charges import share_cost
 from fastsettle.markets.services.months import by_month, settle_month
 from fastsettle.markets.services.outline import OUTLINE
-from fastsettle.markets.services.payments import ServicePayments, pay
+from fastsettle.markets.services.payments import pay
 from fastsettle.markets.services.reasons import service_offer_reason
 from fastsettle.markets.services.results import service_tables
 from fastsettle.markets.services.schemas import SCHEMAS, SERVICE
-from fastsettle.rules import is_balanced
 
 if TYPE_CHECKING:
     from fastsettle.markets.simulation.model import MarketModel
-
-
-def _charge(payments: ServicePayments, given: StageInput[AncillaryRules]) -> ServiceCharges:
-    balanced = payments.awards.offered.auctions.timeline(given.rules).each(is_balanced)
-    return share_cost(payments, given.tables, balanced, given.threads)
 
 
 def _is_stack(account: Account[AncillaryRules]) -> bool:
@@ -70,7 +64,7 @@ ANCILLARY = Market(
             rules=("method", "price_rule", "blocks_set_price", "substitute_prices", "laar", "rrs_pricing", "reclear"),
         ),
         pay=Stage(work=pay),
-        charge=Stage(work=_charge, tables=(*ACCOUNT_TABLES, "totals"), rules=("allocation",)),
+        charge=Stage(work=share_cost, tables=(*ACCOUNT_TABLES, "totals"), rules=("allocation",)),
         result_tables=service_tables,
     ),
     uses_solver=lambda rules: rules.method == "simultaneous",

@@ -10,7 +10,6 @@ from fastsettle.markets.dam.rules import DamRules
 from fastsettle.markets.services.charges import ServiceCharges, share_cost
 from fastsettle.markets.services.payments import ServicePayments
 from fastsettle.markets.services.payments import pay as pay_services
-from fastsettle.rules import is_balanced
 from fastsettle.tables.checks import Checked
 
 
@@ -37,9 +36,8 @@ def pay(billings: Sequence[Billing], awards: NodalAwards, given: StageInput[DamR
 
 
 def charge(payments: NodalPayments, given: StageInput[DamRules]) -> NodalCharges:
-    balanced = payments.awards.services.offered.auctions.timeline(given.rules).each(is_balanced)
     return NodalCharges(
         payments=payments,
-        services=share_cost(payments.services, given.tables, balanced, given.threads),
+        services=share_cost(payments.services, given),
         published_prices=given.tables.get("published_prices"),
     )

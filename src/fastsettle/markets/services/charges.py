@@ -1,6 +1,7 @@
 """The stage `charge` of the ancillary services: each auction's cost is shared by load or by assigned obligations."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from fastsettle.ledger.accounts import placed
 from fastsettle.ledger.load import NEVER_ZERO, Loads, with_market_total
 from fastsettle.ledger.result_tables import Amounts, MarketPayments
 from fastsettle.ledger.totals import LOAD_SOURCE, Totals, refuse_balancing_part_of_market, rows_by_entry
-from fastsettle.markets.contract.stages import Tables
+from fastsettle.markets.contract.stages import StageInput, Tables
 from fastsettle.markets.services.accounts import ServiceAccounts, open_accounts
 from fastsettle.markets.services.offers import ServiceAuctions
 from fastsettle.markets.services.payments import ServicePayments
+from fastsettle.rules import is_balanced
 from fastsettle.support.memory import new_array
 from fastsettle.support.threads import over_items
 from fastsettle_kernels.ancillary.charges import Charges, ChargeTerms, charge_auctions
@@ -46,13 +48,14 @@ class ServiceCharges:
     amounts: Amounts
 
 
-def share_cost(payments: ServicePayments, tables: Tables, balanced: Flags, threads: int) -> ServiceCharges:
-    """Charge for the payments. `balanced` marks the auctions whose charges have to add up to the cent."""
+def share_cost(payments: ServicePayments, given: StageInput[Any]) -> ServiceCharges:
+    """Charge for the payments. The market's rules must have `allocation`."""
     offered = payments.awards.offered
     paid = payments.paid
     auctions = offered.auctions
-    accounts = open_accounts(offered, payments.sellers, tables)
-    sharing = cost_sharing(auctions, accounts, tables, balanced)
+    balanced = auctions.timeline(given.rules).each(is_balanced)
+    accounts = open_accounts(offered, payments.sellers, given.tables)
+    sharing = cost_sharing(auctions, accounts, given.tables, balanced)
     refuse_uncharged(auctions, sharing, awarded=paid.total_awarded_kw > 0)
 
     ledger = accounts.ledger
@@ -70,7 +73,7 @@ def share_cost(payments: ServicePayments, tables: Tables, balanced: Flags, threa
             outcomes=outcomes,
         )
 
-    over_items(charge_some, ledger.sizes, threads)
+    over_items(charge_some, ledger.sizes, given.threads)
     auctions.refuse_unsettled(outcomes)
     payment_cents = placed(paid.payment_cents, accounts.is_seller)
     amounts = Amounts(ledger, payment_cents, sharing.charges.charge_cents, charged=accounts.shared_by is not None)
