@@ -1,6 +1,6 @@
 """The tables of a nodal result: each product's rows beside those of the ancillary services, and the prices."""
 
-from functools import partial
+from functools import cache, partial
 
 import polars as pl
 
@@ -21,19 +21,21 @@ def nodal_tables(charged: NodalCharges) -> ResultTables:
     awards = charged.payments.awards
     commitments = awards.cleared["resources"].select("hour", "qse", "resource", "online").sort("hour", "resource")
     ready = {**awards.prices, "commitments": commitments, "days": awards.cleared["days"]}
+    # The statement is made from `amounts`, and the awards need the services' auctions, so each of those is kept.
+    services = {name: cache(build) for name, build in service_tables(charged.services).items()}
+    amounts = cache(partial(_amounts, charged, services))
     return {
-        "auctions": partial(_auctions, charged),
-        "awards": partial(_awards, charged),
-        "amounts": partial(_amounts, charged),
-        "statement": partial(_statement, charged),
+        "auctions": partial(_auctions, charged, services),
+        "awards": partial(_awards, charged, services),
+        "amounts": amounts,
+        "statement": lambda threads: totals_by(amounts(threads).lazy(), pl.col("qse")).collect(),
         **{name: partial(_as_it_is, table) for name, table in ready.items()},
     }
 
 
-def _auctions(charged: NodalCharges, threads: int) -> pl.DataFrame:
-    services = service_tables(charged.services)["auctions"](threads)
-    services = services.with_columns(pl.col("status").cast(pl.String).cast(AUCTION_STATUS))
-    rows = [services, *(bill.auctions for bill in charged.payments.bills)]
+def _auctions(charged: NodalCharges, services: ResultTables, threads: int) -> pl.DataFrame:
+    of_services = services["auctions"](threads).with_columns(pl.col("status").cast(pl.String).cast(AUCTION_STATUS))
+    rows = [of_services, *(bill.auctions for bill in charged.payments.bills)]
     auctions = pl.concat(rows, how="diagonal").sort("hour", _product_order(charged))
     if charged.published_prices is None:
         return auctions
@@ -41,20 +43,15 @@ def _auctions(charged: NodalCharges, threads: int) -> pl.DataFrame:
     return auctions.join(published, on=KEY, how="left", maintain_order="left")
 
 
-def _awards(charged: NodalCharges, threads: int) -> pl.DataFrame:
+def _awards(charged: NodalCharges, services: ResultTables, threads: int) -> pl.DataFrame:
     awards = charged.payments.awards
-    ancillary = service_tables(charged.services)
-    services = service_awards(ancillary["awards"](threads), ancillary["auctions"](threads), awards.cleared["offers"])
-    return pl.concat([COLUMNS.to_frame(), services, awards.trades], how="diagonal")
+    of_services = service_awards(services["awards"](threads), services["auctions"](threads), awards.cleared["offers"])
+    return pl.concat([COLUMNS.to_frame(), of_services, awards.trades], how="diagonal")
 
 
-def _amounts(charged: NodalCharges, threads: int) -> pl.DataFrame:
-    rows = [service_tables(charged.services)["amounts"](threads), *(bill.amounts for bill in charged.payments.bills)]
+def _amounts(charged: NodalCharges, services: ResultTables, threads: int) -> pl.DataFrame:
+    rows = [services["amounts"](threads), *(bill.amounts for bill in charged.payments.bills)]
     return pl.concat(rows, how="diagonal").sort("hour", _product_order(charged), "qse")
-
-
-def _statement(charged: NodalCharges, threads: int) -> pl.DataFrame:
-    return totals_by(_amounts(charged, threads).lazy(), pl.col("qse")).collect()
 
 
 def _as_it_is(table: pl.DataFrame, threads: int) -> pl.DataFrame:
