@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import polars as pl
 import polars.selectors as cs
 
+from fastsettle.ledger.statement import totals_by
 from fastsettle.markets.contract.selection import known_qse
 from fastsettle.markets.registry import get_market
 from fastsettle.report.totals import by_product
@@ -98,9 +100,13 @@ class View(AuctionView):
         """The auctions that clear as one stack of offers, at one price."""
         return self.auctions.filter(~pl.col(self.series_column).is_in(self.market.unstacked))
 
-    def amounts_by_product(self) -> dict[str, pl.LazyFrame]:
-        """The amounts of the ancillary services, and those of energy. Empty for a result without energy."""
-        return by_product(self.market, self.scan("amounts")) if self.has_energy else {}
+    @cached_property
+    def statements_by_product(self) -> dict[str, pl.DataFrame]:
+        """Each QSE's totals for the ancillary services, and for energy. Empty for a result without energy."""
+        if not self.has_energy:
+            return {}
+        amounts_by_product = by_product(self.market, self.scan("amounts"))
+        return {product: streamed(totals_by(amounts, pl.col("qse"))) for product, amounts in amounts_by_product.items()}
 
     def checked_qse(self, name: str | None) -> str | None:
         """The QSE that the user named, if any. One that the result lacks is refused."""

@@ -42,8 +42,8 @@ def figures(view: View, qses: QseChoices) -> dict[int, list[Figure]]:
 def _paid_by_product(view: View, qses: QseChoices) -> list[list[Figure]]:
     """For each pick, its pay for ancillary services and for energy; or nothing, in a result without energy."""
     figures_by_pick: list[list[Figure]] = [[] for _ in qses.names]
-    for product, amounts in view.amounts_by_product().items():
-        payment_by_qse = dict(streamed(amounts.group_by("qse").agg(pl.col("payment").sum())).rows())
+    for product, statement in view.statements_by_product.items():
+        payment_by_qse = dict(statement.select("qse", "payment").rows())
         all_payments = sum(payment_by_qse.values(), Decimal(0))
         for pick, name in enumerate(qses.names):
             payment = payment_by_qse.get(name, Decimal(0))

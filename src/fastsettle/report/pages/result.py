@@ -4,12 +4,11 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from fastsettle.ledger.statement import totals_by
 from fastsettle.report.page import MAX_STATEMENT_ROWS, Figure, Page, Panel, QseChoices
 from fastsettle.report.pages import auctions, qse, replay
 from fastsettle.report.pages.words import provenance
 from fastsettle.report.plots import money, prices
-from fastsettle.report.view import View, streamed
+from fastsettle.report.view import View
 from fastsettle.result import holds_part_of_market
 from fastsettle.support.display import counted, dollars
 
@@ -61,19 +60,12 @@ def _statement_panel(view: View, largest_first: pl.DataFrame) -> Panel:
     return Panel("Statement", shown.select(QSE="qse", **qse.AMOUNT_COLUMNS), note=note, is_half=True)
 
 
-def _statements_by_product(view: View) -> dict[str, pl.DataFrame]:
-    """Each QSE's totals for the ancillary services, and for energy. Empty for a result without energy."""
-    return {
-        product: streamed(totals_by(amounts, pl.col("qse"))) for product, amounts in view.amounts_by_product().items()
-    }
-
-
 def _net_panels(view: View, statement: pl.DataFrame) -> Iterator[Panel]:
     note = f"Each QSE's net of payments and charges. {qse.unknown_charges_note(view)}"
     if not view.has_energy:
         yield Panel.of_plot(money.nets(statement), note=note)
         return
-    for product, product_statement in _statements_by_product(view).items():
+    for product, product_statement in view.statements_by_product.items():
         plot = money.nets(product_statement)
         yield Panel(f"{plot.title}: {product}", plot, note=note.strip())
 
@@ -81,7 +73,7 @@ def _net_panels(view: View, statement: pl.DataFrame) -> Iterator[Panel]:
 def _paid_figures(view: View) -> list[Figure]:
     if not view.has_energy:
         return [_paid_figure("Paid", view.statement)]
-    statements = _statements_by_product(view)
+    statements = view.statements_by_product
     return [_paid_figure(f"Paid for {product}", statement) for product, statement in statements.items()]
 
 
