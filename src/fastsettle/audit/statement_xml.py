@@ -19,10 +19,10 @@ from defusedxml.ElementTree import DefusedXMLParser
 from fastsettle.audit.unread import LeftOut
 from fastsettle.audit.variables import Variables
 from fastsettle.errors import InputError, warn
+from fastsettle.tables.dates import SECONDS_PER_HOUR
 from fastsettle.tables.readers.members import Member
 from fastsettle.tables.schema import HOUR_TYPE, MAX_AMOUNT, ZONE
 
-_SECONDS_PER_HOUR = 3600
 _MICROSECONDS_PER_SECOND = 1_000_000
 _MINUTES_PER_HOUR = 60
 _QUARTERS_PER_HOUR = 4
@@ -312,7 +312,7 @@ def _by_hour(intervals: list[Element], day: date, place: str) -> list[_TimedValu
     sum_by_hour: dict[int, float] = {}
     for hour, interval in zip(hours, intervals, strict=True):
         sum_by_hour[hour] = sum_by_hour.get(hour, 0.0) + _value(interval, place)
-    return [_TimedValue(midnight_seconds + hour * _SECONDS_PER_HOUR, value) for hour, value in sum_by_hour.items()]
+    return [_TimedValue(midnight_seconds + hour * SECONDS_PER_HOUR, value) for hour, value in sum_by_hour.items()]
 
 
 def _hours_by_label(intervals: list[Element], hours_ending: tuple[int, ...], place: str) -> Iterator[int]:
