@@ -15,11 +15,11 @@ from fastsettle.markets.contract.market import AnyMarket
 from fastsettle.markets.registry import MARKET_NAMES, get_market
 from fastsettle.tables.header import NUMBER, header_key
 from fastsettle.tables.readers.frames import is_frame
-from fastsettle.tables.readers.members import Member, members
+from fastsettle.tables.readers.members import NOTE_ENDINGS, Member, members
 from fastsettle.tables.readers.raw import Raw, raw_of, read_raw
 
 # Files whose names end so are left out without a word. A document is mentioned only if it could change the verdict.
-_INCIDENTAL_FILES = (".md", ".png", ".jpg", ".toml", ".ini", ".db", ".xsd", "readme")
+_INCIDENTAL_FILES = (*NOTE_ENDINGS, ".jpg", ".xsd")
 _DOCUMENT_FILES = (".pdf", ".doc", ".docx")
 _FEWEST_COLUMNS = 3  # of a table of lines. A cover sheet has two: labels and values.
 
@@ -146,12 +146,13 @@ def _unreadable_files(files: Sequence[Member]) -> list[LeftOut]:
     """The files that are in no format of a statement."""
     left_out = []
     for file in files:
-        if file.format != "other" or _is_xml(file) or _file_name(file).endswith(_INCIDENTAL_FILES):
+        if file.format != "other" or _is_xml(file):
             continue
         cause = f"{file.name} was left out, since it is not CSV, Parquet, Excel or ERCOT's XML."
-        is_document = _file_name(file).endswith(_DOCUMENT_FILES)
-        left_out.append(LeftOut(cause, may_hold_lines=not is_document))
-        if not is_document:
+        if _file_name(file).endswith(_DOCUMENT_FILES):
+            left_out.append(LeftOut(cause))
+        elif not _file_name(file).endswith(_INCIDENTAL_FILES):
+            left_out.append(LeftOut(cause, may_hold_lines=True))
             warn(cause)
     return left_out
 
