@@ -29,12 +29,13 @@ _IS_PAIRED = pl.col("is_paired")  # the QSE has lines of both signs in the aucti
 def with_plain_amounts_named(
     lines: pl.DataFrame, lookup: ResultLookup, variables: Variables, key: Sequence[str], *, of_changes: bool
 ) -> tuple[pl.DataFrame, list[str]]:
-    """The lines with a definite determinant in place of each plain one, and a note on how they were read."""
+    """The lines with a definite determinant in place of each plain one, and a note on how they were read.
+
+    At least one line must be a plain amount.
+    """
     is_plain_amount = pl.col("code").eq_missing(variables.plain_amount_code)
     is_plain_mw = pl.col("code").eq_missing(variables.plain_mw_code)
     amounts = lines.filter(is_plain_amount)
-    if amounts.is_empty():
-        return lines, []
     if of_changes:
         _refuse_any(amounts, "since a change in either may have any sign")
     if variables.product_column is not None:
