@@ -15,6 +15,9 @@ from fastsettle.tables.schema import HOUR_TYPE
 UNKNOWN_QSE = "UNKNOWN"
 MARKET_QSE = "MARKET"
 
+_TOTAL_KIND = "total"  # the `resource_kind` of market totals
+IS_DISCLOSED = pl.col("resource_kind") != _TOTAL_KIND
+
 _AUCTION = ["hour", "service"]
 _OFFER = pl.Schema(
     {
@@ -143,7 +146,7 @@ def _drop_partial_offers(
     if "offers" not in tables:
         return
     unread = processed if readable is None else processed.join(readable, on=["hour", "resource"], how="anti")
-    is_partial = pl.col("hour").is_in(unread["hour"].unique().implode()) & (pl.col("resource_kind") != "total")
+    is_partial = pl.col("hour").is_in(unread["hour"].unique().implode()) & IS_DISCLOSED
     offers = tables.pop("offers")
     notes.add_days(_OFFERS_PARTIAL, offers.filter(is_partial))
     whole_hours = offers.filter(~is_partial)
@@ -158,7 +161,7 @@ def _as_table_rows(merged: Parts, part: ReportPart, schema: pl.Schema) -> pl.Dat
     defaults = {
         "qse": pl.lit(MARKET_QSE),
         "resource": pl.col("product").cast(pl.String),
-        "resource_kind": pl.lit("total"),
+        "resource_kind": pl.lit(_TOTAL_KIND),
         "block": pl.lit(False),
         "multi_hour": pl.lit(False),
         "link": pl.lit(None, pl.String),
@@ -211,9 +214,8 @@ def _note_missing_awards(tables: dict[str, pl.DataFrame], notes: Notes) -> None:
     """Warn of resources that offered in an hour that has awards, but have no row among them, not even of 0 MW."""
     if "offers" not in tables:
         return
-    is_disclosed = pl.col("resource_kind") != "total"
-    awards = tables["awards"].filter(is_disclosed)
-    offers = tables["offers"].filter(is_disclosed).join(awards, on="hour", how="semi")
+    awards = tables["awards"].filter(IS_DISCLOSED)
+    offers = tables["offers"].filter(IS_DISCLOSED).join(awards, on="hour", how="semi")
     notes.add_days(_AWARDS_MISSING, offers.join(awards, on=["hour", "resource"], how="anti"))
 
 

@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from fastsettle.case import Case
+from fastsettle.ercot.assembly import IS_DISCLOSED
 from fastsettle.ercot.reading import read_disclosure
 from fastsettle.errors import InputError, listing, warn
 from fastsettle.markets.dam.rules import DamRules
@@ -40,11 +41,10 @@ def case_from(disclosure: Mapping[str, pl.DataFrame]) -> Case:
     days = _whole_days(disclosure)
     _warn_of_what_is_left_out(disclosure, last_day=days[-1])
     tables = {name: table.filter(_DAY.is_in(days)) for name, table in disclosure.items()}
-    is_disclosed = pl.col("resource_kind") != "total"
-    offers = _with_time_blocks(tables["offers"].filter(is_disclosed))
+    offers = _with_time_blocks(tables["offers"].filter(IS_DISCLOSED))
     offers = offers.with_columns(offline=pl.col("product").is_in(_OFFLINE_PRODUCTS))
     # The awards are summed at once, so that nothing below can see one resource's.
-    totals = tables["awards"].filter(is_disclosed).group_by(*_AUCTION, "product", "laar").agg(_TOTAL_MW)
+    totals = tables["awards"].filter(IS_DISCLOSED).group_by(*_AUCTION, "product", "laar").agg(_TOTAL_MW)
     self_arranged = tables.get("self_arranged")
     plan = _plan(offers, totals, self_arranged)
     ffr_limits = _binding_totals(offers, totals, pl.col("product") == "RRSFFR").with_columns(product=pl.lit("RRSFFR"))
