@@ -8,7 +8,7 @@ import polars as pl
 from fastsettle.ercot import columns
 from fastsettle.ercot.notes import Notes
 from fastsettle.errors import InputError
-from fastsettle.tables.dates import can_hold_times, dates, instant, moments, wall_clock
+from fastsettle.tables.dates import SECONDS_PER_HOUR, can_hold_times, dates, instant, moments, wall_clock
 from fastsettle.tables.faults import refuse, refuse_unread, wrong_type
 from fastsettle.tables.header import header_key
 from fastsettle.tables.hours import hours, hours_ending
@@ -16,9 +16,8 @@ from fastsettle.tables.readers.raw import Raw
 from fastsettle.tables.schema import HOUR_TYPE, ZONE, squash
 from fastsettle.tables.zones import columns_with_zones, is_zone_of_the_times
 
-_HOUR_S = 3600
-_SHORTEST_HOUR_S = _HOUR_S - 60  # some write the end of an hour as 15:59
-_LONGEST_HOUR_S = 2 * _HOUR_S  # on a bare clock, an hour seems 0 or 2 hours long when the clocks change
+_SHORTEST_HOUR_S = SECONDS_PER_HOUR - 60  # some write the end of an hour as 15:59
+_LONGEST_HOUR_S = 2 * SECONDS_PER_HOUR  # on a bare clock, an hour seems 0 or 2 hours long when the clocks change
 _NOVEMBER = 11
 _SUNDAY = 7  # as Polars numbers the days of the week
 _IDENTITY = (*columns.RESOURCE, *columns.QSE, *columns.SERVICE, "offerid", *columns.PUBLISHED, *columns.CORRECTED)
@@ -80,7 +79,7 @@ def _states_ercots_zone(column: str) -> bool:
 
 def _interval_starts(raw: Raw, column: str, flag_column: str | None, identity: list[str]) -> pl.Series:
     starts = instants(raw, column) if _is_utc(column) else hours(raw, column, flag_column, identity=identity)
-    refuse(raw, column, starts.dt.epoch("s") % _HOUR_S != 0, "but the day-ahead market has only whole hours")
+    refuse(raw, column, starts.dt.epoch("s") % SECONDS_PER_HOUR != 0, "but the day-ahead market has only whole hours")
     return starts
 
 
