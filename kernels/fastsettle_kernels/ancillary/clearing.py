@@ -73,7 +73,10 @@ def clear_hour(
         )
         cleared.shortfall_kw[auction] = shortfall_kw
         at_laar_limit = laar_room_kw == 0 and laar_limit_kw > 0
-        price_cents, laar_price_cents = set_prices(stack, kw, auction, plan, at_laar_limit, awarded_kw, scratch.stack)
+        price_cents = highest_accepted(stack, awarded_kw, blocks_count=plan.blocks_set_price[auction], laar_only=False)
+        laar_price_cents = EMPTY
+        if at_laar_limit:
+            laar_price_cents = apply_laar_options(stack, kw, auction, plan, price_cents, awarded_kw, scratch.stack)
         cleared.price_cents[auction] = price_cents
         cleared.laar_price_cents[auction] = laar_price_cents
         if len(won.status):
@@ -84,16 +87,18 @@ def clear_hour(
 
 
 @helper
-def set_prices(
-    offers: Offers, kw: I32, auction: int, plan: Plan, at_laar_limit: bool, awarded_kw: I32, scratch: StackScratch
-) -> tuple[int, int]:
-    """The MCPC and LaaR's own price, after the two options that apply when LaaR is at its limit (PRR619, NPRR848)."""
-    price_cents = highest_accepted(offers, awarded_kw, blocks_count=plan.blocks_set_price[auction], laar_only=False)
-    if at_laar_limit and plan.laar_pro_rata[auction]:
+def apply_laar_options(
+    offers: Offers, kw: I32, auction: int, plan: Plan, price_cents: int, awarded_kw: I32, scratch: StackScratch
+) -> int:
+    """Apply the two options for an auction whose LaaR is at its limit (PRR619, NPRR848).
+
+    `price_cents` is the MCPC. Returns LaaR's own price, or EMPTY where it is paid the MCPC.
+    """
+    if plan.laar_pro_rata[auction]:
         prorate_laar(offers, kw, price_cents, awarded_kw, scratch)
-    if at_laar_limit and plan.separate_prices[auction]:
-        return price_cents, highest_accepted(offers, awarded_kw, blocks_count=True, laar_only=True)
-    return price_cents, EMPTY
+    if plan.separate_prices[auction]:
+        return highest_accepted(offers, awarded_kw, blocks_count=True, laar_only=True)
+    return EMPTY
 
 
 @helper

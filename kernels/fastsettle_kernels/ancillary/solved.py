@@ -1,6 +1,6 @@
 """Prices and reasons for awards that a solver made, by the same LaaR options as the stack's."""
 
-from fastsettle_kernels.ancillary.clearing import Cleared, Plan, Won, give_reasons, highest_accepted, prorate_laar
+from fastsettle_kernels.ancillary.clearing import Cleared, Plan, Won, apply_laar_options, give_reasons, highest_accepted
 from fastsettle_kernels.ancillary.offers import Offers, StackScratch, offers_in
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.jit import kernel
@@ -41,10 +41,8 @@ def conclude_auctions(
         if not by_shadow[auction]:
             blocks_count = plan.blocks_set_price[auction]
             price_cents = highest_accepted(stack, awarded_kw, blocks_count=blocks_count, laar_only=False)
-        if at_laar_limit and plan.laar_pro_rata[auction]:
-            prorate_laar(stack, kw, price_cents, awarded_kw, scratch)
-        if at_laar_limit and plan.separate_prices[auction]:
-            laar_price_cents = highest_accepted(stack, awarded_kw, blocks_count=True, laar_only=True)
+        if at_laar_limit:
+            laar_price_cents = apply_laar_options(stack, kw, auction, plan, price_cents, awarded_kw, scratch)
         cleared.price_cents[auction] = price_cents
         cleared.laar_price_cents[auction] = laar_price_cents
         cleared.shortfall_kw[auction] = max(unmet_kw, 0)
