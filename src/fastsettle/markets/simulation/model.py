@@ -21,6 +21,7 @@ from fastsettle.markets.simulation.loads import LoadTable
 from fastsettle.markets.simulation.random_numbers import SeedText, key_bits, lognormal, normals, streams
 from fastsettle.markets.simulation.shocks import Batch, Shocks, apply_factors
 from fastsettle.rules import MarketRules, Rules
+from fastsettle.solver.arrays import positions_in_groups
 from fastsettle.tables.arrow import scaled_down
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.groups import Groups
@@ -80,7 +81,7 @@ class MarketModel(ABC):
         self.row_qse: I32 = ledger.qse[grouped_account[self._grouped_row]]
         self.first_row: I64 = np.append(0, np.cumsum(groups.sizes))  # by auction, and one more
 
-        self._statement_qse_codes = np.unique(ledger.qse)
+        self._statement_qse_codes = np.flatnonzero(ledger.has_account)
         self.statement_qses = layout.qses.gather(self._statement_qse_codes)  # the QSEs that get a statement
         self._auction_streams = streams(seed, SeedText.AUCTION_PRICE, *key_bits(auctions.table, *auctions.key))
 
@@ -301,7 +302,6 @@ def _interleaved(row_account: I64, account_auction: I32) -> I64:
     by_account = np.argsort(row_account, kind="stable")
     account = row_account[by_account]
     account_rows = np.bincount(row_account)
-    first_row = np.cumsum(account_rows) - account_rows
-    rank_in_account = np.arange(len(by_account)) - first_row[account]
+    rank_in_account = positions_in_groups(account_rows)
     place_in_auction = (rank_in_account + 0.5) / account_rows[account]  # between 0 and 1
     return by_account[np.argsort(account_auction[account] + place_in_auction)]
