@@ -119,8 +119,7 @@ def tie_seeds(periods: Periods, seed: int | U64) -> U64:
 
 
 def new_workspace(offered: PeriodOffers) -> Workspace:
-    most_offers = int(offered.groups.sizes.max(initial=0))
-    return Workspace(rows=np.empty(most_offers, np.int32), keys=new_keys(most_offers))
+    return Workspace(rows=np.empty(offered.most_rows, np.int32), keys=new_keys(offered.most_rows))
 
 
 def _clear_periods(

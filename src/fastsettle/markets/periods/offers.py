@@ -35,6 +35,11 @@ class PeriodOffers:
     def clears(self) -> bool:
         return self.rows.table.schema.name == "offers"
 
+    @property
+    def most_rows(self) -> int:
+        """The most offers or awards in any one period."""
+        return int(self.groups.sizes.max(initial=0))
+
     def grouped(self, column: str) -> I32:
         """A column of whole numbers, in grouped order."""
         return self.groups.grouped(self.rows[column])
@@ -94,7 +99,7 @@ def as_given(offered: PeriodOffers) -> tuple[Outcomes, Procured]:
     """What clearing would report of given awards."""
     awards = offered.awards
     procured = new_procured(len(offered.periods))
-    scratch_kw = np.empty(offered.groups.sizes.max(initial=0), np.int32)
+    scratch_kw = np.empty(offered.most_rows, np.int32)
     sum_all_given(
         offered.groups.spans,
         awards,

@@ -66,7 +66,7 @@ class PeriodModel(MarketModel):
         self._factor_rule = factor_rule
         self._total_load = total_load
         self.awards = self.in_kernel_order(accounts.awards)
-        self.most_rows = int(offered.groups.sizes.max(initial=0))  # in any one period
+        self.most_rows = offered.most_rows
 
         terms = offered.periods.table.texts["contract_period"].names.to_frame("contract_period")
         self.axes["term"] = terms
