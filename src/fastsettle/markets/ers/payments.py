@@ -161,7 +161,7 @@ def _with_market_totals(terms: PaymentTerms, table: Checked) -> PaymentTerms:
     as_bid = terms.periods.as_bid[period]
 
     pays_period_price = (competes | (provides & has_cost)) & ~as_bid
-    needs_price = _any_in(period, pays_period_price, len(periods))
+    needs_price = periods.among(period[pays_period_price])
     cause = "must be given in a case with 'totals'; ERCOT publishes it in the ERS Procurement Results (NP3-144-M)"
     periods.table.refuse(needs_price & (periods.table["price"] == EMPTY), "price", cause)
 

@@ -48,7 +48,7 @@ class PeriodAccounts:
         """The market's payments by period, in a case of only some QSEs, and else None."""
         if self.totals is None:
             return None
-        return MarketPayments(cents=payment_cents, known=_among(self.periods, self.periods.find(self.totals)))
+        return MarketPayments(cents=payment_cents, known=self.periods.among(self.periods.find(self.totals)))
 
 
 def open_accounts(
@@ -100,17 +100,12 @@ def _loads(offered: PeriodOffers, tables: Tables, qses: pl.Series) -> Loads:
     if totals is None:
         has_cost = offered.groups.sizes > 0
     else:
-        has_cost = _among(periods, periods.find(totals)[totals["payment"] != 0])
+        has_cost = periods.among(periods.find(totals)[totals["payment"] != 0])
     loads = period_loads(load, gives_shares(load, totals), periods, has_cost, qses, whole_market=totals is None)
     if totals is None:
         check_market_load(loads, periods, qses)
     _check_providers_have_load(offered.rows, loads, qses)
     return loads
-
-
-def _among(periods: Periods, places: I32) -> Flags:
-    """Which of the periods have one of these places."""
-    return np.isin(np.arange(len(periods)), places)
 
 
 def _check_providers_have_load(rows: Checked, loads: Loads, qses: pl.Series) -> None:

@@ -141,7 +141,7 @@ def _own_hours(periods: Periods, rows: Checked, groups: Groups) -> I32:
     hours = periods.hours[period]
     exhausted = groups.grouped(rows["exhausted"]) & (stated_hours == EMPTY)
     if exhausted.any():
-        needed = np.bincount(period[exhausted], minlength=len(periods)) > 0
+        needed = periods.among(period[exhausted])
         to_term_end = periods.count_hours(needed, "term_end", "for an exhausted resource without 'hours'")
         periods.table.refuse(to_term_end > MAX_HOURS, "term_end", f"must be within {MAX_HOURS:,} hours")
         hours = np.where(exhausted, to_term_end[period], hours)

@@ -38,6 +38,10 @@ class Periods(Auctions):
         """The rules in force for each period, which are those of its first day."""
         return Timeline(rules, self._first_days, len(self))
 
+    def among(self, places: I32 | I64) -> Flags:
+        """Which of the periods have one of these places. NO_CODE is the place of none."""
+        return np.isin(np.arange(len(self)), places)
+
     def days(self, name: str) -> pl.Series:
         """A date column, null where it is empty or absent."""
         return self.table.frame[name] if name in self.table else pl.Series(name, [None] * len(self), pl.Date)
