@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import polars as pl
 import pytest
 
 import fastsettle as fs
@@ -63,3 +64,27 @@ def test_equal_files_of_two_days_folders_are_no_copies(result, tmp_path):
     days = HOUR.date(), HOUR.date().replace(day=20)
     files = {f"operating_day={day}/s.csv": "service,PCRRAMT\nrrs,-50\n" for day in days}
     assert fs.reconcile(result, written(tmp_path, **files)).in_dispute == Decimal("-50.00")
+
+
+@pytest.mark.parametrize("column", ["Credit", "True-Up", "Adjustment", "Total Adjustment"])
+def test_money_beside_a_long_tables_value_is_never_passed_over_in_silence(result, tmp_path, column):
+    def statement(value):
+        return written(tmp_path, **{"s.csv": f"hour,determinant,value,{column}\n{HOUR},PCRRAMT,{value},-10\n"})
+
+    with pytest.raises(fs.InputError, match=f"'{column}' is not read"):
+        fs.reconcile(result, statement(-40))
+    with pytest.warns(fs.InputWarning, match=f"'{column}' is not read"):
+        assert fs.reconcile(result, statement(-50)).agrees
+
+
+def test_a_time_period_of_the_result_is_no_label(tmp_path):
+    period = {"contract_period": "2025-06", "time_period": ["Peak", "All Hours"]}
+    awards = pl.DataFrame(period | {"qse": "A", "resource": "U", "mw": 2, "price": 1})
+    settled = fs.settle(fs.Case(fs.ErsRules(), periods=pl.DataFrame(period | {"hours": 100}), awards=awards))
+    lines = ["06/01/2025,2025-06,Peak,-200", "Total,2025-06,Peak,-200", "06/01/2025,2025-06,All Hours,-200"]
+    statement = written(tmp_path, **{"s.csv": "\n".join(["date,contract_period,time_period,ERSPAMT", *lines])})
+    found = fs.reconcile(settled, statement)
+    assert found.lines.select("time_period", "status").sort("time_period").rows() == [
+        ("All Hours", "agrees"),
+        ("Peak", "agrees"),
+    ]

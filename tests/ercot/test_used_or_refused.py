@@ -8,6 +8,7 @@ import pytest
 
 import fastsettle as fs
 from fastsettle import InputError, InputWarning, read_ercot
+from fastsettle.ercot import pieces
 from tests.ercot.reports import ZONES, assert_same, central, disclosure, generator, offer, report, spanned
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -223,3 +224,46 @@ def test_a_folder_supplies_the_qse_of_its_awards_and_not_of_its_prices(tmp_path)
     for given in tmp_path, folder, list(folder.iterdir()):
         statement = fs.settle(fs.Case(fs.AncillaryRules(), **read_ercot(given))).statement
         assert statement.select("qse", "payment").rows() == [("QSE_A", -50)]
+
+
+@pytest.mark.parametrize("markets", [["RTM", "RTM", "DAM"], ["DAM", "DAM", "RTM"]])
+def test_long_file_with_days_of_both_markets_is_refused_whichever_comes_first(tmp_path, monkeypatch, markets):
+    monkeypatch.setattr(pieces, "PIECE_ROWS", 2)
+    days = {"Delivery Date": ["01/29/2025", "01/29/2025", "01/30/2025"], "Hour Ending": 18, "Market": markets}
+    awards = {"QSE": "A", "Resource Name": ["U1", "U2", "U3"], "RegUp Awarded": 1.0}
+    pl.DataFrame(days | awards).write_parquet(tmp_path / "awards.parquet")
+    report({"AncillaryType": "REGUP", "MCPC": 4}).write_csv(tmp_path / "prices.csv")
+    with pytest.raises(InputError, match=r"awards\.parquet has rows of the market 'RTM'"):
+        read_ercot(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "curve",
+    [
+        "[[10.0, nan], [20.0, nan]]",
+        "[[np.float64(10.0), np.float64(nan)], [None, 3]]",
+        [[10.0, float("nan")], [20.0, None]],
+    ],
+)
+def test_two_half_points_of_a_packed_curve_make_no_whole_one(curve):
+    offers = report({"QSE": "A", "Offer ID": 1, "AS Type": "REGUP"}).with_columns(pl.Series("Offer Curve", [curve]))
+    with pytest.raises(InputError, match="must hold pairs of MW and price"):
+        read_ercot(offers)
+
+
+def test_mw_without_a_price_are_refused_in_joined_curves():
+    rows = {"MW Offered": 10, "REGUP Offer Price": 1}, {"MW Offered": 30}, {"MW Offered": 5, "REGDN Offer Price": 2}
+    with pytest.raises(InputError, match=r"row 2.*need a price"):
+        read_ercot(report(*rows))
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        {"QSE": "A", "QSE Name": "B", "Resource Name": "U", "RegUp Awarded": 20, "RegUp MCPC": 4},
+        {"AncillaryType": "REGUP", "AS Type": "RRS", "MCPC": 4},
+    ],
+)
+def test_two_columns_of_one_name_that_differ_are_refused(row):
+    with pytest.raises(InputError, match="means the same, and differs"):
+        read_ercot(report(row))

@@ -9,9 +9,9 @@ import polars as pl
 from fastsettle.audit.grains import operating_days
 from fastsettle.audit.plain_codes import amount_codes, mw_codes
 from fastsettle.audit.subtotals import without_labelled_rows
-from fastsettle.audit.unread import LeftOut
+from fastsettle.audit.unread import LeftOut, suggests_money
 from fastsettle.audit.variables import CODE, Variables, billed_column
-from fastsettle.errors import InputError, listing
+from fastsettle.errors import InputError, listing, warn
 from fastsettle.tables.cells import numbers, plain_text
 from fastsettle.tables.checks import check
 from fastsettle.tables.columns import DAY, known_keys, matched
@@ -20,7 +20,7 @@ from fastsettle.tables.faults import CellError, is_text, refuse
 from fastsettle.tables.header import NUMBER, header_key
 from fastsettle.tables.readers.members import Member
 from fastsettle.tables.readers.parts import folder_columns
-from fastsettle.tables.schema import MAX_AMOUNT, RESOURCE, Schema, text
+from fastsettle.tables.schema import MAX_AMOUNT, RESOURCE, Kind, Schema, text
 from fastsettle.tables.standard import TYPES, standard
 from fastsettle.tables.table import Raw, Table
 
@@ -121,10 +121,13 @@ class StatementForm:
         if determinant_column is None:
             return
         for column in raw.frame.columns:
-            header = header_key(column)
-            is_money = self._billed_column_of(column) or header in _PLAIN_AMOUNT_HEADERS or "adjust" in header
-            if column != value_column and is_money and (_numbers_or_null(raw, column) != 0).any():
+            if column in (determinant_column, value_column):
+                continue
+            is_amount = self._billed_column_of(column) or header_key(column) in _PLAIN_AMOUNT_HEADERS
+            is_money = is_amount or "adjust" in header_key(column) or suggests_money(column, self._variables)
+            if is_money and (_numbers_or_null(raw, column) != 0).any():
                 cause = f"{raw.name}: column {column!r} is not read beside {value_column!r}."
+                warn(cause)
                 yield LeftOut(cause, may_change_lines=True)
 
     def _billed_column_of(self, name: str) -> str | None:
@@ -136,7 +139,11 @@ class StatementForm:
         match = matched(self._schema, raw.frame.columns, raw.name)
         key_columns = (match.used | {DAY}).intersection(raw.frame.columns)
         name_columns = {match.declared.get(column) for column in _NAME_COLUMNS}
-        return without_labelled_rows(raw, key_columns - name_columns)
+        market = self._variables.market
+        text_keys = [name for name, column in market.key_columns.items() if column.kind is Kind.TEXT]
+        auctions = self._variables.result.scan("auctions").select(text_keys).unique().collect()
+        true_names = {name for column in auctions for name in column}
+        return without_labelled_rows(raw, key_columns - name_columns, true_names)
 
     def _read_keys(self, raw: Raw) -> tuple[pl.DataFrame, list[str]]:
         """Each row's key, file and number, and in a long table its determinant; and the names of the other columns."""

@@ -20,12 +20,16 @@ _HALF_A_CENT = 0.005  # in dollars
 _TABLE_OF_NAMES = {"resource": "awards", "qse": "statement"}  # any other key column's are in `amounts`
 
 
-def without_labelled_rows(raw: Raw, columns: Collection[str]) -> Raw:
-    """Leave out the rows that say "Total", or the like, in one of these columns of dates, hours or services."""
+def without_labelled_rows(raw: Raw, columns: Collection[str], true_names: Collection[str]) -> Raw:
+    """Leave out the rows that say "Total", or the like, in one of these columns of dates, hours or services.
+
+    `true_names` are the result's own, such as a Time Period `All Hours`, and are no labels.
+    """
     text_columns = [name for name in columns if is_text(raw.frame[name].dtype)]
     if not text_columns:
         return raw
-    says_total = pl.any_horizontal(pl.col(name).cast(pl.String).str.contains(TOTAL_WORD) for name in text_columns)
+    cells = (pl.col(name).cast(pl.String).str.strip_chars() for name in text_columns)
+    says_total = pl.any_horizontal(text.str.contains(TOTAL_WORD) & ~text.is_in(list(true_names)) for text in cells)
     is_labelled = raw.frame.select(says_total.fill_null(False)).to_series()
     if is_labelled.any():
         _warn_of_totals(raw.locate(is_labelled.arg_true()[0]), int(is_labelled.sum()))

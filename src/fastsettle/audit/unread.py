@@ -73,7 +73,7 @@ def refuse_without_money(lines: pl.DataFrame, variables: Variables, complete: bo
     names = [
         name
         for name in determinant_names(unknown)
-        if _suggests_money(name, variables) or (_MAY_BE_THE_MONEY.search(name) and "mw" not in name.lower())
+        if suggests_money(name, variables) or (_MAY_BE_THE_MONEY.search(name) and "mw" not in name.lower())
     ]
     unknown_money = unknown.filter(pl.col("determinant").is_in(names))
     if unknown_money.height:
@@ -148,11 +148,11 @@ def _is_of_other_market(name: str, variables: Variables) -> bool:
 
 def _likely_money(unknown: pl.DataFrame, variables: Variables) -> pl.DataFrame:
     """The lines whose name suggests money of this market."""
-    names = [name for name in determinant_names(unknown) if _suggests_money(name, variables)]
+    names = [name for name in determinant_names(unknown) if suggests_money(name, variables)]
     return unknown.filter(pl.col("determinant").is_in(names))
 
 
-def _suggests_money(name: str, variables: Variables) -> bool:
+def suggests_money(name: str, variables: Variables) -> bool:
     if _is_of_other_market(name, variables) or _IDENTIFIER.search(name):
         return False
     if re.search(TOTAL_WORD, name):  # a total beside its own terms is no more money

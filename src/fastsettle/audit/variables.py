@@ -37,6 +37,7 @@ class Variables:
 
     def __init__(self, market: AnyMarket, result: Result) -> None:
         self.market = market
+        self.result = result
         # The key column that says what a line bills for. A market that buys only one thing has none.
         self.product_column = market.series.name if market.products else None
         # The key columns that split a QSE's amounts in one auction, as the service type does in ERS.

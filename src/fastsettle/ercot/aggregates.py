@@ -4,7 +4,7 @@ import polars as pl
 
 from fastsettle.ercot import parts
 from fastsettle.ercot.columns import SERVICE, Mark, has_any, has_match, is_hourly
-from fastsettle.ercot.curves import packed_points, priced_mw
+from fastsettle.ercot.curves import packed_points, priced_mw, refuse_unpriced
 from fastsettle.ercot.gridstatus import two_day_moves
 from fastsettle.ercot.parts import Parts
 from fastsettle.ercot.products import PRODUCT_TYPE, service_of_product
@@ -59,10 +59,11 @@ def _read_totals_by_row(sheet: Sheet) -> Parts:
 
 def _read_two_day_curve(sheet: Sheet) -> Parts:
     columns = sheet.columns_by_product(_OFFER_PRICE)
-    if len(columns) == 1:  # joined files have a column for each product, with one of them filled in each row
-        (price_column,) = columns.values()
-        priced_mw(sheet, "mwoffered", price_column)  # refuses MW without a price
-    curve = sheet.product_rows(columns, "price", mw=sheet.numbers("mwoffered"))
+    mw = sheet.numbers("mwoffered")
+    if columns:  # joined files have a column for each product, with one of them filled in each row
+        price = pl.select(pl.coalesce([sheet.numbers(name) for name in columns.values()])).to_series()
+        refuse_unpriced(sheet, next(iter(columns.values())), mw, price)
+    curve = sheet.product_rows(columns, "price", mw=mw)
     return {parts.TWO_DAY_CURVES: _steps(sheet, curve)}
 
 

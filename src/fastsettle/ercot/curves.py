@@ -8,6 +8,8 @@ from fastsettle.ercot.sheet import Sheet
 from fastsettle.tables.faults import refuse
 
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_EMPTY = r"\(?(?i:nan|none|null)\)?"
+_HALF_A_POINT = rf"[\[(]\s*(?:\(?{_NUMBER}\)?[,\s]+{_EMPTY}|{_EMPTY}[,\s]+\(?{_NUMBER}\)?)\s*[\])]"
 
 
 def points(sheet: Sheet, prefix: str, packed: str, **keys: pl.Series) -> pl.DataFrame:
@@ -28,12 +30,17 @@ def points(sheet: Sheet, prefix: str, packed: str, **keys: pl.Series) -> pl.Data
 
 
 def priced_mw(sheet: Sheet, mw_name: str, price_name: str) -> tuple[pl.Series, pl.Series]:
-    """The MW and the price of a point. MW without a price would drop out of the curve, so it is refused."""
+    """The MW and the price of a point."""
     mw = sheet.numbers(mw_name)
     price = sheet.numbers(price_name)
+    refuse_unpriced(sheet, price_name, mw, price)
+    return mw, price
+
+
+def refuse_unpriced(sheet: Sheet, price_name: str, mw: pl.Series, price: pl.Series) -> None:
+    """MW without a price would drop out of the curve, so they are refused."""
     if price.has_nulls():
         refuse(sheet.raw, sheet.column(price_name), price.is_null() & (mw != 0), "but the MW beside it need a price")
-    return mw, price
 
 
 def packed_points(sheet: Sheet, name: str, **keys: pl.Series) -> pl.DataFrame:
@@ -56,12 +63,17 @@ def _numbers_of_cells(sheet: Sheet, column: str) -> pl.Series:
         cells = pl.Series(curves, dtype=pl.List(pl.List(pl.Float64)))
     if cells.dtype.is_nested():
         flat = pl.element().explode().drop_nulls().drop_nans()
-        values = cells.cast(pl.List(pl.List(pl.Float64))).list.eval(flat)
+        pairs = cells.cast(pl.List(pl.List(pl.Float64)))
+        values = pairs.list.eval(flat)
+        numbers_in_pair = pl.element().list.eval(pl.element().is_not_nan()).list.sum()
+        has_half_a_point = pairs.list.eval(numbers_in_pair == 1).list.any()
     else:
         text = cells.cast(pl.String).str.replace_all("np.float64", "", literal=True)
         refuse(sheet.raw, column, text.str.contains("...", literal=True), "a curve that was cut short in print")
         values = text.str.extract_all(_NUMBER).cast(pl.List(pl.Float64))
-    is_unpaired = values.list.len() % 2 == 1
+        has_half_a_point = text.str.contains(_HALF_A_POINT)
+    # Two points that each lack a number would otherwise pass for one whole point.
+    is_unpaired = (values.list.len() % 2 == 1) | has_half_a_point
     if is_unpaired.any():
         as_text = values.cast(pl.List(pl.String)).list.join(", ").to_frame(column)
         refuse(replace(sheet.raw, frame=as_text), column, is_unpaired, "but must hold pairs of MW and price")

@@ -31,9 +31,8 @@ _PROCESSED = (
 
 
 def qses(sheet: Sheet) -> pl.Series:
-    """Each row's QSE, or null. Files of several layouts, when joined, have it under either of its two names."""
-    under_one_name, under_the_other = (sheet.optional_texts(name) for name in QSE)
-    return under_one_name.fill_null(under_the_other)
+    """Each row's QSE, or null."""
+    return sheet.optional_texts(*QSE)
 
 
 def _resource_kind(sheet: Sheet) -> pl.Expr:

@@ -232,15 +232,19 @@ class Reading:
 
     def _try_adding_pieces(self, raws: Iterable[Raw], report: Report) -> bool:
         """Add a file's rows, or return False if they show it to be another report with the same header."""
-        for number, raw in enumerate(raws):
+        has_our_rows = False
+        lookalike = None
+        for raw in raws:
             try:
                 self._add_rows(Sheet(raw, report, self._notes), report)
+                has_our_rows = True
             except AnotherReportError as reason:
-                if number > 0:  # earlier rows of the file were ours
-                    raise
-                self._lookalikes.append(str(reason))
-                return False
-        return True
+                lookalike = lookalike or reason
+            if lookalike and has_our_rows:  # a file is passed over whole, or not at all
+                raise lookalike
+        if lookalike:
+            self._lookalikes.append(str(lookalike))
+        return lookalike is None
 
     def _add_rows(self, sheet: Sheet, report: Report) -> None:
         if report not in load.REPORTS:  # load is metered in real time

@@ -111,8 +111,19 @@ class Sheet:
         return values
 
     def texts(self, *names: str) -> pl.Series:
-        """Read text without the spaces around it. A blank cell becomes null."""
+        """Read text without the spaces around it. A blank cell becomes null.
+
+        Files of several layouts, when joined, have it under several of `names`. No row may differ between them.
+        """
         column = self.column(*names)
+        values = self._texts_of(column)
+        for other in map(self.column, list(filter(self.has, names))[1:]):
+            others = self._texts_of(other)
+            refuse(self.raw, other, values != others, f"but {column!r} means the same, and differs. Keep one")
+            values = values.fill_null(others)
+        return values
+
+    def _texts_of(self, column: str) -> pl.Series:
         if column not in self._texts:
             text = pl.lit(cells.texts(self.raw, column)).cast(pl.String).str.strip_chars()
             self._texts[column] = pl.select(pl.when(text != "").then(text)).to_series()
