@@ -24,7 +24,6 @@ class AllKeys(frozenset[str]):
     """The keys of every column that a reader may use. Any other set of `known` keys has only some of them."""
 
 
-@lru_cache(maxsize=4096)
 @lru_cache(maxsize=4096)  # every table asks for the same few names
 def header_key(name: str) -> str:
     """What a column's name is matched by: `Price ($/MW)` and `price` agree."""
