@@ -156,7 +156,7 @@ def _pass_over_unnamed(member: Member, schemas: Sequence[Schema], tables: Mappin
         if not leftovers.runs_on(schema, member, header, table_members):
             continue
         # A statement or an analysis in a file of its own may have a small table's columns, among others.
-        is_same_workbook = member.sheet is not None and (member.path, member.inside) == (first.path, first.inside)
+        is_same_workbook = member.shares_workbook_with(first)
         has_other_columns = not set(map(header_key, header)) <= set(map(header_key, table_header))
         if has_other_columns and not is_same_workbook:
             is_sequel = leftovers.has_only_new_rows(schema, member, table_members)

@@ -10,7 +10,7 @@ from fastsettle.errors import InputError, listing, warn
 from fastsettle.tables.columns import fits, known_keys
 from fastsettle.tables.header import header_key
 from fastsettle.tables.readers import leftovers
-from fastsettle.tables.readers.members import NOTE_ENDINGS, Member, stem_of, tables_in_disguise
+from fastsettle.tables.readers.members import Member, stem_of, tables_in_disguise
 from fastsettle.tables.readers.parts import Location, Part
 from fastsettle.tables.readers.paths import root_of
 from fastsettle.tables.readers.raw import peek
@@ -32,7 +32,7 @@ def choose_sheets(schema: Schema, members: Iterable[Member]) -> list[Member]:
     for member in members:
         if member.format != "other":
             by_file.setdefault((member.path, member.inside), []).append(member)
-        elif not _is_note(member):
+        elif not member.is_note:
             _pass_over_file(schema, member)
     return [member for sheets in by_file.values() for member in _sheets_for(schema, sheets)]
 
@@ -108,10 +108,6 @@ def _is_named(schema: Schema, names: Iterable[str]) -> bool:
     return header_key(schema.name) in map(header_key, names)
 
 
-def _is_note(member: Member) -> bool:
-    return member.parts[-1].lower().endswith(NOTE_ENDINGS)
-
-
 def _pass_over(schema: Schema, others: Sequence[Member], chosen: Sequence[Member]) -> None:
     """Looks at the rest of a workbook or a zip. It may be notes or other tables, but not more of this one."""
     other_tables = leftovers.TABLE_KEYS - {header_key(schema.name)}
@@ -120,7 +116,7 @@ def _pass_over(schema: Schema, others: Sequence[Member], chosen: Sequence[Member
             continue
         has_like_name = header_key(schema.name) in header_key(member.stem)
         if member.format == "other":
-            if has_like_name and not _is_note(member):
+            if has_like_name and not member.is_note:
                 _pass_over_file(schema, member)
             elif not leftovers.is_set_aside(member):
                 _pass_over(schema, tables_in_disguise(member), chosen)

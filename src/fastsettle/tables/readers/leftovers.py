@@ -139,7 +139,7 @@ def may_add_to_same_rows(schema: Schema, member: Member, own: Sequence[Member]) 
     """
     if schema.key or not own:
         return False
-    is_same_workbook = member.sheet is not None and (member.path, member.inside) == (own[0].path, own[0].inside)
+    is_same_workbook = member.shares_workbook_with(own[0])
     return versions.says_product(member.stem) or (is_same_workbook and not versions.says_version(member.stem))
 
 

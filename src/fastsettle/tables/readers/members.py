@@ -19,7 +19,6 @@ from fastsettle.tables.readers.paths import files, is_litter, not_found
 from fastsettle.tables.readers.zips import Archive
 
 __all__ = [
-    "NOTE_ENDINGS",
     "OTHER_PACKING",
     "TABLE_SUFFIXES",
     "Member",
@@ -37,7 +36,7 @@ _TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".psv", ".dat"}
 _BINARY_SUFFIXES = {".zip", ".xlsx", ".xlsm", ".parquet", ".pq", ".arrow", ".arrows", ".ipc", ".feather", ".gz"}
 TABLE_SUFFIXES = _TEXT_SUFFIXES | _BINARY_SUFFIXES | {".xls", ".xlsb", ".ods"}
 # Files whose names end so are plainly no tables, and are passed over without a word.
-NOTE_ENDINGS = (".md", ".pdf", ".doc", ".docx", ".png", ".toml", ".ini", ".db", "readme")
+_NOTE_ENDINGS = (".md", ".pdf", ".doc", ".docx", ".png", ".toml", ".ini", ".db", "readme")
 
 # How files of each format start.
 FORMAT_BYTES = 512  # enough to tell them apart
@@ -81,6 +80,14 @@ class Member:
     def column_folders(self) -> list[str]:
         """The folders on the way to it that may stand for a column, such as `service=rrs`."""
         return list(dict.fromkeys(name for name in (*self.above, *self.parts[:-1]) if "=" in name))
+
+    @property
+    def is_note(self) -> bool:
+        """Whether its file is named like something that is plainly no table, such as a README."""
+        return self.parts[-1].lower().endswith(_NOTE_ENDINGS)
+
+    def shares_workbook_with(self, other: "Member") -> bool:
+        return self.sheet is not None and (self.path, self.inside) == (other.path, other.inside)
 
     def content(self, size: int | None = None) -> bytes:
         """The file's bytes, or its first `size`."""
@@ -138,9 +145,10 @@ def members(path: str | os.PathLike[str]) -> Iterator[Member]:
 
 def tables_in_disguise(file: Member) -> list[Member]:
     """What a file of the format "other" holds if it is tried as a table, as `part-00001` may be one."""
-    is_note = file.parts[-1].lower().endswith(NOTE_ENDINGS)
+    if file.is_note:
+        return []
     with suppress(InputError):
-        return [] if is_note else [table for table in _tables_in_file(file, is_named=True) if table.format != "other"]
+        return [table for table in _tables_in_file(file, is_named=True) if table.format != "other"]
     return []
 
 
