@@ -149,12 +149,10 @@ def _pass_over_unnamed(member: Member, schemas: Sequence[Schema], tables: Mappin
     for schema in schemas:
         header = leftovers.header_of(member, schema)
         table_members = _members_of_table(schema, tables) if leftovers.may_run_on(schema, header) else []
-        if not table_members:
+        if not table_members or not leftovers.runs_on(schema, member, header, table_members):
             continue
         first = table_members[0]
         table_header = leftovers.header_of(first, schema)
-        if not leftovers.runs_on(schema, member, header, table_members):
-            continue
         # A statement or an analysis in a file of its own may have a small table's columns, among others.
         is_same_workbook = member.shares_workbook_with(first)
         has_other_columns = not set(map(header_key, header)) <= set(map(header_key, table_header))
