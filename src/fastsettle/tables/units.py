@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
+from fastsettle.tables.dates import SECONDS_PER_HOUR
 from fastsettle.tables.faults import distinct, is_text, refuse
 from fastsettle.tables.header import header_key
 from fastsettle.tables.schema import Column, Kind
@@ -16,8 +17,7 @@ _INTERVAL_KEY = re.compile(
     r"(?:(?:delivery|settlement|sced|rt)?interval|quarterhour)"
     r"(?:number|num|no|index|start|beginning|end|ending)?(?:time)?(?:utc|local)?"
 )
-_HOUR_S = 3600
-_LAST_MINUTE_S = _HOUR_S - 60  # some write the end of an hour as 15:59
+_LAST_MINUTE_S = SECONDS_PER_HOUR - 60  # some write the end of an hour as 15:59
 _MINUTE_OF_TIME = r"(?:^|[ T])\d\d?:(\d\d)"
 _HALF_HOUR_OFFSET = r"[-+]\d\d:?(?:30|45)$"
 _MARKET_KEY = re.compile(r"(?:source|price)?market(?:type|name|id|code|run)?")
@@ -60,7 +60,7 @@ def is_real_time(markets: pl.Series) -> pl.Series:
 
 def falls_within_an_hour(times: pl.Expr) -> pl.Expr:
     """Whether each Datetime lies between the start of an hour and its end."""
-    return (times.dt.epoch("s") % _HOUR_S).is_between(60, _LAST_MINUTE_S, closed="left")
+    return (times.dt.epoch("s") % SECONDS_PER_HOUR).is_between(60, _LAST_MINUTE_S, closed="left")
 
 
 def is_within_an_hour(cells: pl.Series) -> pl.Series:

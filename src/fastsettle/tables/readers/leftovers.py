@@ -13,7 +13,7 @@ from fastsettle.errors import InputError, held_warnings
 from fastsettle.tables.columns import fits, known_keys
 from fastsettle.tables.header import NUMBER, header_key
 from fastsettle.tables.readers import versions
-from fastsettle.tables.readers.members import OTHER_PACKING, Member
+from fastsettle.tables.readers.members import ARROW_MARK, OTHER_PACKING, PARQUET_MARK, Member
 from fastsettle.tables.readers.parts import folder_columns, read_part
 from fastsettle.tables.readers.raw import peek
 from fastsettle.tables.readers.repeats import IDENTIFYING_KINDS, product_columns, row_hashes
@@ -29,7 +29,15 @@ _UNNAMED_SHEET = re.compile(r"sheet ?\d+", re.I)
 _TIME_KEY = re.compile(r"hour|interval(start)?|.*date|.*day|contractperiod")
 _DIGITS_OF_A_DATE = 4  # at the least, as in 2025-06 or 1/2/25
 # How Parquet, Arrow, ORC, Avro, Snappy and LZ4 files start.
-_DATA_STARTS = (b"PAR1", b"ARROW1", b"ORC", b"Obj\x01", b"\xff\x06\x00\x00sNaPpY", b"\x04\x22\x4d\x18", *OTHER_PACKING)
+_DATA_STARTS = (
+    PARQUET_MARK,
+    ARROW_MARK,
+    b"ORC",
+    b"Obj\x01",
+    b"\xff\x06\x00\x00sNaPpY",
+    b"\x04\x22\x4d\x18",
+    *OTHER_PACKING,
+)
 _SAMPLE_BYTES = 2**16
 _COMPARED_BYTES = 2**27  # larger files are not read just to compare their rows
 

@@ -19,7 +19,9 @@ from fastsettle.tables.readers.paths import files, is_litter, not_found
 from fastsettle.tables.readers.zips import Archive
 
 __all__ = [
+    "ARROW_MARK",
     "OTHER_PACKING",
+    "PARQUET_MARK",
     "TABLE_SUFFIXES",
     "Member",
     "is_litter",
@@ -43,8 +45,9 @@ FORMAT_BYTES = 512  # enough to tell them apart
 _GZIP = b"\x1f\x8b"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")  # the second has no files
 _XLS = b"\xd0\xcf\x11\xe0"
-_PARQUET = b"PAR1"
-_ARROW = (b"ARROW1", b"\xff\xff\xff\xff")  # a file, and a stream
+PARQUET_MARK = b"PAR1"
+ARROW_MARK = b"ARROW1"
+_ARROW = (ARROW_MARK, b"\xff\xff\xff\xff")  # a file, and a stream
 OTHER_PACKING = (b"BZh9", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf", b"Rar!\x1a")  # bzip2, xz, zstd, 7z, RAR
 _TAR_MARK_AT = 257
 _TAR = (b"ustar\0", b"ustar ")
@@ -179,7 +182,7 @@ def _tables_in_file(file: Member, *, is_named: bool = False, totals: _ZipTotals 
         yield from _in_zip(file, totals or _ZipTotals(packed_bytes=file.path.stat().st_size))
     elif start.startswith(_XLS):
         yield from _sheets(file)
-    elif start.startswith(_PARQUET):
+    elif start.startswith(PARQUET_MARK):
         yield replace(file, format="parquet")
     elif start.startswith(_ARROW):
         yield replace(file, format="ipc")

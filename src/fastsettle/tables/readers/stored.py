@@ -12,13 +12,11 @@ from fastsettle.errors import InputError
 from fastsettle.tables.readers.arrow_schema import ArrowSchema, message_start
 from fastsettle.tables.readers.extensions import without_extensions
 from fastsettle.tables.readers.foreign_zones import UTC, with_dates_kept
-from fastsettle.tables.readers.members import Member
+from fastsettle.tables.readers.members import ARROW_MARK, PARQUET_MARK, Member
 from fastsettle.tables.readers.parquet_footer import arrow_schema_span, utc_columns
 from fastsettle.tables.schema import ZONE
 from fastsettle.tables.zones import is_known_zone
 
-_PARQUET_MARK = b"PAR1"
-_ARROW_MARK = b"ARROW1"
 _LENGTH_BYTES = 4
 
 
@@ -35,7 +33,7 @@ def scan_stored(member: Member, in_central_time: Collection[str] = ()) -> pl.Laz
 
 def _scan_parquet(source: Path | bytes, in_central_time: Collection[str]) -> pl.LazyFrame:
     with _opened(source) as file:
-        footer_at, footer = _footer(file, _PARQUET_MARK)
+        footer_at, footer = _footer(file, PARQUET_MARK)
     span = arrow_schema_span(footer)
     if span is None:
         zones = dict.fromkeys(utc_columns(footer), UTC) | dict.fromkeys(in_central_time, ZONE)
@@ -67,8 +65,8 @@ def _scan_in_zones(source: Path | bytes, zones: dict[str, str]) -> pl.LazyFrame:
 
 def _scan_arrow(source: Path | bytes, name: str) -> pl.LazyFrame:
     with _opened(source) as file:
-        is_stream = file.read(len(_ARROW_MARK)) != _ARROW_MARK
-        schema_at, data = (0, _stream_schema(file, name)) if is_stream else _footer(file, _ARROW_MARK)
+        is_stream = file.read(len(ARROW_MARK)) != ARROW_MARK
+        schema_at, data = (0, _stream_schema(file, name)) if is_stream else _footer(file, ARROW_MARK)
     schema = ArrowSchema(data, is_footer=not is_stream)
     unknown_zones = {zone.column: zone.name for zone in schema.unknown_zones()}
     if unknown_zones:
