@@ -15,7 +15,6 @@ from fastsettle.tables.readers.foreign_zones import UTC, with_dates_kept
 from fastsettle.tables.readers.members import ARROW_MARK, PARQUET_MARK, Member
 from fastsettle.tables.readers.parquet_footer import arrow_schema_span, utc_columns
 from fastsettle.tables.schema import ZONE
-from fastsettle.tables.zones import is_known_zone
 
 _LENGTH_BYTES = 4
 
@@ -40,8 +39,7 @@ def _scan_parquet(source: Path | bytes, in_central_time: Collection[str]) -> pl.
         return _scan_in_zones(source, zones)
     # The writer's own schema tells which times had a zone, whatever type they were stored as.
     schema = ArrowSchema(base64.b64decode(footer[span]))
-    own_zones = {zone.column: zone.name for zone in schema.zones()}
-    unknown_zones = {column: zone for column, zone in own_zones.items() if not is_known_zone(zone)}
+    unknown_zones = {zone.column: zone.name for zone in schema.unknown_zones()}
     if unknown_zones:
         source = _overwritten(source, footer_at + span.start, base64.b64encode(schema.with_known_zones()))
     zones = {column: ZONE for column in in_central_time if column not in unknown_zones}
