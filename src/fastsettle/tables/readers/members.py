@@ -20,6 +20,7 @@ from fastsettle.tables.readers.zips import Archive
 
 __all__ = [
     "ARROW_MARK",
+    "NOTE_ENDINGS",
     "OTHER_PACKING",
     "PARQUET_MARK",
     "TABLE_SUFFIXES",
@@ -38,7 +39,7 @@ _TEXT_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".psv", ".dat"}
 _BINARY_SUFFIXES = {".zip", ".xlsx", ".xlsm", ".parquet", ".pq", ".arrow", ".arrows", ".ipc", ".feather", ".gz"}
 TABLE_SUFFIXES = _TEXT_SUFFIXES | _BINARY_SUFFIXES | {".xls", ".xlsb", ".ods"}
 # Files whose names end so are plainly no tables, and are passed over without a word.
-_NOTE_ENDINGS = (".md", ".pdf", ".doc", ".docx", ".png", ".toml", ".ini", ".db", "readme")
+NOTE_ENDINGS = (".md", ".pdf", ".doc", ".docx", ".png", ".toml", ".ini", ".db", "readme")
 
 # How files of each format start.
 FORMAT_BYTES = 512  # enough to tell them apart
@@ -87,7 +88,7 @@ class Member:
     @property
     def is_note(self) -> bool:
         """Whether its file is named like something that is plainly no table, such as a README."""
-        return self.parts[-1].lower().endswith(_NOTE_ENDINGS)
+        return self.parts[-1].lower().endswith(NOTE_ENDINGS)
 
     def shares_workbook_with(self, other: "Member") -> bool:
         return self.sheet is not None and (self.path, self.inside) == (other.path, other.inside)
