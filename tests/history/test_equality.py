@@ -217,3 +217,13 @@ def test_warning_comes_once_for_all_months_and_again_when_they_are_shared(case, 
         with pytest.warns(fs.InputWarning, match=r"rounded .*In 2024-10, and alike in 2 more partitions") as given:
             fs.resettle(case, tmp_path)
         assert len(given) == 1
+
+
+def test_a_csv_that_is_read_in_blocks_keeps_its_folders_columns(tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 64)
+    file = tmp_path / "awards" / "laar=true" / "july.csv"
+    file.parent.mkdir(parents=True)
+    file.write_text("hour,service,qse,resource,mw\n" + "2024-07-01 16:00,rrs,A,R,12\n" * 9)
+    prices = pl.DataFrame({"hour": "2024-07-01 16:00", "service": "rrs", "price": 5, "laar_price": 2})
+    run = fs.resettle(fs.Case(fs.AncillaryRules(), awards=[file], prices=prices), tmp_path / "store")
+    assert run.statement["payment"].to_list() == [-216]

@@ -136,3 +136,17 @@ def test_further_rows_and_a_table_that_the_case_lacks_are_refused_under_any_name
 def test_a_statement_by_the_hour_is_not_taken_for_totals(tmp_path):
     for path in stored(tmp_path, {**ANCILLARY, "bill.csv": "hour,service,payment\n2024-07-01 15:00,rrs,-50"}):
         assert set(fs.load_case(path).tables) == {"awards", "prices"}
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "message"),
+    [
+        ("late.csv", ["15:00,rrs,A,R,10", "16:00,rrs,A,R,12"], "looks like rows of awards"),
+        ("corrected.csv", ["15:00,rrs,A,R,11"], "newer version of awards"),
+    ],
+)
+def test_an_added_column_does_not_hide_further_or_corrected_awards(tmp_path, name, rows, message):
+    content = "\n".join(["hour,service,qse,resource,mw,note", *(f"2024-07-01 {row},x" for row in rows)])
+    for path in stored(tmp_path, {**ANCILLARY, name: content}):
+        with pytest.raises(fs.InputError, match=message):
+            fs.load_case(path)

@@ -98,13 +98,17 @@ def _refuse_near_miss(stray: Stray, schema: Schema, tables: Mapping[str, Listing
             by_numbers = leftovers.may_add_to_same_rows(schema, member, table_members)
             if leftovers.adds_rows(schema, member, table_members, by_numbers=by_numbers):
                 raise _left_out_error(member, schema, tables)
-            if versions.says_newer(member.stem) and leftovers.adds_rows(schema, member, table_members):
-                raise InputError(
-                    f"{member.name} seems to be a newer version of {schema.name}, but would be left out. "
-                    f"Put it in the place of the older one. {leftovers.HOW_TO_SET_ASIDE}"
-                )
+            _refuse_newer_version(member, schema, table_members)
         elif schema.name in tables:
             _pass_over_unnamed(member, [schema], tables)
+
+
+def _refuse_newer_version(member: Member, schema: Schema, table_members: Sequence[Member]) -> None:
+    if versions.says_newer(member.stem) and leftovers.adds_rows(schema, member, table_members):
+        raise InputError(
+            f"{member.name} seems to be a newer version of {schema.name}, but would be left out. "
+            f"Put it in the place of the older one. {leftovers.HOW_TO_SET_ASIDE}"
+        )
 
 
 def _warn_of_near_miss(stray: Stray, schema: Schema, tables: Mapping[str, Listing]) -> None:
@@ -154,14 +158,16 @@ def _pass_over_unnamed(member: Member, schemas: Sequence[Schema], tables: Mappin
         first = table_members[0]
         table_header = leftovers.header_of(first, schema)
         # A statement or an analysis in a file of its own may have a small table's columns, among others.
+        # In offers and awards, though, other columns are usual.
         is_same_workbook = member.shares_workbook_with(first)
         has_other_columns = not set(map(header_key, header)) <= set(map(header_key, table_header))
-        if has_other_columns and not is_same_workbook:
+        if has_other_columns and not is_same_workbook and not schema.passes_through:
             is_sequel = leftovers.has_only_new_rows(schema, member, table_members)
             if not is_sequel:
                 continue
         if leftovers.adds_rows(schema, member, table_members, by_numbers=is_same_workbook):
             raise _left_out_error(member, schema, tables)
+        _refuse_newer_version(member, schema, table_members)
         warn(f"{member.name} has the columns of {schema.name}, and was left out of the case.")
 
 

@@ -1,7 +1,7 @@
 """Reads a text file that is larger than memory a block of rows at a time."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import BinaryIO
 
@@ -42,9 +42,7 @@ def read_blocks(member: Member, schema: Schema) -> Iterator[Raw]:
     with reading(member.name), member.path.open("rb") as file:
         top = b"".join(file.readline() for _ in range(layout.header_row))
         while rows := _next_rows(file):
-            block = _Block(
-                path=member.path, file_name=member.file_name, parts=member.parts, format="csv", data=top + rows
-            )
+            block = _Block(**asdict(member), data=top + rows)
             try:
                 raw = read_part(block, schema)
             except InputError as error:
