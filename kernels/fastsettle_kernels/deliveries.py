@@ -4,7 +4,7 @@ An account has two slots in each array of sums: `2 * account` for its competitiv
 it self-provides.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,8 +41,14 @@ def awards_in(awards: Awards, rows: slice) -> Awards:
 
 
 @inlined
-def _slot(awards: Awards, row: int) -> np.uint64:
+def slot_of(awards: Awards, row: Any) -> np.uint64:
     return np.uint64(2 * int(awards.account[row]) + int(awards.self_provided[row]))
+
+
+@inlined
+def row_delivered_kw(kw: Any, factor: float) -> float:
+    """An award's kW * factor. Only an offer that lost may lack a factor."""
+    return float(kw * (0.0 if np.isnan(factor) else factor))
 
 
 @helper
@@ -53,15 +59,14 @@ def add_kw(awards: Awards, awarded_kw: I64, delivered_kw: I64) -> None:
     for slot in range(len(awarded_kw)):
         awarded_kw[slot] = delivered_kw[slot, WHOLE] = delivered_kw[slot, FRACTION] = 0
     for row in range(len(factors)):
-        row_slot = _slot(awards, row)
+        row_slot = slot_of(awards, row)
         row_kw = kw[row]
         factor = factors[row]
         awarded_kw[row_slot] += row_kw
-        # Only an offer that lost may lack a factor.
-        add_exactly(delivered_kw, row_slot, row_kw * (0.0 if np.isnan(factor) else factor))
+        add_exactly(delivered_kw, row_slot, row_delivered_kw(row_kw, factor))
     if not len(factors):
         for row in range(len(kw)):
-            awarded_kw[_slot(awards, row)] += kw[row]
+            awarded_kw[slot_of(awards, row)] += kw[row]
         for slot in range(len(awarded_kw)):
             delivered_kw[slot, WHOLE] = awarded_kw[slot]
 
@@ -85,9 +90,9 @@ def add_products(awards: Awards, by_price: bool, by_hours: bool, sums: I64) -> f
         if total > MAX_MILLICENTS:
             break
         if factor == 1:
-            sums[_slot(awards, row), WHOLE] += kw * weight
+            sums[slot_of(awards, row), WHOLE] += kw * weight
         else:
-            add_exactly(sums, _slot(awards, row), product)
+            add_exactly(sums, slot_of(awards, row), product)
     return total
 
 
@@ -146,7 +151,7 @@ def value_awards(first: int, stop: int, spans: Spans, awards: Awards, rates: Rat
         as_bid = rates.as_bid[period]
         period_hours = float(rates.hours[period])
         for row in range(len(dollars)):  # the look-up goes apart, so that the other loops vectorise
-            dollars[row] = slot_cents[_slot(period_awards, row)]
+            dollars[row] = slot_cents[slot_of(period_awards, row)]
         for row in range(len(dollars) if as_bid else 0):
             slot_price_cents = dollars[row]
             bid_cents = np.float64(period_awards.price_cents[row])

@@ -85,18 +85,41 @@ def scale_up(values: F64, scale: float, units: F64) -> None:
 
 
 @inlined
+def exact_parts(value: float) -> tuple[int, int]:
+    """A value's whole part and its fraction, as a term of an exact sum."""
+    whole = int(value)
+    return whole, int((value - whole) * 2.0**_FRACTION_BITS)
+
+
+@inlined
+def exact_sum(whole: int, fraction: int, more_whole: int, more_fraction: int) -> tuple[int, int]:
+    """The parts of the sum of two exact terms."""
+    fractions = int(fraction) + more_fraction
+    return int(whole) + more_whole + (fractions >> _FRACTION_BITS), fractions & (2**_FRACTION_BITS - 1)
+
+
+@inlined
+def as_float(whole: int, fraction: int) -> float:
+    return float(whole) + float(fraction) * 2.0**-_FRACTION_BITS
+
+
+@inlined
 def add_exactly(sums: I64, slot: np.uint64, value: float) -> None:
     """Add a value to an exact sum."""
-    whole = int(value)
-    fraction = int(sums[slot, FRACTION]) + int((value - whole) * 2.0**_FRACTION_BITS)
-    sums[slot, WHOLE] += whole + (fraction >> _FRACTION_BITS)
-    sums[slot, FRACTION] = fraction & (2**_FRACTION_BITS - 1)
+    whole, fraction = exact_parts(value)
+    sums[slot, WHOLE], sums[slot, FRACTION] = exact_sum(sums[slot, WHOLE], sums[slot, FRACTION], whole, fraction)
 
 
 @inlined
 def sum_of(sums: I64, slot: int) -> float:
     """An exact sum as a float."""
-    return float(sums[slot, WHOLE]) + float(sums[slot, FRACTION]) * 2.0**-_FRACTION_BITS
+    return as_float(sums[slot, WHOLE], sums[slot, FRACTION])
+
+
+@inlined
+def cents_in_floats(millicents: float, multiplier: float) -> Any:
+    """Millicents times a multiplier, to the nearest cent."""
+    return rounded_cents(millicents * multiplier / MILLI)
 
 
 @inlined
@@ -104,7 +127,7 @@ def cents_of(sums: I64, slot: int, multiplier: int) -> int:
     """An exact sum of millicents times a multiplier, to the nearest cent. A whole sum never touches a float."""
     if sums[slot, FRACTION] == 0:
         return whole_cents(int(sums[slot, WHOLE]) * multiplier)
-    return nearest_cent(sum_of(sums, slot) * multiplier / MILLI)
+    return int(cents_in_floats(sum_of(sums, slot), multiplier))
 
 
 @helper

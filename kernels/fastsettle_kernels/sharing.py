@@ -115,12 +115,19 @@ def share_by_obligation(bill: Bill, basis: Obligations, quantity_kw: F64) -> tup
         outcome, net = _share_whole_quantities(bill, basis, quantity_kw)
     else:
         for qse in range(len(load)):
-            quantity_kw[qse] = _floored(load[qse] * base_kw - self_supplied_kw[qse] * total_load, basis.never_negative)
+            unfloored = scaled_quantity(load[qse], base_kw, self_supplied_kw[qse], total_load)
+            quantity_kw[qse] = _floored(unfloored, basis.never_negative)
         net = total_of(quantity_kw) if has_every_qse else snapped(net_kw * total_load)
         outcome = share_by_weight(bill, quantity_kw, net)
     for qse in range(len(load)):
         quantity_kw[qse] /= total_load
     return outcome, snapped(net / total_load)
+
+
+@inlined
+def scaled_quantity(load: Any, base_kw: Any, self_supplied_kw: Any, total_load: Any) -> Any:
+    """A QSE's quantity times the total load."""
+    return load * base_kw - self_supplied_kw * total_load
 
 
 @inlined
@@ -137,7 +144,7 @@ def _share_whole_quantities(bill: Bill, basis: Obligations, quantities: F64) -> 
     net = 0
     largest = 0
     for qse in range(len(quantities)):
-        unfloored = int(basis.load[qse]) * base_kw - int(basis.self_supplied_kw[qse]) * total_load
+        unfloored = scaled_quantity(int(basis.load[qse]), base_kw, int(basis.self_supplied_kw[qse]), total_load)
         quantity = _floored(unfloored, basis.never_negative)
         quantities[qse] = bill.remainders[qse] = quantity
         net += quantity

@@ -10,6 +10,29 @@ MAX_INT32 = 2**31 - 1
 TOP_PRICE = MAX_INT32  # above any offer
 _CHEAP_CENTS = 64  # added to the low end of a range of prices, so that one from $0 has a ratio too
 
+# What an offer that does not count stands at, in a search for the highest or the lowest price. With the extreme
+# integers themselves, LLVM rewrites the search into a form that it then cannot vectorise.
+_UNDER_ANY_CENTS = np.int32(EMPTY + 1)
+_OVER_ANY_CENTS = np.int32(TOP_PRICE - 1)
+
+
+@inlined
+def higher_if(counts: bool, price_cents: np.int32, highest_cents: np.int32) -> np.int32:
+    """One step of a search for the highest price among the offers that count. It ends with `price_found`."""
+    return max(highest_cents, price_cents if counts else _UNDER_ANY_CENTS)
+
+
+@inlined
+def lower_if(counts: bool, price_cents: np.int32, lowest_cents: np.int32) -> np.int32:
+    """One step of a search for the lowest price among the offers that count."""
+    return min(lowest_cents, price_cents if counts else _OVER_ANY_CENTS)
+
+
+@inlined
+def price_found(highest_cents: np.int32) -> int:
+    """What a search with `higher_if` came to, or EMPTY if no offer counted."""
+    return int(highest_cents) if highest_cents > _UNDER_ANY_CENTS else EMPTY
+
 
 @helper
 def any_set(flags: Flags) -> bool:
@@ -28,9 +51,9 @@ def extent(price_cents: I32, kw: I32) -> tuple[int, int, int]:
     for row in range(len(kw)):
         price = price_cents[row]
         total_kw += int(kw[row])
-        lowest = min(lowest, price if kw[row] > 0 else np.int32(TOP_PRICE))
-        highest = max(highest, price if kw[row] > 0 else np.int32(EMPTY))
-    return total_kw, int(lowest), int(highest)
+        lowest = lower_if(kw[row] > 0, price, lowest)
+        highest = higher_if(kw[row] > 0, price, highest)
+    return total_kw, int(lowest), price_found(highest)
 
 
 @inlined

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastsettle_kernels.jit import helper, kernel
+from fastsettle_kernels.jit import helper, inlined, kernel
 from fastsettle_kernels.money import SETTLED, total_of
 from fastsettle_kernels.sharing import Bill, Obligations, SharingScratch, share_by_obligation
 from fastsettle_kernels.types import F64, I64, U8, Flags
@@ -34,6 +34,12 @@ class Charges(NamedTuple):
     quantity_kw: F64  # by account, such as DARRQ
 
 
+@inlined
+def obligation_basis(assigned: bool, total_load: float, total_kw: float) -> tuple[float, float]:
+    """The total load and the kW by which load / total load * kW is a QSE's obligation."""
+    return (WATTS_PER_KW, 1.0) if assigned else (total_load, total_kw)
+
+
 @helper
 def charge_auction(
     auction: int, payment_cents: int, awarded_kw: int, terms: ChargeTerms, charges: Charges, scratch: SharingScratch
@@ -55,9 +61,7 @@ def charge_auction(
         charge_cents[:] = 0
         quantity_kw[:] = np.nan
         return SETTLED
-    if terms.assigned[auction]:  # then load / total_load * base_kw is the obligation in kW
-        total_load = WATTS_PER_KW
-        base_kw = 1.0
+    total_load, base_kw = obligation_basis(terms.assigned[auction], total_load, base_kw)
     bill = Bill(
         cost_cents=-int(charges.total_payment_cents[auction]),
         balanced=terms.balanced[auction],

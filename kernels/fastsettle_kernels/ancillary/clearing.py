@@ -9,8 +9,8 @@ from fastsettle_kernels.ancillary.links import OUTBID, Links, deduct_links, forg
 from fastsettle_kernels.ancillary.offers import Offers, StackScratch, offers_in
 from fastsettle_kernels.ancillary.stack import walk_stack
 from fastsettle_kernels.grouping import Spans
-from fastsettle_kernels.jit import helper, kernel
-from fastsettle_kernels.supply import MAX_INT32, any_set
+from fastsettle_kernels.jit import helper, inlined, kernel
+from fastsettle_kernels.supply import MAX_INT32, any_set, higher_if, price_found
 from fastsettle_kernels.types import EMPTY, I32, I64, U8, Flags
 
 STATUSES = ("awarded", "partial", "need-met", "block-skipped", "laar-limit", "link-sold", "link-cheaper", "zero-mw")
@@ -54,36 +54,43 @@ def clear_hour(
     hour: int, spans: Spans, offers: Offers, plan: Plan, won: Won, cleared: Cleared, scratch: ClearingScratch
 ) -> None:
     """Clear an hour's services in turn (Zonal Protocols 6.6.3.1). What a link sells in one is lost to the next."""
-    links = scratch.links
     listed = 0  # how many linked offers the hour has had so far
     for auction in range(plan.first_auction[hour], plan.first_auction[hour + 1]):
         rows = slice(spans.starts[auction], spans.stops[auction])
-        stack = offers_in(offers, rows)
-        awarded_kw = won.awarded_kw[rows]
-        kw = stack.kw
-        linked_count = 0
-        if len(stack.capacity):
-            kw = scratch.left_kw[: len(kw)]
-            linked_count = deduct_links(stack, links, links.listed[listed:], kw)
-        linked_rows = links.listed[listed : listed + linked_count]
+        auction_won = Won(awarded_kw=won.awarded_kw[rows], status=won.status[rows])
+        listed += clear_auction(auction, offers_in(offers, rows), plan, auction_won, cleared, scratch, listed)
+    forget_sales(scratch.links, listed)
 
-        laar_limit_kw = int(plan.laar_limit_kw[auction])
-        shortfall_kw, laar_room_kw, reached_cents = walk_stack(
-            stack, kw, int(plan.need_kw[auction]), laar_limit_kw, awarded_kw, scratch.stack
-        )
-        cleared.shortfall_kw[auction] = shortfall_kw
-        at_laar_limit = laar_room_kw == 0 and laar_limit_kw > 0
-        price_cents = highest_accepted(stack, awarded_kw, blocks_count=plan.blocks_set_price[auction], laar_only=False)
-        laar_price_cents = EMPTY
-        if at_laar_limit:
-            laar_price_cents = apply_laar_options(stack, kw, auction, plan, price_cents, awarded_kw, scratch.stack)
-        cleared.price_cents[auction] = price_cents
-        cleared.laar_price_cents[auction] = laar_price_cents
-        if len(won.status):
-            give_reasons(stack, kw, reached_cents, laar_room_kw, awarded_kw, won.status[rows])
-        record_sales(stack, linked_rows, awarded_kw, links)
-        listed += len(linked_rows)
-    forget_sales(links, listed)
+
+@inlined
+def clear_auction(
+    auction: int, stack: Offers, plan: Plan, won: Won, cleared: Cleared, scratch: ClearingScratch, listed: int
+) -> int:
+    """Clear one auction's own offers, after `listed` linked ones in its hour. Returns how many of them are linked."""
+    links = scratch.links
+    awarded_kw = won.awarded_kw
+    kw = stack.kw
+    linked_count = 0
+    if len(stack.capacity):
+        kw = scratch.left_kw[: len(kw)]
+        linked_count = deduct_links(stack, links, links.listed[listed:], kw)
+
+    laar_limit_kw = int(plan.laar_limit_kw[auction])
+    shortfall_kw, laar_room_kw, reached_cents = walk_stack(
+        stack, kw, int(plan.need_kw[auction]), laar_limit_kw, awarded_kw, scratch.stack
+    )
+    cleared.shortfall_kw[auction] = shortfall_kw
+    at_laar_limit = laar_room_kw == 0 and laar_limit_kw > 0
+    price_cents = highest_accepted(stack, awarded_kw, blocks_count=plan.blocks_set_price[auction], laar_only=False)
+    laar_price_cents = EMPTY
+    if at_laar_limit:
+        laar_price_cents = apply_laar_options(stack, kw, auction, plan, price_cents, awarded_kw, scratch.stack)
+    cleared.price_cents[auction] = price_cents
+    cleared.laar_price_cents[auction] = laar_price_cents
+    if len(won.status):
+        give_reasons(stack, kw, reached_cents, laar_room_kw, awarded_kw, won.status)
+    record_sales(stack, links.listed[listed : listed + linked_count], awarded_kw, links)
+    return linked_count
 
 
 @helper
@@ -111,8 +118,8 @@ def highest_accepted(offers: Offers, awarded_kw: I32, blocks_count: bool, laar_o
     for row in range(len(awarded_kw)):
         offer_cents = price_cents[row]
         counts = (awarded_kw[row] > 0) & (blocks_count | (not is_block[row])) & (is_laar[row] | (not laar_only))
-        highest_cents = max(highest_cents, offer_cents if counts else np.int32(EMPTY))
-    return int(highest_cents)
+        highest_cents = higher_if(counts, offer_cents, highest_cents)
+    return price_found(highest_cents)
 
 
 @helper

@@ -32,8 +32,7 @@ def deduct_links(offers: Offers, links: Links, rows: I32, kw: I32) -> int:
         capacity = np.uint32(offers.capacity[row])
         sold_kw = links.sold_kw[capacity]
         rival = links.cheapest[capacity]
-        is_broken_block = offers.block[row] & (sold_kw > 0)
-        kw[row] = max(0, kw[row] - sold_kw) * (not is_broken_block)
+        kw[row] = left_to_sell(kw[row], offers.block[row], sold_kw)
         if rival == NO_CODE:
             links.cheapest[capacity] = linked if kw[row] > 0 else NO_CODE
         elif kw[row] > 0:
@@ -41,6 +40,13 @@ def deduct_links(offers: Offers, links: Links, rows: I32, kw: I32) -> int:
             links.cheapest[capacity] = linked if wins else rival
             kw[rival if wins else linked] = OUTBID
     return count
+
+
+@inlined
+def left_to_sell(kw: int, is_block: bool, sold_kw: int) -> np.int32:
+    """What a linked offer has left once its capacity has sold some kW. A block that is broken has nothing."""
+    is_broken_block = is_block & (sold_kw > 0)
+    return np.int32(max(np.int32(0), np.int32(kw - sold_kw)) * (not is_broken_block))
 
 
 @inlined

@@ -1,6 +1,6 @@
 """Payments for day-ahead ancillary services: PCRRAMT and its kin (Nodal Protocols 4.6.4.1)."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -46,10 +46,22 @@ class Earned(NamedTuple):
 
 
 @inlined
-def _prices_paid(prices: Prices, auction: int) -> tuple[int, int]:
+def prices_paid(prices: Prices, auction: int) -> tuple[int, int]:
     """What all but LaaR are paid, and what LaaR is paid."""
     price_cents = int(prices.price_cents[auction])
     return price_cents, first_known(int(prices.laar_price_cents[auction]), price_cents)
+
+
+@inlined
+def earned_millicents(other_kw: Any, price_cents: Any, laar_kw: Any, laar_price_cents: Any) -> Any:
+    """What a QSE's awards earn, before it is rounded."""
+    return other_kw * price_cents + laar_kw * laar_price_cents
+
+
+@inlined
+def sale_slot(sales: Sales, row: Any) -> np.uint64:
+    """Which of the auction's sums an award goes to. It is unsigned, so that no index can wrap."""
+    return np.uint64(2 * int(sales.account[row]) + int(sales.laar[row]))
 
 
 @helper
@@ -61,14 +73,13 @@ def pay_auction(auction: int, sales: Sales, prices: Prices, payments: Payments) 
     payment_cents = payments.payment_cents[first:stop]
     awarded_kw[:] = 0
     for row in range(len(sales.kw)):
-        slot = np.uint64(2 * int(sales.account[row]) + int(sales.laar[row]))  # unsigned, so that no index can wrap
-        awarded_kw[slot] += sales.kw[row]
+        awarded_kw[sale_slot(sales, row)] += sales.kw[row]
 
     other_kw = laar_kw = 0
     for account in range(len(payment_cents)):
         other_kw += int(awarded_kw[2 * account + NON_LAAR_SLOT])
         laar_kw += int(awarded_kw[2 * account + LAAR_SLOT])
-    price_cents, laar_price_cents = _prices_paid(prices, auction)
+    price_cents, laar_price_cents = prices_paid(prices, auction)
     if (price_cents == EMPTY and other_kw > 0) or (laar_price_cents == EMPTY and laar_kw > 0):
         return UNPRICED
     if float(other_kw) * abs(price_cents) + float(laar_kw) * abs(laar_price_cents) > MAX_MILLICENTS:
@@ -76,9 +87,10 @@ def pay_auction(auction: int, sales: Sales, prices: Prices, payments: Payments) 
 
     total_cents = 0
     for account in range(len(payment_cents)):
-        other_millicents = int(awarded_kw[2 * account + NON_LAAR_SLOT]) * price_cents
-        laar_millicents = int(awarded_kw[2 * account + LAAR_SLOT]) * laar_price_cents
-        payment_cents[account] = -whole_cents(other_millicents + laar_millicents)
+        account_other_kw = int(awarded_kw[2 * account + NON_LAAR_SLOT])
+        account_laar_kw = int(awarded_kw[2 * account + LAAR_SLOT])
+        millicents = earned_millicents(account_other_kw, price_cents, account_laar_kw, laar_price_cents)
+        payment_cents[account] = -whole_cents(millicents)
         total_cents += int(payment_cents[account])
     payments.total_awarded_kw[auction] = other_kw + laar_kw
     payments.total_payment_cents[auction] = total_cents
@@ -94,7 +106,7 @@ def pay_auctions(
         rows = slice(spans.starts[auction], spans.stops[auction])
         auction_sales = Sales(account=sales.account[rows], laar=sales.laar[rows], kw=sales.kw[rows])
         outcomes[auction] = pay_auction(auction, auction_sales, prices, payments)
-        price_cents, laar_price_cents = _prices_paid(prices, auction)
+        price_cents, laar_price_cents = prices_paid(prices, auction)
         auction_earned = Earned(mw=earned.mw[rows], dollars=earned.dollars[rows])
         # The prices become floats here, since few processors convert 64-bit integers in vectors.
         _value_sales(auction_sales, float(price_cents), float(laar_price_cents), auction_earned)

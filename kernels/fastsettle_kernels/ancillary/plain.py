@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from fastsettle_kernels.ancillary.offers import NO_LIMIT, Offers, StackScratch, offers_in
 from fastsettle_kernels.ancillary.stack import walk_stack
 from fastsettle_kernels.jit import helper, kernel
+from fastsettle_kernels.supply import higher_if, price_found
 from fastsettle_kernels.types import EMPTY, I32, I64
 
 MAX_UNITS = 10**8  # $1,000,000 in cents, and 100,000 MW in kW
@@ -50,8 +51,8 @@ def clear_plain(
         for row in range(len(won_kw)):
             offer_cents = offers.price_cents[row]
             auction_awarded_kw[row] = won_kw[row]
-            highest_cents = max(highest_cents, offer_cents if won_kw[row] > 0 else np.int32(EMPTY))
-        price_cents[auction] = highest_cents
+            highest_cents = higher_if(won_kw[row] > 0, offer_cents, highest_cents)
+        price_cents[auction] = price_found(highest_cents)
     return True
 
 

@@ -9,7 +9,7 @@ from fastsettle_kernels.hashing import mixed
 from fastsettle_kernels.jit import helper, inlined, kernel
 from fastsettle_kernels.money import MILLI
 from fastsettle_kernels.ordering import item_at, packed, put, sort_keys
-from fastsettle_kernels.supply import extent, kw_up_to, middle_price, rows_between
+from fastsettle_kernels.supply import extent, higher_if, kw_up_to, middle_price, price_found, rows_between
 from fastsettle_kernels.types import EMPTY, I32, I64, U8, U64, Flags
 
 STATUSES = ("awarded", "prorated", "self-provided", "under-min-offer", "over-cap", "over-limit", "under-min-mw")
@@ -105,6 +105,20 @@ def affordable_kw(limit_cents: int, price_cents: int, hours: int) -> int:
 
 
 @inlined
+def dearest_affordable_cents(terms: Terms, taken_kw: int) -> int:
+    """The highest price, up to the cap, at which the limit buys even one more kW."""
+    if terms.hours == 0:
+        return int(terms.cap_cents)
+    return min(int(terms.cap_cents), int(terms.limit_cents) * MILLI // ((taken_kw + 1) * int(terms.hours)))
+
+
+@inlined
+def least_offer_kw(min_offer_kw: int) -> np.int32:
+    """A smaller offer than this is set aside."""
+    return np.int32(max(min_offer_kw, 1))
+
+
+@inlined
 def room_at(terms: Terms, price_cents: int, taken_kw: int) -> int:
     """How many more kW the period's limit buys at a price, beyond those that are taken."""
     return affordable_kw(terms.limit_cents, price_cents, terms.hours) - taken_kw
@@ -131,7 +145,7 @@ def _screen(offers: ErsOffers, terms: Terms, outcomes: Outcomes) -> int:
     price_cents = offers.price_cents
     kw = offers.kw
     self_provided = offers.self_provided
-    least_kw = np.int32(max(terms.min_offer_kw, 1))
+    least_kw = least_offer_kw(terms.min_offer_kw)
     cap_cents = np.int32(terms.cap_cents)
     self_provided_kw = 0
     for row in range(len(kw)):
@@ -181,9 +195,7 @@ def _sort_marginal_offers(
     """
     if terms.hours == 0:
         return 0
-    # Above this price, the limit does not buy even one more kW.
-    affordable_cents = int(terms.limit_cents) * MILLI // ((taken_kw + 1) * int(terms.hours))
-    last_cents = min(int(terms.cap_cents), affordable_cents)
+    last_cents = dearest_affordable_cents(terms, taken_kw)
     most_kw = room_at(terms, level_cents + 1, taken_kw)
     candidates = rows_between(offers.price_cents, stack_kw, level_cents + 1, last_cents, scratch.rows)
     count = 0
@@ -211,10 +223,10 @@ def _take_up_to(offers: ErsOffers, level_cents: int, outcomes: Outcomes) -> int:
         offer_cents = price_cents[row]
         screened_status = status[row]
         is_taken = (awarded_kw[row] > 0) & (offer_cents <= top_cents)
-        highest_cents = max(highest_cents, offer_cents if is_taken else np.int32(EMPTY))
+        highest_cents = higher_if(is_taken, offer_cents, highest_cents)
         awarded_kw[row] = kw[row] * (is_taken | (screened_status == SELF_PROVIDED))
         status[row] = AWARDED if is_taken else screened_status
-    return int(highest_cents)
+    return price_found(highest_cents)
 
 
 @inlined

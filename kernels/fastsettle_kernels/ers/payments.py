@@ -174,10 +174,22 @@ def _limit_self_provision(
             providers = Providers(load=provider_load, delivered=book.self_delivered_kw)
             total_kw, _ = solve_total(total_kw, providers, total_load, most_passes)
         pools.total_kw[pool] = total_kw
-    kw_per_load = pools.total_kw[pool] / total_load if pools.total_kw[pool] != 0 else 0.0  # the load may be unknown
+    kw_per_load = limit_per_load(pools.total_kw[pool], total_load)
     for qse in range(len(book.load)):
         provides = book.awarded_kw[2 * qse + SELF_PROVIDED_SLOT] > 0
         book.limit_kw[qse] = book.load[qse] * kw_per_load if provides else np.nan
+
+
+@inlined
+def limit_per_load(total_kw: float, total_load: float) -> float:
+    """SPCUL for each unit of a QSE's load. Where T is 0, the load may be unknown."""
+    return total_kw / total_load if total_kw != 0 else 0.0
+
+
+@inlined
+def limited_millicents(delivered_kw: float, hours: float, price_cents: float, part: float) -> float:
+    """What self-provision earns, where only a part of it is paid."""
+    return delivered_kw * hours * price_cents * part
 
 
 @inlined
@@ -204,7 +216,7 @@ def _pay_pool(book: ErsAccounts, sums: I64, hours: int, price_cents: int, self_p
         self_provision_cents = 0
         if book.self_delivered_kw[qse] > 0:
             part = paid_part(book.limit_kw[qse], book.self_delivered_kw[qse])
-            millicents = sum_of(sums, self_provided_slot) * hours * self_price_cents * part
+            millicents = limited_millicents(sum_of(sums, self_provided_slot), hours, self_price_cents, part)
             pool_millicents += millicents
             if not pool_millicents <= MAX_MILLICENTS:  # NaN too
                 return TOO_LARGE, 0

@@ -15,7 +15,7 @@ from fastsettle_kernels.types import F64
 MOST_PASSES = {"fixed-point": 2**31, "two-pass": 2}
 ALL_THE_LOAD = 1e-12  # shares that come this near to 1 are all of it
 _MOST_SHARES = 1 + 1e-6  # shares that were rounded may add up to this much
-_NOT_COUNTED = -1
+NOT_COUNTED = -1  # in place of the short providers of the pass before the first
 
 
 class Providers(NamedTuple):
@@ -42,25 +42,48 @@ def _solve(
     if competitive <= 0:
         return 0.0, 1
     passes = 1
-    short_before = _NOT_COUNTED
-    other_load = total_load - provider_load
-    other_load = other_load if other_load > ALL_THE_LOAD * total_load else 0.0
-    per_load = competitive / other_load if other_load > 0 else np.inf  # T / total_load
+    short_before = NOT_COUNTED
+    other_load, per_load = first_pass(competitive, total_load, provider_load)
     while passes < most_passes:
-        # A provider exactly at its limit is not short, even if floats put it a hair under.
-        least_per_load = per_load * (1 - TOLERANCE)
+        least_per_load = short_under(per_load)
         short = _count_short(providers, least_per_load)  # vectorised, unlike the sums, which the last pass is spared
-        if short == 0 or (short_before != _NOT_COUNTED and short >= short_before):
+        if is_last_pass(short, short_before):
             break
         short_delivered, short_load = _sum_short(providers, least_per_load)
-        per_load = (competitive + short_delivered) / (other_load + short_load)
+        per_load = later_pass(competitive, other_load, short_delivered, short_load)
         passes += 1
         short_before = short
     return per_load * total_load, passes
 
 
 @inlined
-def _is_short(load: float, delivered: float, per_load: float) -> bool:
+def first_pass(competitive: float, total_load: float, provider_load: float) -> tuple[float, float]:
+    """The load of the QSEs that do not self-provide, and T / total_load with every provider at its limit."""
+    other_load = total_load - provider_load
+    other_load = other_load if other_load > ALL_THE_LOAD * total_load else 0.0
+    return other_load, competitive / other_load if other_load > 0 else np.inf
+
+
+@inlined
+def later_pass(competitive: float, other_load: float, short_delivered: float, short_load: float) -> float:
+    """T / total_load, with the short providers at what they delivered."""
+    return (competitive + short_delivered) / (other_load + short_load)
+
+
+@inlined
+def is_last_pass(short: int, short_before: int) -> bool:
+    """The passes end when no provider is short, or no fewer are than before."""
+    return short == 0 or (short_before != NOT_COUNTED and short >= short_before)
+
+
+@inlined
+def short_under(per_load: float) -> float:
+    """A provider exactly at its limit is not short, even if floats put it a hair under."""
+    return per_load * (1 - TOLERANCE)
+
+
+@inlined
+def is_short(load: float, delivered: float, per_load: float) -> bool:
     return (load > 0) & (delivered < load * per_load)
 
 
@@ -70,7 +93,7 @@ def _count_short(providers: Providers, per_load: float) -> int:
     delivered = providers.delivered
     count = 0
     for qse in range(len(load)):
-        count += int(_is_short(load[qse], delivered[qse], per_load))
+        count += int(is_short(load[qse], delivered[qse], per_load))
     return count
 
 
@@ -82,7 +105,7 @@ def _sum_short(providers: Providers, per_load: float) -> tuple[float, float]:
     short_delivered = 0.0
     short_load = 0.0
     for qse in range(len(load)):
-        short = _is_short(load[qse], delivered[qse], per_load)
+        short = is_short(load[qse], delivered[qse], per_load)
         short_delivered += delivered[qse] * short  # a branch here could not be predicted
         short_load += load[qse] * short
     return short_delivered, short_load
@@ -120,9 +143,9 @@ def passes_made(competitive: float, providers: Providers, total_load: float, mos
     with np.errstate(invalid="ignore"):  # no load times an unbounded T
         _, pass_count = solve_total(competitive, providers, total_load, most_passes)
         for last_pass in range(1, pass_count + 1):
-            per_load = passes[-1].total / total_load * (1 - TOLERANCE) if passes else 0.0
+            per_load = short_under(passes[-1].total / total_load) if passes else 0.0
             qses = range(len(providers.load))
-            short = [qse for qse in qses if _is_short(providers.load[qse], providers.delivered[qse], per_load)]
+            short = [qse for qse in qses if is_short(providers.load[qse], providers.delivered[qse], per_load)]
             total, _ = solve_total(competitive, providers, total_load, last_pass)
             passes.append(Pass(total=total, short=short))
     return passes
