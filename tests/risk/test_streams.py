@@ -8,12 +8,16 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.markets.simulation.random_numbers import lognormal, normals, random_bits, streams
-from fastsettle_kernels.risk.streams import chance_threshold, exp2, happens, normal
+from fastsettle.markets.simulation.random_numbers import lognormals, random_bits, streams
+from fastsettle_kernels.risk.streams import chance_threshold, exp2, happens, high_half, normal
 from tests.cases import PERIOD
 
 SEEDS = streams(1, "offer", np.arange(500))  # the closest keys that there can be
 NUMBERS = np.arange(2000)
+
+
+def normals(seeds, numbers):
+    return normal(high_half(random_bits(seeds, numbers))).astype(np.float64)
 
 
 def largest_gap(sample):
@@ -126,4 +130,4 @@ def test_draws_are_the_same_in_every_version():
     """Stored simulations are audited by drawing again. A change here needs a new GENERATOR in risk/writing.py."""
     (table,) = offered(fs.Risk(price_sigma=0.2, market_price_sigma=0.1, outage_rate=0.3), [17], offers=4, seed=1)
     assert table.select("price", "mw").rows() == [(1256.69, 0), (1321.4, 1), (1252.97, 1), (1185.54, 1)]
-    assert lognormal(0.2, normals(SEEDS[:1], NUMBERS[17:18])).item() == 0.9242691993713379
+    assert lognormals(SEEDS[:1], 0.2, NUMBERS[17:18]).item() == 0.9242691993713379

@@ -1,18 +1,24 @@
-"""Clears and settles the ancillary stack for a batch of draws, with the functions that `settle` uses."""
+"""Clears and settles the ancillary stack one draw at a time, with the functions that `settle` uses."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastsettle_kernels.ancillary.charges import Charges, ChargeTerms, charge_auction
-from fastsettle_kernels.ancillary.clearing import Cleared, ClearingScratch, Plan, Won, clear_hour
+from fastsettle_kernels.ancillary.clearing import BLOCK_SKIPPED, Cleared, ClearingScratch, Plan, Won, clear_hour
 from fastsettle_kernels.ancillary.offers import Offers, offers_in
 from fastsettle_kernels.ancillary.payments import Payments, Prices, Sales, pay_auction
 from fastsettle_kernels.ancillary.prices import PriceRules, price_hour
 from fastsettle_kernels.grouping import Spans
-from fastsettle_kernels.jit import inlined, kernel
-from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows
-from fastsettle_kernels.risk.tally import DrawnLoads, Tally, add_amounts, set_accounts
+from fastsettle_kernels.jit import helper, inlined
+from fastsettle_kernels.risk.band import Bands, Margin, is_resting, note_margin
+from fastsettle_kernels.risk.bundle import Bundle, has_lane
+from fastsettle_kernels.risk.loads import DrawnLoads, draw_loads
+from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows, market_factor_in
+from fastsettle_kernels.risk.tally import Tally, add_amounts, set_accounts
 from fastsettle_kernels.sharing import SharingScratch
-from fastsettle_kernels.types import EMPTY, F64, I32, I64
+from fastsettle_kernels.supply import extent, higher_if, lower_if
+from fastsettle_kernels.types import F64, I32, I64
 
 
 class AncillaryCase(NamedTuple):
@@ -52,7 +58,7 @@ class DrawnClearing(NamedTuple):
     price_rules: PriceRules
     need_kw: I64  # by draw and auction
     unsubstituted_cents: I64  # by draw and auction; filled in, for the next day's prices to fall back on
-    won: Won  # as long as the largest hour
+    won: Won  # as long as the largest hour; it has statuses only if the case has blocks
     cleared: Cleared  # its `laar_price_cents` is the same array as that of the work's prices
     scratch: ClearingScratch
 
@@ -64,49 +70,100 @@ class DrawnPrices(NamedTuple):
     laar_price_cents: I64  # EMPTY where LaaR is paid the MCPC
 
 
-@kernel
-def simulate_offers(
-    case: AncillaryCase, draws: AncillaryDraws, clearing: DrawnClearing, work: AncillaryWork, tally: Tally
+@helper
+def settle_offers_plainly(
+    hour: int,
+    bundle: Bundle,
+    lanes: Any,
+    case: AncillaryCase,
+    draws: AncillaryDraws,
+    clearing: DrawnClearing,
+    work: AncillaryWork,
+    bands: Bands,
+    tally: Tally,
 ) -> None:
-    """Draw, clear, price and settle each hour in each draw.
-
-    An hour goes through all the draws while its offers are in the cache.
-    """
+    """Draw, clear, price and settle an hour in some lanes of a bundle, and show its bands their margins."""
     plan = clearing.plan
     cleared = clearing.cleared
-    for hour in range(len(case.first_auction) - 1):
-        auctions = range(case.first_auction[hour], case.first_auction[hour + 1])
-        first = case.first_row[case.first_auction[hour]]
-        stop = case.first_row[case.first_auction[hour + 1]]
-        base_offers = offers_in(clearing.offers, slice(first, stop))
-        for draw in range(len(tally.payment_cents)):
-            row_cents, row_kw = draw_rows(case.rows, first, stop, draws.row_shocks, draw, work.drawn_rows)
-            for auction in auctions:
-                plan.need_kw[auction] = clearing.need_kw[draw, auction]
-            offers = _drawn_offers(base_offers, row_cents, row_kw)
-            unsubstituted_cents = clearing.unsubstituted_cents[draw]
-            clear_hour(hour, case.spans, offers, plan, clearing.won, cleared, clearing.scratch)
-            price_hour(hour, clearing.price_rules, cleared.price_cents, unsubstituted_cents, work.prices.price_cents)
-            for auction in auctions:
-                tally.shortfall_kw[auction, draw] = cleared.shortfall_kw[auction]
-                _settle_auction(case, draws, auction, draw, clearing.won.awarded_kw, work, tally)
+    auctions = range(case.first_auction[hour], case.first_auction[hour + 1])
+    first = case.first_row[auctions.start]
+    stop = case.first_row[auctions.stop]
+    base_offers = offers_in(clearing.offers, slice(first, stop))
+    notes_margins = not is_resting(bands, auctions.start)
+    won = Won(awarded_kw=clearing.won.awarded_kw, status=clearing.won.status[: stop - first if notes_margins else 0])
+    for lane in range(bundle.size):
+        if not has_lane(lanes, lane):
+            continue
+        draw = bundle.first + lane
+        row_cents, row_kw = draw_rows(case.rows, first, stop, draws.row_shocks, draw, work.drawn_rows)
+        for auction in auctions:
+            plan.need_kw[auction] = clearing.need_kw[draw, auction]
+        offers = _drawn_offers(base_offers, row_cents, row_kw)
+        unsubstituted_cents = clearing.unsubstituted_cents[draw]
+        clear_hour(hour, case.spans, offers, plan, won, cleared, clearing.scratch)
+        price_hour(hour, clearing.price_rules, cleared.price_cents, unsubstituted_cents, work.prices.price_cents)
+        for auction in auctions:
+            if notes_margins:
+                rows = slice(case.spans.starts[auction], case.spans.stops[auction])
+                auction_won = Won(awarded_kw=won.awarded_kw[rows], status=won.status[rows])
+                margin = margin_of(row_cents[rows], row_kw[rows], auction_won, cleared, auction)
+                note_margin(bands, auction, margin, market_factor_in(draws.row_shocks, draw))
+            tally.shortfall_kw[auction, draw] = cleared.shortfall_kw[auction]
+            _settle_auction(case, draws, auction, draw, won.awarded_kw, work, tally)
 
 
-@kernel
-def simulate_awards(
-    case: AncillaryCase, draws: AncillaryDraws, prices: DrawnPrices, work: AncillaryWork, tally: Tally
+@helper
+def settle_awards_plainly(
+    hour: int,
+    bundle: Bundle,
+    lanes: Any,
+    case: AncillaryCase,
+    draws: AncillaryDraws,
+    prices: DrawnPrices,
+    work: AncillaryWork,
+    tally: Tally,
 ) -> None:
-    """Draw and settle each hour's given awards in each draw. Nothing clears, so no shortfall is known."""
-    for hour in range(len(case.first_auction) - 1):
-        first = case.first_row[case.first_auction[hour]]
-        stop = case.first_row[case.first_auction[hour + 1]]
-        for draw in range(len(tally.payment_cents)):
-            _, row_kw = draw_rows(case.rows, first, stop, draws.row_shocks, draw, work.drawn_rows)
-            for auction in range(case.first_auction[hour], case.first_auction[hour + 1]):
-                work.prices.price_cents[auction] = prices.price_cents[draw, auction]
-                work.prices.laar_price_cents[auction] = prices.laar_price_cents[draw, auction]
-                tally.shortfall_kw[auction, draw] = EMPTY
-                _settle_auction(case, draws, auction, draw, row_kw, work, tally)
+    """Draw and settle an hour's given awards in some lanes of a bundle."""
+    first = case.first_row[case.first_auction[hour]]
+    stop = case.first_row[case.first_auction[hour + 1]]
+    for lane in range(bundle.size):
+        if not has_lane(lanes, lane):
+            continue
+        draw = bundle.first + lane
+        _, row_kw = draw_rows(case.rows, first, stop, draws.row_shocks, draw, work.drawn_rows)
+        for auction in range(case.first_auction[hour], case.first_auction[hour + 1]):
+            work.prices.price_cents[auction] = prices.price_cents[draw, auction]
+            work.prices.laar_price_cents[auction] = prices.laar_price_cents[draw, auction]
+            _settle_auction(case, draws, auction, draw, row_kw, work, tally)
+
+
+@inlined
+def margin_of(price_cents: I32, kw: I32, won: Won, cleared: Cleared, auction: int) -> Margin:
+    """From the MCPC, or a cheaper block that was skipped, to the last price that clearing came to.
+
+    `won` needs statuses only where there are blocks.
+    """
+    low_cents = np.int32(cleared.price_cents[auction])
+    high_cents = low_cents
+    for row in range(len(won.status)):
+        offer_cents = price_cents[row]
+        low_cents = lower_if(won.status[row] == BLOCK_SKIPPED, offer_cents, low_cents)
+        high_cents = higher_if(won.awarded_kw[row] > 0, offer_cents, high_cents)
+    if cleared.shortfall_kw[auction] > 0:
+        _, _, highest_offered_cents = extent(price_cents, kw)
+        high_cents = np.int32(highest_offered_cents)
+    return Margin(low_cents=int(low_cents), high_cents=int(high_cents))
+
+
+@inlined
+def set_charge_terms(draws: AncillaryDraws, auction: int, draw: int, account_qse: I32, terms: ChargeTerms) -> None:
+    """Give an auction's accounts what they arrange themselves and their load in one draw, where those move."""
+    first = terms.first_account[auction]
+    stop = terms.first_account[auction + 1]
+    set_accounts(draws.self_arranged_kw, draw, first, stop, terms.self_arranged_kw)
+    if len(draws.loads.factors):
+        account_load = terms.load[first:stop]
+        terms.total_load[auction] = draw_loads(draws.loads, auction, draw, account_qse[first:stop], account_load)
 
 
 @inlined
@@ -135,10 +192,7 @@ def _settle_auction(
     payments = work.payments
     first = terms.first_account[auction]
     stop = terms.first_account[auction + 1]
-    set_accounts(draws.self_arranged_kw, draw, first, stop, terms.self_arranged_kw)
-    if len(draws.loads.total):
-        set_accounts(draws.loads.units, draw, first, stop, terms.load)
-        terms.total_load[auction] = draws.loads.total[draw, auction]
+    set_charge_terms(draws, auction, draw, tally.qse, terms)
 
     rows = slice(case.first_row[auction], case.first_row[auction + 1])
     auction_kw = hour_kw[case.spans.starts[auction] : case.spans.stops[auction]]

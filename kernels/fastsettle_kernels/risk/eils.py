@@ -5,8 +5,9 @@ from typing import NamedTuple
 from fastsettle_kernels.deliveries import Awards, awards_in, sum_given
 from fastsettle_kernels.eils import EilsCharges, EilsPayments, charge_period, pay_period, reported_price
 from fastsettle_kernels.jit import kernel
+from fastsettle_kernels.risk.loads import DrawnLoads, draw_loads
 from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows
-from fastsettle_kernels.risk.tally import DrawnFactors, DrawnLoads, Tally, add_amounts, set_accounts, set_factors
+from fastsettle_kernels.risk.tally import DrawnFactors, Tally, add_amounts, set_factors
 from fastsettle_kernels.sharing import SharingScratch
 from fastsettle_kernels.types import EMPTY, I32, I64
 
@@ -69,9 +70,9 @@ def simulate_periods(case: EilsCase, draws: EilsDraws, work: EilsWork, tally: Ta
             tally.awarded_kw[period, draw] = competitive_kw + self_provided_kw
             tally.shortfall_kw[period, draw] = EMPTY
 
-            if len(draws.loads.total):
-                set_accounts(draws.loads.units, draw, accounts.start, accounts.stop, charges.load)
-                charges.total_load[period] = draws.loads.total[draw, period]
+            if len(draws.loads.factors):
+                account_qse = tally.qse[accounts]
+                charges.total_load[period] = draw_loads(draws.loads, period, draw, account_qse, charges.load[accounts])
             # SETTLED is 0, so the first step that fails gives the outcome, and the later steps do not run.
             tally.outcomes[period, draw] = (
                 pay_period(period, awards, payments, work.products)

@@ -1,27 +1,37 @@
-"""Clears and settles ERS for a batch of draws, with the functions that `settle` uses."""
+"""Clears and settles ERS one draw at a time, with the functions that `settle` uses."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from fastsettle_kernels.deliveries import Awards, awards_in, sum_given
 from fastsettle_kernels.ers.budget import Budget, paid_price, period_limit, spent_after
 from fastsettle_kernels.ers.charges import ErsCharges, charge_period
 from fastsettle_kernels.ers.clearing import (
+    OVER_LIMIT,
+    PRORATED,
+    UNDER_MIN_MW,
     ErsOffers,
     Outcomes,
     PeriodTerms,
     Terms,
     Workspace,
     clear_period,
+    dearest_affordable_cents,
     offers_in,
     room_at,
 )
 from fastsettle_kernels.ers.payments import ErsAccounts, ErsPeriods, ErsPools, ErsScratch, pay_period
-from fastsettle_kernels.jit import inlined, kernel
+from fastsettle_kernels.jit import helper, inlined
 from fastsettle_kernels.money import SETTLED
-from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows
-from fastsettle_kernels.risk.tally import DrawnFactors, DrawnLoads, Tally, add_amounts, set_accounts, set_factors
+from fastsettle_kernels.risk.band import Bands, Margin, is_resting, note_margin
+from fastsettle_kernels.risk.bundle import Bundle, has_lane
+from fastsettle_kernels.risk.loads import DrawnLoads, draw_loads
+from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows, market_factor_in
+from fastsettle_kernels.risk.tally import DrawnFactors, Tally, add_amounts, set_factors
 from fastsettle_kernels.sharing import SharingScratch
-from fastsettle_kernels.types import EMPTY, I32, I64, U64
+from fastsettle_kernels.supply import lower_if
+from fastsettle_kernels.types import EMPTY, I32, I64, U8, U64
 
 
 class ErsCase(NamedTuple):
@@ -66,56 +76,83 @@ class ErsWork(NamedTuple):
     spent_millicents: I64  # by draw and budget year: so far, with this round
 
 
-@kernel
-def simulate_clearing_round(periods: I64, case: ErsCase, draws: ErsDraws, work: ErsWork, tally: Tally) -> None:
-    """Draw, clear, pay and charge some periods in each draw (ERS Procurement Methodology; Nodal Protocols 6.6.11).
+@helper
+def settle_plainly(
+    period: int,
+    bundle: Bundle,
+    lanes: Any,
+    case: ErsCase,
+    draws: ErsDraws,
+    work: ErsWork,
+    bands: Bands,
+    tally: Tally,
+) -> None:
+    """Draw, clear, pay and charge a period in some lanes of a bundle, and show its band their margins."""
+    first = case.first_row[period]
+    stop = case.first_row[period + 1]
+    base_offers = offers_in(case.offers, slice(first, stop))
+    base_awards = awards_in(case.awards, slice(first, stop))
+    won = Outcomes(work.outcomes.awarded_kw[: stop - first], work.outcomes.status[: stop - first])
+    performance_moves = len(draws.factors.values) > 0
+    factor = draws.factors.period_factors[: stop - first] if performance_moves else base_awards.factor
+    for lane in range(bundle.size):
+        if not has_lane(lanes, lane):
+            continue
+        draw = bundle.first + lane
+        row_cents, row_kw = draw_rows(case.rows, first, stop, draws.row_shocks, draw, work.drawn_rows)
+        set_factors(draws.factors, draw, first, stop)
+        awards = Awards(
+            account=base_awards.account,
+            self_provided=base_awards.self_provided,
+            kw=won.awarded_kw if case.clears else row_kw,  # clearing fills in `won` below
+            price_cents=row_cents,
+            factor=factor,
+            hours=base_awards.hours,
+        )
+        terms = drawn_terms(case, draws, work, period, draw)
+        if case.clears:
+            offers = _drawn_offers(base_offers, row_cents, row_kw)
+            procured = clear_period(offers, terms, case.resource_bits, won, work.clearing)
+            cleared_cents, competitive_kw, self_provided_kw = procured
+            if not is_resting(bands, period):
+                margin = margin_of(row_cents, won.status, terms, cleared_cents, competitive_kw + self_provided_kw)
+                note_margin(bands, period, margin, market_factor_in(draws.row_shocks, draw))
+        else:
+            cleared_cents, competitive_kw, self_provided_kw = sum_given(awards, won.awarded_kw)
+        price_cents = paid_price(draws.given_price_cents[draw, period], cleared_cents)
+        record_purchase(case, work, period, draw, terms, price_cents, competitive_kw + self_provided_kw, tally)
 
-    A clearing round is the periods whose limits are known once the rounds before it have spent their money.
-    A period goes through all the draws while its offers are in the cache.
-    """
-    for period in periods:
-        first = case.first_row[period]
-        stop = case.first_row[period + 1]
-        year = case.year[period]
-        base_offers = offers_in(case.offers, slice(first, stop))
-        base_awards = awards_in(case.awards, slice(first, stop))
-        won = Outcomes(work.outcomes.awarded_kw[: stop - first], work.outcomes.status[: stop - first])
-        performance_moves = len(draws.factors.values) > 0
-        factor = draws.factors.period_factors[: stop - first] if performance_moves else base_awards.factor
-        for draw in range(len(tally.payment_cents)):
-            row_cents, row_kw = draw_rows(case.rows, first, stop, draws.row_shocks, draw, work.drawn_rows)
-            set_factors(draws.factors, draw, first, stop)
-            awards = Awards(
-                account=base_awards.account,
-                self_provided=base_awards.self_provided,
-                kw=won.awarded_kw if case.clears else row_kw,  # clearing fills in `won` below
-                price_cents=row_cents,
-                factor=factor,
-                hours=base_awards.hours,
-            )
-            terms = _drawn_terms(case, draws, period, draw, int(work.spent_earlier_millicents[draw, year]))
-            if case.clears:
-                offers = _drawn_offers(base_offers, row_cents, row_kw)
-                procured = clear_period(offers, terms, case.resource_bits, won, work.clearing)
-                cleared_cents, competitive_kw, self_provided_kw = procured
-            else:
-                cleared_cents, competitive_kw, self_provided_kw = sum_given(awards, won.awarded_kw)
-            price_cents = paid_price(draws.given_price_cents[draw, period], cleared_cents)
+        _set_loads(case, draws.loads, period, draw, tally.qse, work.accounts)
+        # SETTLED is 0, so the first step that fails gives the outcome, and the later steps do not run.
+        tally.outcomes[period, draw] = (
+            pay_period(period, price_cents, awards, case.periods, case.pools, work.accounts, work.paying)
+            or charge_period(period, case.periods, case.pools, work.charges, work.sharing)
+            or _add_pools(case, period, draw, work, tally)
+        )
 
-            awarded_kw = competitive_kw + self_provided_kw
-            spent_millicents = int(work.spent_millicents[draw, year])
-            work.spent_millicents[draw, year] = spent_after(spent_millicents, price_cents, terms.hours, awarded_kw)
-            tally.price_cents[period, draw] = price_cents
-            tally.awarded_kw[period, draw] = awarded_kw
-            tally.shortfall_kw[period, draw] = _shortfall_kw(terms, awarded_kw) if case.clears else EMPTY
 
-            _set_loads(case, draws.loads, period, draw, work.accounts)
-            # SETTLED is 0, so the first step that fails gives the outcome, and the later steps do not run.
-            tally.outcomes[period, draw] = (
-                pay_period(period, price_cents, awards, case.periods, case.pools, work.accounts, work.paying)
-                or charge_period(period, case.periods, case.pools, work.charges, work.sharing)
-                or _add_pools(case, period, draw, work, tally)
-            )
+@helper
+def margin_of(price_cents: I32, status: U8, terms: Terms, cleared_cents: int, taken_kw: int) -> Margin:
+    """From the cheapest offer that the limit turned down or cut, to the dearest that it could still have bought."""
+    low_cents = np.int32(cleared_cents)
+    for row in range(len(status)):
+        offer_cents = price_cents[row]
+        is_limited = (status[row] == OVER_LIMIT) | (status[row] == UNDER_MIN_MW) | (status[row] == PRORATED)
+        low_cents = lower_if(is_limited, offer_cents, low_cents)
+    return Margin(low_cents=int(low_cents), high_cents=max(cleared_cents, dearest_affordable_cents(terms, taken_kw)))
+
+
+@inlined
+def record_purchase(
+    case: ErsCase, work: ErsWork, period: int, draw: int, terms: Terms, price_cents: int, awarded_kw: int, tally: Tally
+) -> None:
+    """Put what a period bought in one draw in the tally, and add its cost to what the budget year has spent."""
+    year = case.year[period]
+    spent_millicents = int(work.spent_millicents[draw, year])
+    work.spent_millicents[draw, year] = spent_after(spent_millicents, price_cents, terms.hours, awarded_kw)
+    tally.price_cents[period, draw] = price_cents
+    tally.awarded_kw[period, draw] = awarded_kw
+    tally.shortfall_kw[period, draw] = _shortfall_kw(terms, awarded_kw) if case.clears else EMPTY
 
 
 @inlined
@@ -133,9 +170,10 @@ def _drawn_offers(base: ErsOffers, price_cents: I32, kw: I32) -> ErsOffers:
 
 
 @inlined
-def _drawn_terms(case: ErsCase, draws: ErsDraws, period: int, draw: int, spent_millicents: int) -> Terms:
+def drawn_terms(case: ErsCase, draws: ErsDraws, work: ErsWork, period: int, draw: int) -> Terms:
     """What a period clears under in one draw. Its limit follows from the drawn budget, and from what has been spent."""
     budget = case.budget
+    spent_millicents = int(work.spent_earlier_millicents[draw, case.year[period]])
     budget.given_cents[period] = draws.given_limit_cents[draw, period]
     budget.annual_cents[period] = draws.annual_limit_cents[draw, period]
     return Terms(
@@ -154,13 +192,17 @@ def _shortfall_kw(terms: Terms, awarded_kw: int) -> int:
 
 
 @inlined
-def _set_loads(case: ErsCase, loads: DrawnLoads, period: int, draw: int, accounts: ErsAccounts) -> None:
+def accounts_of(case: ErsCase, period: int) -> slice:
+    first_account = case.pools.first_account
+    return slice(first_account[case.periods.first_pool[period]], first_account[case.periods.first_pool[period + 1]])
+
+
+@inlined
+def _set_loads(case: ErsCase, loads: DrawnLoads, period: int, draw: int, account_qse: I32, book: ErsAccounts) -> None:
     """Give a period and its accounts their load in one draw, if the load moves."""
-    if len(loads.total):
-        first_account = case.pools.first_account[case.periods.first_pool[period]]
-        stop_account = case.pools.first_account[case.periods.first_pool[period + 1]]
-        set_accounts(loads.units, draw, first_account, stop_account, accounts.load)
-        case.periods.total_load[period] = loads.total[draw, period]
+    if len(loads.factors):
+        accounts = accounts_of(case, period)
+        case.periods.total_load[period] = draw_loads(loads, period, draw, account_qse[accounts], book.load[accounts])
 
 
 @inlined

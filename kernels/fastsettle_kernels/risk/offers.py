@@ -47,6 +47,22 @@ def new_drawn_rows(most_rows: int) -> DrawnRows:
     )
 
 
+@inlined
+def rows_in(rows: BaseRows, span: slice) -> BaseRows:
+    return BaseRows(
+        price_cents=rows.price_cents[span],
+        kw=rows.kw[span],
+        stream=rows.stream[span],
+        outage_stream=rows.outage_stream[span],
+        factor_column=rows.factor_column[span],
+    )
+
+
+@inlined
+def market_factor_in(shocks: RowShocks, draw: int) -> float:
+    return float(shocks.market_price_factor[draw]) if len(shocks.market_price_factor) else 1.0
+
+
 @helper
 def draw_rows(rows: BaseRows, first: int, stop: int, shocks: RowShocks, draw: int, out: DrawnRows) -> tuple[I32, I32]:
     """The prices and kW of rows `first` to `stop` in one draw. `draw` is counted within the batch.
@@ -74,7 +90,7 @@ def draw_rows(rows: BaseRows, first: int, stop: int, shocks: RowShocks, draw: in
         offered_kw = base_kw[row]
         kw[row] = 0 if happens(draw_bits(outage_stream[row], draw_number), shocks.outage_threshold) else offered_kw
 
-    market_factor = shocks.market_price_factor[draw] if len(shocks.market_price_factor) else 1.0
+    market_factor = market_factor_in(shocks, draw)
     if shocks.price_sigma_log2 > 0:
         sigma_log2 = shocks.price_sigma_log2
         market_factor_32 = np.float32(market_factor)

@@ -40,7 +40,13 @@ _ROUNDER = np.float32(1.5 * 2**_MANTISSA_BITS)  # adding it leaves the nearest w
 @inlined
 def draw_bits(stream: Any, draw: Any) -> Any:
     """A stream's 64 random bits in a draw. The high half makes a normal number, and the low half decides a chance."""
-    return mixed(stream + (np.uint64(draw) + np.uint64(1)) * GOLDEN)
+    return mixed(stream + stream_offset(draw))
+
+
+@inlined
+def stream_offset(draw: Any) -> Any:
+    """How far every stream has come by a draw."""
+    return (np.uint64(draw) + np.uint64(1)) * GOLDEN
 
 
 @inlined
@@ -66,6 +72,13 @@ def normal(bits: Any) -> Any:
     This inverts the normal distribution to within 0.00002, out to 6.3.
     """
     return normal_from_log_tail(log_tail_of(bits), bits)
+
+
+@inlined
+def normal_rank(bits: Any) -> Any:
+    """The place of a draw's Z among all 2**32 that there are, from -2**31 for the lowest. It takes all 64 bits."""
+    high = np.int64(bits) >> 32
+    return high if high < 0 else (2**31 - 1) - high
 
 
 @inlined

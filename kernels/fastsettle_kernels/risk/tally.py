@@ -1,10 +1,10 @@
-"""What the kernels of all markets share: a draw's loads and delivery factors, and the tally of its results."""
+"""What the kernels of all markets share: a draw's delivery factors, and the tally of its results."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fastsettle_kernels.jit import helper
+from fastsettle_kernels.jit import helper, inlined
 from fastsettle_kernels.money import SETTLED, TOO_LARGE
 from fastsettle_kernels.types import F64, I32, I64, U8
 
@@ -21,13 +21,6 @@ class Tally(NamedTuple):
     awarded_kw: I64  # by auction and draw
     shortfall_kw: I64  # by auction and draw
     outcomes: U8  # by auction and draw: SETTLED, or why the auction could not be
-
-
-class DrawnLoads(NamedTuple):
-    """The loads in a batch of draws. Both arrays are empty if the load does not move."""
-
-    units: F64  # by draw and account
-    total: F64  # by draw and auction
 
 
 class DrawnFactors(NamedTuple):
@@ -70,6 +63,11 @@ def set_accounts(drawn: F64, draw: int, first: int, stop: int, values: F64) -> N
         target = values[first:stop]
         for account in range(len(target)):
             target[account] = source[account]
+
+
+@inlined
+def factors_in(factors: DrawnFactors, rows: slice) -> DrawnFactors:
+    return DrawnFactors(values=factors.values, column=factors.column[rows], period_factors=factors.period_factors)
 
 
 @helper

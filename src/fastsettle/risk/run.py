@@ -12,7 +12,6 @@ import polars as pl
 
 from fastsettle.case import Case
 from fastsettle.errors import InputError, unknown, warn
-from fastsettle.markets.simulation.shocks import Shocks
 from fastsettle.risk.draws import DrawChunk, DrawChunker, check_fits_memory
 from fastsettle.risk.jobs import jobs_of
 from fastsettle.risk.own_draws import MAX_DRAWS, OwnDrawInput, read_own_draws
@@ -154,7 +153,7 @@ class _DrawRunner:
         sampler = self.sampler
         model = sampler.model
         draw_count = self.record.draw_count
-        base = model.run(Shocks(title="The case"))
+        base = model.base_draw
         scenarios = {name: model.run(sampler.scenario_shocks(name)) for name in sampler.study.risk.scenarios}
 
         sent = self.executor is not None

@@ -9,7 +9,7 @@ import polars as pl
 from fastsettle.case import Case, sources_of
 from fastsettle.errors import InputError, held_warnings, warn
 from fastsettle.markets.registry import get_market
-from fastsettle.markets.simulation.random_numbers import SeedText, lognormal, normals, random_bits, streams
+from fastsettle.markets.simulation.random_numbers import NO_STREAMS, SeedText, lognormals, random_bits, streams
 from fastsettle.markets.simulation.shocks import FACTOR_AXES, Shocks
 from fastsettle.risk.parameters import Risk
 from fastsettle.risk.user_factors import UserFactor, refuse_inapplicable, scenario_factors
@@ -120,14 +120,14 @@ class Sampler:
                 by_risk[risk_name] = self._streams_of(factor.seed_text, axis, factor.keys)
         return by_risk
 
-    def _storms_by_term(self) -> U64 | None:
-        """A stream for each term's storm, which is the part of Z that all performance in that term shares."""
+    def _storms_by_term(self) -> U64:
+        """By term and QSE, the stream of the term's storm: the part of Z that all performance in the term shares."""
         risk = self.study.risk
         if risk.availability_sigma or risk.event_performance_sigma:
-            return self._streams_of(SeedText.STORM, self.model.axes["term"], ["contract_period"])
+            return self._streams_of(SeedText.STORM, self.model.axes["term_qse"], ["contract_period"])
         if risk.correlation:
             warn("Risk 'correlation' does nothing without 'availability_sigma' or 'event_performance_sigma'.")
-        return None
+        return NO_STREAMS
 
     def _factors_by_scenario(self) -> dict[str, dict[str, F64]]:
         by_scenario = {}
@@ -152,13 +152,12 @@ class Sampler:
                 deployed = happens(random_bits(risk_streams, draw_numbers), chance_threshold(risk.deployment_rate))
                 yield factor, 1.0 - deployed
                 continue
-            z = normals(risk_streams, draw_numbers)
-            if FACTOR_AXES[factor] == "term_qse" and self._storm_streams is not None:
-                term_storm = normals(self._storm_streams, draw_numbers)
-                storm = np.repeat(term_storm, self.model.axes["qse"].height, axis=1)
-                z = np.sqrt(risk.correlation) * storm + np.sqrt(1 - risk.correlation) * z
+            storms = self._storm_streams if FACTOR_AXES[factor] == "term_qse" else NO_STREAMS
             sigma = getattr(risk, risk_name)
-            yield factor, lognormal(sigma, z)
+            yield (
+                factor,
+                lognormals(risk_streams, sigma, draw_numbers, shared_streams=storms, correlation=risk.correlation),
+            )
 
     def _struck_scenarios(self, draw_numbers: I64) -> Iterator[tuple[str, F64]]:
         """The name and the values of each scenario's factors. They are 1 in the draws in which it does not strike."""

@@ -18,6 +18,7 @@ from fastsettle_kernels.types import EMPTY, F64, I64
 
 STANDARD_QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
 GROUP_VALUES = 2**19  # how many values a thread sorts at once, unless one series alone has more
+_LEAST_GROUP_VALUES = 2**16  # fewer are not worth a thread
 _QUANTILE_BOUNDS = {"low": 0.000001, "high": 0.999999}
 
 Figures = dict[str, NDArray[Any]]  # by the statistic's name, such as "mean" or "p95": its value for each series
@@ -33,7 +34,8 @@ def quantile_levels(further_levels: Iterable[object]) -> tuple[float, ...]:
 
 def describe_all(spool: Spool, describe: Callable[[I64], Figures], threads: int) -> Figures:
     """The figures of every series. `describe` gets a few series at a time, by series and draw, and may reorder them."""
-    group_size = max(1, GROUP_VALUES // spool.draw_count)
+    even_share_values = max(math.ceil(spool.series_count / threads) * spool.draw_count, _LEAST_GROUP_VALUES)
+    group_size = max(1, min(GROUP_VALUES, even_share_values) // spool.draw_count)
 
     def describe_group(first_series: int) -> Figures:
         stop_series = min(first_series + group_size, spool.series_count)

@@ -1,6 +1,7 @@
 """The ancillary stack in each draw."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import polars as pl
@@ -8,6 +9,7 @@ import polars as pl
 from fastsettle.errors import InputError
 from fastsettle.ledger.load import Loads
 from fastsettle.markets.ancillary.clearing import offers_or_awards, pricing_options
+from fastsettle.markets.ancillary.row_streams import outage_streams, row_streams
 from fastsettle.markets.ancillary.rules import AncillaryRules
 from fastsettle.markets.contract.stages import Tables
 from fastsettle.markets.services.accounts import open_accounts
@@ -15,23 +17,31 @@ from fastsettle.markets.services.awards import ServiceStack, need_kw, new_cleare
 from fastsettle.markets.services.charges import CostSharing, cost_sharing, refuse_uncharged
 from fastsettle.markets.services.offers import ServiceAuctions
 from fastsettle.markets.services.payments import new_payments, sellers_of
-from fastsettle.markets.services.schemas import KEY, MAX_MARKET_MW, OBLIGATIONS
+from fastsettle.markets.services.schemas import MAX_MARKET_MW, OBLIGATIONS
+from fastsettle.markets.simulation.bundling import BandMemory, suits_bundles
 from fastsettle.markets.simulation.loads import LoadTable
-from fastsettle.markets.simulation.model import AWARDS_ARE_GIVEN, NO_STREAMS, UNMOVED, Layout, MarketModel, copied
-from fastsettle.markets.simulation.random_numbers import SeedText, key_bits, streams
-from fastsettle.markets.simulation.shocks import PERFORMANCE_FACTORS, Shocks, apply_factors
+from fastsettle.markets.simulation.model import AWARDS_ARE_GIVEN, Layout, MarketModel, copied
+from fastsettle.markets.simulation.shocks import PERFORMANCE_FACTORS, UNMOVED, Shocks, apply_factors
 from fastsettle.rules import Rules, is_balanced
 from fastsettle.tables.arrow import scaled_down
-from fastsettle.tables.checks import Checked
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
-from fastsettle_kernels.ancillary.clearing import Won
+from fastsettle_kernels.ancillary.clearing import Won, clear_hours
+from fastsettle_kernels.ancillary.offers import Offers
 from fastsettle_kernels.ancillary.payments import Prices, Sales
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.risk import ancillary as kernels
+from fastsettle_kernels.risk.bundled.ancillary import new_ancillary_bundles, simulate_offers
+from fastsettle_kernels.risk.bundled.ancillary_amounts import HourAmounts, new_hour_amounts
+from fastsettle_kernels.risk.bundled.ancillary_awards import simulate_awards
+from fastsettle_kernels.risk.bundled.classing import (
+    SPARE_ROWS,
+    log2_prices,
+)
 from fastsettle_kernels.risk.offers import new_drawn_rows
 from fastsettle_kernels.risk.tally import Tally
 from fastsettle_kernels.sharing import new_sharing_scratch
-from fastsettle_kernels.types import F64, I64, NO_CODE, U64
+from fastsettle_kernels.supply import MAX_INT32
+from fastsettle_kernels.types import EMPTY, F64, I32, I64, NO_CODE
 
 
 class AncillaryModel(MarketModel):
@@ -66,14 +76,17 @@ class AncillaryModel(MarketModel):
         self._stack: ServiceStack | None = None  # given awards have none
         if offered.clears:
             stack = stack_of(offered, pricing_options(timeline))
-            self._stack = replace(stack, offers=self.in_kernel_order(stack.offers))
+            offers, self._hour_capacities = self._with_capacities_by_hour(self.in_kernel_order(stack.offers))
+            capacities = int(self._hour_capacities.max(initial=0)) + 1  # a bundle needs a spare one
+            self._stack = replace(stack, offers=offers, capacities=capacities)
+            self._band_memory = BandMemory(len(auctions))
             self._price_rules = price_rules(offered, stack, falls_back=True)
-        stream = _row_streams(rows, seed)
+        stream = row_streams(rows, seed)
         self.set_rows(
             price_cents=None if self._stack is None else self._stack.offers.price_cents,
             kw=self._sales.kw,
             stream=stream,
-            outage_stream=_outage_streams(rows, seed, stream),
+            outage_stream=outage_streams(rows, seed, stream),
         )
 
         hour_first_row = self.first_row[auctions.first_auction]
@@ -98,16 +111,18 @@ class AncillaryModel(MarketModel):
             loads=self.drawn_loads(shocks, self._load_row, self._sharing.terms.total_load),
             self_arranged_kw=self._drawn_self_arranged_kw(shocks),
         )
-        work = self._new_work()
-        if self._stack is None:
-            prices = kernels.DrawnPrices(
-                price_cents=self.given_price_cents(shocks, "price"),
-                laar_price_cents=self.given_price_cents(shocks, "laar_price"),
-            )
-            kernels.simulate_awards(case, draws, prices, work, tally)
+        in_bundles = suits_bundles(shocks) and self._can_bundle
+        amounts = new_hour_amounts(
+            hours=len(auctions.first_auction) - 1,
+            services=int(np.diff(auctions.first_auction).max(initial=0)),
+            qses=len(self.layout.qses),
+            draws=shocks.draw_count,
+        )
+        if self._stack is not None and (shocks.moves_awards or shocks.draw_count == 1):
+            self._settle_offers(self._stack, shocks, case, draws, amounts, tally, in_bundles=in_bundles)
         else:
-            clearing = self._drawn_clearing(self._stack, shocks, work.prices.laar_price_cents)
-            kernels.simulate_offers(case, draws, clearing, work, tally)
+            self._settle_awards(shocks, case, draws, amounts, tally, in_bundles=in_bundles)
+        self.add_bundled(amounts.tally, amounts.bundled_draws, tally)
         awarded_in_any_draw = tally.awarded_kw.max(axis=1) > 0
         refuse_uncharged(auctions, self._sharing, awarded_in_any_draw)
 
@@ -128,6 +143,99 @@ class AncillaryModel(MarketModel):
             arranged_kw = self_arranged["mw"] * shocks.factors["no_default"][0, qse]
             tables["self_arranged"] = self_arranged.frame.with_columns(mw=scaled_down(arranged_kw, KW_PER_MW))
         return self.rules, tables
+
+    def _settle_offers(
+        self,
+        stack: ServiceStack,
+        shocks: Shocks,
+        case: kernels.AncillaryCase,
+        draws: kernels.AncillaryDraws,
+        amounts: HourAmounts,
+        tally: Tally,
+        *,
+        in_bundles: bool,
+    ) -> None:
+        work = self._new_work()
+        clearing = self._drawn_clearing(stack, shocks, work.prices.laar_price_cents)
+        bundles = new_ancillary_bundles(
+            case=case,
+            offers=stack.offers,
+            log2_cents=self._log2_cents,
+            hour_capacities=self._hour_capacities,
+            tuning=self._band_memory.tuning,
+            bands=self._band_memory.for_batch(in_bundles=in_bundles),
+            amounts=amounts,
+        )
+        simulate_offers(case, draws, clearing, work, bundles, tally)
+        if in_bundles:
+            self._band_memory.keep(bundles.bands)
+
+    def _settle_awards(
+        self,
+        shocks: Shocks,
+        case: kernels.AncillaryCase,
+        draws: kernels.AncillaryDraws,
+        amounts: HourAmounts,
+        tally: Tally,
+        *,
+        in_bundles: bool,
+    ) -> None:
+        """Settle given awards, or those of offers that no draw moves, which are as good as given."""
+        if self._stack is None:
+            prices = kernels.DrawnPrices(
+                price_cents=self.given_price_cents(shocks, "price"),
+                laar_price_cents=self.given_price_cents(shocks, "laar_price"),
+            )
+            tally.shortfall_kw[:] = EMPTY
+        else:
+            base_kw, base_laar_cents = self._base_awards
+            case = case._replace(rows=case.rows._replace(kw=base_kw))
+            prices = kernels.DrawnPrices(
+                price_cents=shocks.in_each_draw(self.base_draw.price_cents[:, 0]),
+                laar_price_cents=shocks.in_each_draw(base_laar_cents),
+            )
+            tally.shortfall_kw[:] = self.base_draw.shortfall_kw
+        moved = np.empty(len(self.layout.qses), np.int64)
+        simulate_awards(case, draws, prices, self._new_work(), in_bundles, amounts, moved, tally)
+
+    def _with_capacities_by_hour(self, offers: Offers) -> tuple[Offers, I64]:
+        """Number each hour's linked capacities from 0, since a bundle keeps each one's sales in every lane.
+
+        Also returns how many each hour has.
+        """
+        auctions = self._offered.auctions
+        linked = np.flatnonzero(offers.capacity != NO_CODE)
+        hour = auctions.hour[np.searchsorted(self.first_row, linked, side="right") - 1].astype(np.int64)
+        hour_and_capacity, number = np.unique(hour << 32 | offers.capacity[linked], return_inverse=True)
+        counts = np.bincount(hour_and_capacity >> 32, minlength=len(auctions.first_auction) - 1)
+        first_number = np.cumsum(counts) - counts  # by hour
+        capacity = offers.capacity.copy()
+        capacity[linked] = number - first_number[hour]
+        return offers._replace(capacity=capacity), counts
+
+    @cached_property
+    def _base_awards(self) -> tuple[I32, I64]:
+        """What each offer is awarded with no shock, and each auction's price for LaaR."""
+        stack = self._stack
+        assert stack is not None
+        won = Won(awarded_kw=np.empty_like(stack.offers.kw), status=np.empty(0, np.uint8))
+        cleared = new_cleared(len(self._offered.auctions))
+        spans = Spans(starts=self.first_row[:-1], stops=self.first_row[1:])
+        clear_hours(0, len(stack.hour_sizes), spans, stack.offers, stack.plan, won, cleared, stack.new_scratch())
+        return won.awarded_kw, cleared.laar_price_cents
+
+    @cached_property
+    def _can_bundle(self) -> bool:
+        """Whether the cost is shared by the case's own sums, and each auction's kW fit the sums of a bundle."""
+        kw_before_row = np.append(0, np.cumsum(self._sales.kw, dtype=np.int64))
+        most_kw = np.diff(kw_before_row[self.first_row]).max(initial=0)
+        return "totals" not in self.layout.tables and 0 < most_kw <= MAX_INT32
+
+    @cached_property
+    def _log2_cents(self) -> F64:
+        assert self._stack is not None
+        price_cents = self._stack.offers.price_cents
+        return log2_prices(price_cents, always_under=np.zeros(len(price_cents), np.bool_))
 
     def _drawn_self_arranged_kw(self, shocks: Shocks) -> F64:
         """What each account arranges itself in each draw. A QSE that defaults arranges nothing."""
@@ -155,15 +263,20 @@ class AncillaryModel(MarketModel):
     def _drawn_clearing(self, stack: ServiceStack, shocks: Shocks, laar_price_cents: I64) -> kernels.DrawnClearing:
         """Clearing writes its LaaR prices to `laar_price_cents`, where the payments read them."""
         drawn_need_kw = self._drawn_need_kw(shocks)
+        most_rows = self._most_rows + SPARE_ROWS
+        status = np.empty(most_rows if stack.offers.block.any() else 0, np.uint8)
+        with_stand_ins = replace(
+            stack, most_offers=stack.most_offers + SPARE_ROWS, hour_sizes=stack.hour_sizes + SPARE_ROWS
+        )
         return kernels.DrawnClearing(
             offers=stack.offers,
             plan=copied(stack.plan),
             price_rules=self._price_rules,
             need_kw=drawn_need_kw,
             unsubstituted_cents=np.empty_like(drawn_need_kw),
-            won=Won(awarded_kw=np.empty(self._most_rows, np.int32), status=np.empty(0, np.uint8)),
+            won=Won(awarded_kw=np.empty(most_rows, np.int32), status=status),
             cleared=new_cleared(len(laar_price_cents))._replace(laar_price_cents=laar_price_cents),
-            scratch=stack.new_scratch(),
+            scratch=with_stand_ins.new_scratch(),
         )
 
     def _new_work(self) -> kernels.AncillaryWork:
@@ -187,39 +300,6 @@ def _inapplicable_factors(*, clears: bool) -> dict[str, str]:
     if not clears:
         reasons |= dict.fromkeys(("plan", "qse_price", "row_price"), AWARDS_ARE_GIVEN)
     return reasons
-
-
-def _row_streams(rows: Checked, seed: int) -> U64:
-    """Each row's random stream, in input order.
-
-    Rows have no key, so those of one auction, resource, link and kind go by their rank in price and size.
-    """
-    kind = rows["laar"] + (2 * rows["block"] if "block" in rows else 0)  # a bit for LaaR, and a bit for a block
-    links = key_bits(rows, "link") if "link" in rows else [np.zeros(len(rows), np.uint64)]
-    group = streams(seed, SeedText.OFFER, *key_bits(rows, *KEY, "qse", "resource"), *links, kind)
-    return streams(seed, SeedText.OFFER_RANK, group, _rank_in_group(rows, group))
-
-
-def _rank_in_group(rows: Checked, group: U64) -> I64:
-    """Each row's rank from 0 among the rows of its group, by price and then by MW."""
-    not_alone = np.flatnonzero(pl.Series(group).is_duplicated().to_numpy())  # only these need sorting
-    sort_keys = [rows[name][not_alone] for name in ("mw", "price") if name in rows]
-    ranked = not_alone[np.lexsort([*sort_keys, group[not_alone]])]  # lexsort goes by its last key first
-    first_of_group = np.searchsorted(group[ranked], group[ranked])
-    rank = np.zeros(len(rows), np.int64)
-    rank[ranked] = np.arange(len(ranked)) - first_of_group
-    return rank
-
-
-def _outage_streams(rows: Checked, seed: int, row_streams: U64) -> U64:
-    """The stream that decides each row's outage, if any row has a link.
-
-    The offers of one link are the same capacity, so they share a stream and are withdrawn together.
-    """
-    if "link" not in rows or (rows["link"] == NO_CODE).all():
-        return NO_STREAMS
-    capacity_streams = streams(seed, SeedText.LINKED_CAPACITY, *key_bits(rows, "hour", "resource", "link"))
-    return np.where(rows["link"] == NO_CODE, row_streams, capacity_streams)
 
 
 def _load_table(auctions: ServiceAuctions, sharing: CostSharing) -> tuple[LoadTable, I64]:

@@ -1,6 +1,7 @@
 """ERS in each draw."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,23 +11,30 @@ from fastsettle.errors import InputError, warn
 from fastsettle.markets.contract.stages import Tables
 from fastsettle.markets.ers.budget import budget_years
 from fastsettle.markets.ers.charges import new_charges
-from fastsettle.markets.ers.clearing import ErsStack, new_workspace, procure, stack_of, tie_seeds
+from fastsettle.markets.ers.clearing import ErsStack, procure, stack_of, tie_seeds
 from fastsettle.markets.ers.payments import ERS_FACTOR, payment_terms
 from fastsettle.markets.ers.rules import ErsRules
 from fastsettle.markets.periods.offers import period_offers
 from fastsettle.markets.periods.simulation import PeriodModel
+from fastsettle.markets.simulation.bundling import BandMemory, suits_bundles
 from fastsettle.markets.simulation.model import AWARDS_ARE_GIVEN, copied
 from fastsettle.markets.simulation.shocks import Shocks, apply_factors
 from fastsettle.rules import Rules, as_dict
 from fastsettle.tables.arrow import scaled_down
 from fastsettle.tables.schema import CENTS_PER_DOLLAR
-from fastsettle_kernels.ers.clearing import ErsOffers, Outcomes, PeriodTerms
+from fastsettle_kernels.ers.clearing import ErsOffers, Outcomes, PeriodTerms, Workspace
 from fastsettle_kernels.money import MAX_CENTS
-from fastsettle_kernels.risk.ers import ErsCase, ErsDraws, ErsWork, simulate_clearing_round
+from fastsettle_kernels.ordering import new_keys
+from fastsettle_kernels.risk.bundled.classing import (
+    SPARE_ROWS,
+    log2_prices,
+)
+from fastsettle_kernels.risk.bundled.ers import new_ers_bundles, simulate_clearing_round
+from fastsettle_kernels.risk.ers import ErsCase, ErsDraws, ErsWork
 from fastsettle_kernels.risk.offers import BaseRows, RowShocks, new_drawn_rows
 from fastsettle_kernels.risk.tally import Tally
 from fastsettle_kernels.sharing import new_sharing_scratch
-from fastsettle_kernels.types import I32, I64
+from fastsettle_kernels.types import F64, I32, I64
 
 
 class ErsModel(PeriodModel):
@@ -51,6 +59,7 @@ class ErsModel(PeriodModel):
         stack = stack_of(offered, rules) if offered.clears else _empty_stack(offered.periods.hours)
         self._stack = replace(stack, offers=self.in_kernel_order(stack.offers))
         self._clearing_rounds = self._years.clearing_rounds()
+        self._band_memory = BandMemory(len(offered.periods))
         self.cannot_move["plan"] = "ERS has a budget, not a plan"
         if not offered.clears:
             self.cannot_move |= dict.fromkeys(("budget", "ties"), AWARDS_ARE_GIVEN)
@@ -63,10 +72,28 @@ class ErsModel(PeriodModel):
         rows, row_shocks = self.rows_and_shocks(shocks)
         case = self._kernel_case(shocks, rows)
         draws = self._kernel_draws(shocks, row_shocks)
+        clears_once = case.clears and not shocks.moves_awards and shocks.draw_count > 1
+        if clears_once:
+            case, draws = self._with_base_awards(case, draws)
+        in_bundles = suits_bundles(shocks) and self._pays_one_price and (case.clears or not shocks.moves_awards)
         work = self._new_work(shocks.draw_count)
+        bundles = new_ers_bundles(
+            case=case,
+            log2_cents=self._log2_cents,
+            by_account=self.rows_by_account,
+            tuning=self._band_memory.tuning,
+            bands=self._band_memory.for_batch(in_bundles=in_bundles),
+            most_accounts=self.layout.ledger.most_accounts,
+            tally=tally,
+        )
         for periods in self._clearing_rounds:
             work.spent_earlier_millicents[:] = work.spent_millicents
-            simulate_clearing_round(periods, case, draws, work, tally)
+            simulate_clearing_round(periods, case, draws, work, bundles, tally)
+        if in_bundles:
+            self._band_memory.keep(bundles.bands)
+        self.add_bundled(bundles.tally, bundles.bundled_draws, tally)
+        if clears_once:
+            tally.shortfall_kw[:] = self.base_draw.shortfall_kw
 
     def changed_inputs(self, shocks: Shocks) -> tuple[Rules, dict[str, pl.DataFrame]]:
         rule_values = as_dict(self.rules)
@@ -103,10 +130,31 @@ class ErsModel(PeriodModel):
         else:
             performance.refuse_missing(rows, self._base_awarded_kw)
 
+    @cached_property
+    def _base_outcomes(self) -> Outcomes:
+        """What each row is awarded with no shock, in grouped order."""
+        return procure(self.offered, self._years, self.rules).outcomes
+
     def _base_awarded_kw(self) -> I32:
         """What each row is awarded with no shock, in input order."""
-        outcomes = procure(self.offered, self._years, self.rules).outcomes
-        return self.offered.groups.ungrouped(outcomes.awarded_kw)
+        return self.offered.groups.ungrouped(self._base_outcomes.awarded_kw)
+
+    def _with_base_awards(self, case: ErsCase, draws: ErsDraws) -> tuple[ErsCase, ErsDraws]:
+        """Put the case's own awards and prices in place of its offers, as if they had been given."""
+        awarded_kw = self.in_kernel_order(self._base_outcomes).awarded_kw
+        rows = case.rows._replace(kw=awarded_kw)
+        draws.given_price_cents[:] = self.base_draw.price_cents.T
+        return case._replace(clears=False, rows=rows, awards=case.awards._replace(kw=awarded_kw)), draws
+
+    @cached_property
+    def _pays_one_price(self) -> bool:
+        """Whether all awards of a period are paid one price for the same hours, by sums that are the case's own."""
+        terms = self._payment_terms
+        return not (terms.periods.as_bid.any() or terms.pools.given.any() or len(self.awards.hours))
+
+    @cached_property
+    def _log2_cents(self) -> F64:
+        return log2_prices(self.awards.price_cents, always_under=self.awards.self_provided)
 
     def _kernel_case(self, shocks: Shocks, rows: BaseRows) -> ErsCase:
         offers = self._stack.offers
@@ -144,10 +192,11 @@ class ErsModel(PeriodModel):
 
     def _new_work(self, draws: int) -> ErsWork:
         charges = copied(self._charges)
+        most_rows = self.most_rows + SPARE_ROWS
         return ErsWork(
             drawn_rows=new_drawn_rows(self.most_rows),
-            outcomes=Outcomes(awarded_kw=np.empty(self.most_rows, np.int32), status=np.empty(self.most_rows, np.uint8)),
-            clearing=new_workspace(self.offered),
+            outcomes=Outcomes(awarded_kw=np.empty(most_rows, np.int32), status=np.empty(most_rows, np.uint8)),
+            clearing=Workspace(rows=np.empty(most_rows, np.int32), keys=new_keys(most_rows)),
             accounts=self._payment_terms.new_book()._replace(load=charges.load),
             paying=self._payment_terms.new_scratch(),
             charges=charges,

@@ -11,13 +11,15 @@ from fastsettle.markets.periods.accounts import PeriodAccounts
 from fastsettle.markets.periods.performance import FactorRule
 from fastsettle.markets.periods.schemas import AWARDS, MAX_FACTOR
 from fastsettle.markets.simulation.loads import LoadTable
-from fastsettle.markets.simulation.model import UNMOVED, Layout, MarketModel
+from fastsettle.markets.simulation.model import Layout, MarketModel
 from fastsettle.markets.simulation.random_numbers import SeedText, key_bits, streams
-from fastsettle.markets.simulation.shocks import PERFORMANCE_FACTORS, Shocks
+from fastsettle.markets.simulation.shocks import PERFORMANCE_FACTORS, UNMOVED, Shocks
 from fastsettle.rules import Rules
 from fastsettle.tables.arrow import scaled_down
 from fastsettle.tables.schema import CENTS_PER_DOLLAR
-from fastsettle_kernels.risk.tally import DrawnFactors, DrawnLoads
+from fastsettle_kernels.risk.factors import shock_performance
+from fastsettle_kernels.risk.loads import DrawnLoads
+from fastsettle_kernels.risk.tally import DrawnFactors
 from fastsettle_kernels.types import F64, I32, I64
 
 DEPLOYED_AVAILABILITY_WEIGHT = 0.25  # ERSAFWT in a term with a deployment; event performance has the rest
@@ -77,6 +79,11 @@ class PeriodModel(MarketModel):
         stream = streams(seed, SeedText.OFFER, *key_bits(offered.rows, *AWARDS.key))
         self.set_rows(price_cents=self.awards.price_cents, kw=self.awards.kw, stream=stream)
 
+    def values_held(self, shocks: Shocks) -> int:
+        columns = len(self._factor_rule.columns) + 1
+        performance_values = columns * len(self._performance_groups) if _moves_performance(shocks) else 0
+        return super().values_held(shocks) + performance_values
+
     def drawn_period_loads(self, shocks: Shocks) -> DrawnLoads:
         """The loads in each draw. The load table has a row for each period."""
         return self.drawn_loads(shocks, np.arange(len(self.offered.periods)), self._total_load)
@@ -110,10 +117,15 @@ class PeriodModel(MarketModel):
         performance = self.accounts.performance
         row_term = np.repeat(self.offered.periods.table["contract_period"], self.offered.groups.sizes)
         table_row = np.zeros_like(row_term) if performance is None else performance.rows[self.input_row]
-        distinct, row_group = np.unique(np.stack([row_term, self.row_qse, table_row]), axis=1, return_inverse=True)
-        term, qse, performance_row = distinct.astype(np.int64)
+        term_qse = row_term.astype(np.int64) * len(self.layout.qses) + self.row_qse
+        _, term_qse_number = np.unique(term_qse, return_inverse=True)  # small enough to share a key with the row
+        key = term_qse_number * 2**32 + table_row
+        _, first_row, row_group = np.unique(key, return_index=True, return_inverse=True)
         return _PerformanceGroups(
-            term=term, qse=qse, performance_row=performance_row, row_group=row_group.reshape(-1).astype(np.int32)
+            term=row_term[first_row].astype(np.int64),
+            qse=self.row_qse[first_row].astype(np.int64),
+            performance_row=table_row[first_row].astype(np.int64),
+            row_group=row_group.astype(np.int32),
         )
 
     def _drawn_performance(self, shocks: Shocks) -> dict[str, F64]:
@@ -125,7 +137,8 @@ class PeriodModel(MarketModel):
             if name in shocks.factors:
                 term_qse = groups.term * len(self.layout.qses) + groups.qse
                 ceiling = np.clip(base, 1, MAX_FACTOR)  # a shock raises nothing past 1, but a higher given value stands
-                columns[name] = np.minimum(base * shocks.factors[name].take(term_qse, axis=1), ceiling)
+                columns[name] = np.empty((shocks.draw_count, len(groups)))
+                shock_performance(base, ceiling, np.ascontiguousarray(shocks.factors[name]), term_qse, columns[name])
             elif name == "availability_weight" and "no_deployment" in shocks.factors:
                 no_deployment = shocks.factors["no_deployment"].take(groups.term, axis=1)
                 columns[name] = np.where(no_deployment, base, DEPLOYED_AVAILABILITY_WEIGHT)

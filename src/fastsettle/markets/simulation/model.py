@@ -1,13 +1,13 @@
 """A case, ready to be drawn. A market that can be simulated has a `ModelBuilder` that gives one.
 
 A row is an offer or a given award. Rows come in three orders: input order is that of the table, grouped order puts each
-auction's rows together, and kernel order is grouped order with the rows of each auction interleaved by account.
+auction's rows together, and kernel order is grouped order with the rows of each auction as `order_rows` has them.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,26 +18,26 @@ from fastsettle.errors import InputError
 from fastsettle.ledger.accounts import Ledger
 from fastsettle.ledger.auctions import Auctions
 from fastsettle.markets.simulation.loads import LoadTable
-from fastsettle.markets.simulation.random_numbers import SeedText, key_bits, lognormal, normals, streams
-from fastsettle.markets.simulation.shocks import Batch, Shocks, apply_factors
+from fastsettle.markets.simulation.random_numbers import NO_STREAMS, SeedText, key_bits, lognormals, streams
+from fastsettle.markets.simulation.shocks import FACTORS_FINER_THAN_QSE, UNMOVED, Batch, Shocks, apply_factors
 from fastsettle.rules import MarketRules, Rules
-from fastsettle.solver.arrays import positions_in_groups
-from fastsettle.tables.arrow import scaled_down
+from fastsettle.tables.arrow import read_only, scaled_down
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.groups import Groups
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
+from fastsettle_kernels.risk.bundled.charges import BundledTally
+from fastsettle_kernels.risk.loads import DrawnLoads
 from fastsettle_kernels.risk.offers import MAX_UNITS, BaseRows, RowShocks, draw_all_rows, new_drawn_rows
+from fastsettle_kernels.risk.order import SPREAD_STEPS, order_rows
 from fastsettle_kernels.risk.streams import LOG2_E, chance_threshold
-from fastsettle_kernels.risk.tally import DrawnLoads, Tally
+from fastsettle_kernels.risk.tally import Tally
 from fastsettle_kernels.types import EMPTY, F64, I32, I64, U64
 
-UNMOVED = np.empty((0, 0))  # what a kernel gets in place of an array by draw, for something that no draw moves
-NO_STREAMS = np.empty(0, np.uint64)
 AWARDS_ARE_GIVEN = "the case's awards are given, not cleared"  # a reason for `MarketModel.cannot_move`
 
 _PRICE_FACTORS = ("price", "qse_price", "auction_price", "row_price")
-_FACTORS_FINER_THAN_QSE = ("auction_price", "row_price", "row_mw")
 _VALUES_PER_AUCTION = 20  # a rough allowance for what a draw keeps of each auction
+_VALUES_PER_QSE = 8  # and of each QSE
 
 Arrays = TypeVar("Arrays", bound=tuple[Any, ...])  # a kernel's named tuple of arrays
 
@@ -66,6 +66,7 @@ class MarketModel(ABC):
     """
 
     load_table: LoadTable
+    bundled_share = 0.0  # of the last batch's draws, for whoever tests or tunes the bands
 
     def __init__(self, layout: Layout, rules: Rules, seed: int) -> None:
         self.layout = layout
@@ -74,12 +75,12 @@ class MarketModel(ABC):
         ledger = layout.ledger
         auctions = layout.auctions
 
-        grouped_account = groups.spread(ledger.first[:-1]) + layout.row_accounts
-        # For each row in kernel order: its place in grouped order, its place in input order, and its QSE.
-        self._grouped_row = _interleaved(grouped_account, ledger.auction)
-        self.input_row: I64 = groups.grouped(np.arange(len(layout.rows)))[self._grouped_row]
-        self.row_qse: I32 = ledger.qse[grouped_account[self._grouped_row]]
         self.first_row: I64 = np.append(0, np.cumsum(groups.sizes))  # by auction, and one more
+        # For each row in kernel order: its place in grouped order, its place in input order, and its QSE.
+        self._grouped_row, self.rows_by_account = _kernel_order(layout, self.first_row)
+        self.input_row: I64 = groups.grouped(np.arange(len(layout.rows)))[self._grouped_row]
+        grouped_account = groups.spread(ledger.first[:-1]) + layout.row_accounts
+        self.row_qse: I32 = ledger.qse[grouped_account[self._grouped_row]]
 
         self._statement_qse_codes = np.flatnonzero(ledger.has_account)
         self.statement_qses = layout.qses.gather(self._statement_qse_codes)  # the QSEs that get a statement
@@ -101,9 +102,26 @@ class MarketModel(ABC):
 
     @property
     def values_per_draw(self) -> int:
-        """About how many values one draw takes, as a measure of its time and its memory."""
+        """About how many values one draw takes, as a measure of its time."""
         layout = self.layout
         return len(layout.rows) + layout.ledger.present.size + _VALUES_PER_AUCTION * len(layout.auctions) + 1
+
+    def values_held(self, shocks: Shocks) -> int:
+        """About how many values a batch keeps for each of its draws, if it has the factors that these shocks have."""
+        layout = self.layout
+        factors = shocks.factors
+        held = _VALUES_PER_AUCTION * len(layout.auctions) + _VALUES_PER_QSE * len(layout.qses) + 1
+        held += sum(values.shape[1] for values in factors.values())
+        if any(name in factors for name in FACTORS_FINER_THAN_QSE):
+            held += 3 * len(layout.rows)
+        if "no_default" in factors or ("load" in factors and self.load_table.fixed_total is not None):
+            held += 2 * layout.ledger.present.size
+        return held
+
+    @cached_property
+    def base_draw(self) -> Batch:
+        """The one draw of the case without any risk."""
+        return self.run(Shocks(title="The case"))
 
     @abstractmethod
     def settle(self, shocks: Shocks, tally: Tally) -> None:
@@ -149,9 +167,15 @@ class MarketModel(ABC):
             tables[name] = tables[name].with_columns(**self._drawn_row_columns(shocks))
         return rules, tables
 
+    def add_bundled(self, bundled: BundledTally, bundled_draws: I64, tally: Tally) -> None:
+        """Add the amounts that were settled in bundles. `bundled_draws` counts the draws of each period or hour."""
+        tally.payment_cents[:] += bundled.payment_cents.T
+        tally.charge_cents[:] += bundled.charge_cents.T
+        self.bundled_share = float(bundled_draws.sum() / max(bundled_draws.size * len(tally.payment_cents), 1))
+
     def in_kernel_order(self, grouped: Arrays) -> Arrays:
         """Reorder arrays that are in grouped order. An absent array is left empty."""
-        columns = [column[self._grouped_row] if len(column) else column for column in grouped]
+        columns = [column.take(self._grouped_row) if len(column) else column for column in grouped]
         return type(grouped)(*columns)
 
     def set_rows(self, *, price_cents: I32 | None, kw: I32, stream: U64, outage_stream: U64 = NO_STREAMS) -> None:
@@ -181,7 +205,7 @@ class MarketModel(ABC):
             factors = {name: values for name, values in factors.items() if name not in _PRICE_FACTORS}
             price_sigma = 0.0
 
-        if any(name in factors for name in _FACTORS_FINER_THAN_QSE):
+        if any(name in factors for name in FACTORS_FINER_THAN_QSE):
             rows = rows._replace(factor_column=np.arange(len(rows.kw), dtype=np.int32))
             price_factors, mw_factors = self._factors_by_row(factors)
         else:
@@ -201,40 +225,25 @@ class MarketModel(ABC):
         base_cents = self.layout.auctions.table[column]
         factors = shocks.market_factor("price") * shocks.factors.get("auction_price", 1.0)
         if shocks.price_sigma and (base_cents != EMPTY).any():
-            z = normals(self._auction_streams, shocks.draw_numbers)
-            factors = factors * lognormal(shocks.price_sigma, z)
+            factors = factors * lognormals(self._auction_streams, shocks.price_sigma, shocks.draw_numbers)
         return apply_factors(base_cents, factors, MAX_UNITS)
 
     def drawn_loads(self, shocks: Shocks, table_row: I64, base_total: F64) -> DrawnLoads:
-        """The load of each account and auction in each draw.
+        """The load, and what moves it in each draw.
 
         `table_row` gives each auction's row of the load table, and `base_total` its load before any shock.
         """
-        if not self._moves_load(shocks):
-            return DrawnLoads(units=UNMOVED, total=UNMOVED)
-        layout = self.layout
-        units, table_total = self.load_table.drawn_units(shocks.factors["load"])
-        if "totals" in layout.tables:
-            total = shocks.in_each_draw(base_total)
-        else:
-            self._refuse_no_load(shocks, units)
-            total = table_total.take(table_row, axis=1)
-        account_cell = table_row[layout.ledger.auction] * len(layout.qses) + layout.ledger.qse
-        return DrawnLoads(units=units.reshape(shocks.draw_count, -1).take(account_cell, axis=1), total=total)
+        factors = shocks.factors["load"] if self._moves_load(shocks) else UNMOVED
+        has_totals = "totals" in self.layout.tables
+        if len(factors) and not has_totals and self.load_table.name == "load":
+            draw = self.load_table.first_draw_without_load(factors)
+            if draw is not None:
+                raise shocks.unsettled_error(draw, "It leaves an auction with no load to charge.")
+        return self.load_table.drawn(factors, table_row, base_total if has_totals else None)
 
     def _moves_load(self, shocks: Shocks) -> bool:
         """A default sets the factor on load even in a case that has no load."""
         return "load" in shocks.factors and self.layout.charged
-
-    def _refuse_no_load(self, shocks: Shocks, units: F64) -> None:
-        """Refuse a draw in which all the load of an auction is gone. `units` is by draw, row and QSE."""
-        if self.load_table.name != "load":
-            return
-        row_has_load = self.load_table.loads.present.any(axis=1)
-        draw_loses_load = np.any(row_has_load & ~units.any(axis=2), axis=1)
-        if draw_loses_load.any():
-            draw = int(np.argmax(draw_loses_load))
-            raise shocks.unsettled_error(draw, "It leaves an auction with no load to charge.")
 
     def _new_tally(self, draws: int) -> Tally:
         by_qse = (draws, len(self.layout.qses))
@@ -294,14 +303,19 @@ def _product_by_row(factors: Mapping[str, F64], row_columns: Mapping[str, NDArra
     return reduce(np.multiply, by_row) if by_row else UNMOVED
 
 
-def _interleaved(row_account: I64, account_auction: I32) -> I64:
-    """An order of the rows that spreads each account's rows evenly over those of its auction.
-
-    The kernels add each row to its account's sum. In this order no addition has to wait for the one just before it.
-    """
-    by_account = np.argsort(row_account, kind="stable")
-    account = row_account[by_account]
-    account_rows = np.bincount(row_account)
-    rank_in_account = positions_in_groups(account_rows)
-    place_in_auction = (rank_in_account + 0.5) / account_rows[account]  # between 0 and 1
-    return by_account[np.argsort(account_auction[account] + place_in_auction)]
+def _kernel_order(layout: Layout, first_row: I64) -> tuple[I64, I32]:
+    """Each row's place in grouped order, and each auction's rows by account, as `order_rows` gives them."""
+    rows = layout.rows
+    sizes = layout.groups.sizes
+    price_cents = layout.groups.grouped(rows["price"]) if "price" in rows else np.empty(0, np.int32)
+    order, by_account = np.empty((2, len(rows)), np.int32)
+    order_rows(
+        first_row=first_row,
+        account=read_only(layout.row_accounts),
+        price_cents=read_only(price_cents),
+        scratch=np.empty((4, sizes.max(initial=0)), np.int32),
+        counts=np.empty(max(SPREAD_STEPS, layout.ledger.most_accounts) + 1, np.int64),
+        order=order,
+        by_account=by_account,
+    )
+    return np.repeat(first_row[:-1], sizes) + order, by_account

@@ -15,8 +15,11 @@ from numpy.typing import NDArray
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.codes import name_bits
 from fastsettle_kernels.hashing import mixed
-from fastsettle_kernels.risk.streams import LOG2_E, draw_bits, exp2, high_half, normal
+from fastsettle_kernels.risk.factors import draw_lognormal, mix_in
+from fastsettle_kernels.risk.streams import draw_bits
 from fastsettle_kernels.types import F64, I64, U64
+
+NO_STREAMS = np.empty(0, np.uint64)
 
 
 class SeedText(StrEnum):
@@ -43,11 +46,12 @@ class SeedText(StrEnum):
 
 
 def streams(seed: int, seed_text: str, *keys: NDArray[Any]) -> U64:
-    """A stream for each thing that the keys name together. The keys are whole numbers, and they broadcast."""
-    bits = mixed(mixed(np.array([seed], np.uint64)) ^ _text_bits(seed_text))
+    """A stream for each thing that the keys name together. Each key has a whole number for each thing."""
+    seed_bits = mixed(mixed(np.array([seed], np.uint64)) ^ _text_bits(seed_text))
+    bits = np.repeat(seed_bits, len(keys[0]) if keys else 1)
     for key in keys:
-        bits = mixed(bits ^ key.astype(np.uint64))
-    return np.asarray(bits)
+        mix_in(key.astype(np.uint64), bits)
+    return bits
 
 
 def key_bits(table: Checked, *columns: str) -> list[NDArray[Any]]:
@@ -61,14 +65,16 @@ def random_bits(streams: U64, draw_numbers: I64) -> U64:
     return np.asarray(draw_bits(streams, by_draw))
 
 
-def normals(streams: U64, draw_numbers: I64) -> F64:
-    """Each stream's standard normal number in each draw, laid out as `random_bits` is."""
-    return np.asarray(normal(high_half(random_bits(streams, draw_numbers))), np.float64)
+def lognormals(
+    streams: U64, sigma: float, draw_numbers: I64, *, shared_streams: U64 = NO_STREAMS, correlation: float = 0.0
+) -> F64:
+    """Each stream's exp(sigma * Z) in some consecutive draws, by draw and stream, with the same bits on any machine.
 
-
-def lognormal(sigma: float, z: F64) -> F64:
-    """exp(sigma * z), with the same bits on any machine."""
-    return np.asarray(exp2((sigma * LOG2_E * z).astype(np.float32)), np.float64)
+    Streams that have the same shared stream have this correlation between their Z.
+    """
+    factors = np.empty((len(draw_numbers), len(streams)))
+    draw_lognormal(streams, shared_streams, float(correlation), float(sigma), int(draw_numbers[0]), factors)
+    return factors
 
 
 def _column_bits(table: Checked, column: str) -> NDArray[Any]:
@@ -76,7 +82,7 @@ def _column_bits(table: Checked, column: str) -> NDArray[Any]:
     if column not in table.texts:
         return table[column]
     hashes = np.append(name_bits(table.texts[column].names), np.uint64(0))  # NO_CODE is -1, so it takes the last
-    return np.asarray(hashes[table[column]])
+    return hashes.take(table[column])
 
 
 @cache

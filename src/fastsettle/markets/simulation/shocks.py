@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from fastsettle.errors import InputError
 from fastsettle_kernels.types import EMPTY, F64, I64, U64
 
+UNMOVED = np.empty((0, 0))  # what a kernel gets in place of an array by draw, for something that no draw moves
+
 # A factor multiplies some of a case's values. It is an array with a row for each draw, and a column for each entry of
 # its axis. This gives each factor's axis, and `MarketModel.axes` lists each axis's entries.
 FACTOR_AXES = {
@@ -29,6 +31,8 @@ FACTOR_AXES = {
 }
 # The factors that move what ERS and EILS resources deliver.
 PERFORMANCE_FACTORS = ("availability", "event_performance", "no_deployment")
+FACTORS_FINER_THAN_QSE = ("auction_price", "row_price", "row_mw")
+_FACTORS_AFTER_CLEARING = ("load", *PERFORMANCE_FACTORS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,6 +54,12 @@ class Shocks:
     @property
     def moves_anything(self) -> bool:
         return bool(self.price_sigma or self.outage_rate or self.factors or self.tie_seed is not None)
+
+    @property
+    def moves_awards(self) -> bool:
+        """Whether any award or price may differ from the case's own. If not, the market need clear only once."""
+        has_market_factors = any(name not in _FACTORS_AFTER_CLEARING for name in self.factors)
+        return bool(self.price_sigma or self.outage_rate or has_market_factors or self.tie_seed is not None)
 
     def market_factor(self, name: str) -> F64:
         """A factor that has one column for the whole market. It is 1 in every draw if it does not move."""

@@ -1,0 +1,255 @@
+"""Classes each offer as under, near or over an auction's band from its random bits alone, without drawing its price.
+
+A drawn price rises with the rank of its bits, so a band is two ranks for each offer. They are set a little wide, which
+only puts a few more offers near the band. Those get their prices from `draw_rows`, like any offer of a plain draw.
+"""
+
+from statistics import NormalDist
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from fastsettle_kernels.hashing import GOLDEN, mixed
+from fastsettle_kernels.jit import helper, inlined
+from fastsettle_kernels.lanes import first_lane
+from fastsettle_kernels.risk.bundle import MOST_LANES, NO_LANES, Bundle, all_lanes, lane_if
+from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows, new_drawn_rows
+from fastsettle_kernels.risk.streams import happens, normal_rank, stream_offset
+from fastsettle_kernels.types import F64, I32, I64, Flags
+
+_STAND_INS = 2  # the most rows that are added to the near ones, for the offers under the band
+_ROWS_AT_ONCE = 64  # the vector loops take this many, and the rest slowly; so offers of 0 kW fill a stack up
+SPARE_ROWS = _STAND_INS + _ROWS_AT_ONCE  # a lane's stack has at most this many rows more than its auction
+_ODD_LINE_ROWS = 16  # keeps the lanes' lists from starting at the same place in the cache
+_LANE_OFFSETS = np.arange(MOST_LANES, dtype=np.uint64) * GOLDEN
+
+_MOST_Z = 6.5  # `normal` stays within this
+_STEPS_PER_Z = 64  # one step is the slack in Z, far above the error of `normal`
+_LAST_STEP = round(2 * _MOST_Z * _STEPS_PER_Z)
+_RANK_AT_STEP = np.array(
+    [round(NormalDist().cdf(step / _STEPS_PER_Z - _MOST_Z) * 2**32) - 2**31 for step in range(_LAST_STEP + 1)]
+)
+_RARE_RANK = -(2**31) + 2**32 // 500  # most bundles have no lane under this
+_SLACK_LOG2 = 1e-4  # the slack in price, far above the error of float32
+_LEAST_SIGMA = 1e-12  # stands for a sigma of 0
+
+# What stands for the logarithm of a price that has none. Each is far under the next.
+_LOG2_ALWAYS_UNDER = -4000.0
+_LOG2_LOW_END_AT_ZERO = -3000.0
+_LOG2_PRICE_AT_ZERO = -2000.0
+_LOG2_HIGH_END_AT_ZERO = -1500.0
+
+OfferColumns = TypeVar("OfferColumns", bound=tuple[Any, ...])
+
+
+class Classes(NamedTuple):
+    """By row of one auction: the lanes in which it is under, near and over the band. Outages are left out."""
+
+    under: I64
+    near: I64
+    over: I64
+    moved: I64  # by factor column: the lanes in which a factor moves its price or its MW
+
+
+class NearRows(NamedTuple):
+    """The rows that are near the band in each lane, and room to draw those of one lane."""
+
+    rows: I32  # each lane's in turn, with equal room: counted from the auction's first
+    counts: I64  # by lane
+    base: BaseRows
+    drawn: DrawnRows
+
+
+def log2_prices(price_cents: I32, *, always_under: Flags) -> F64:
+    """What `class_rows` takes for the offers' prices. A price of $0 or less is under any band that is above $0."""
+    log2_cents = np.where(price_cents > 0, np.log2(np.maximum(price_cents, 1)), _LOG2_PRICE_AT_ZERO)
+    log2_cents[always_under] = _LOG2_ALWAYS_UNDER
+    return log2_cents
+
+
+def new_classes(most_rows: int, qses: int) -> Classes:
+    under, near, over = np.empty((3, most_rows), np.int64)
+    return Classes(under=under, near=near, over=over, moved=np.empty(qses, np.int64))
+
+
+def new_near_rows(most_rows: int, *, has_outage_streams: bool) -> NearRows:
+    """Allocate for the worst case. The pages that are never touched cost nothing."""
+    room = most_rows + SPARE_ROWS
+    base = BaseRows(
+        price_cents=np.zeros(room, np.int32),
+        kw=np.zeros(room, np.int32),
+        stream=np.zeros(room, np.uint64),
+        outage_stream=np.zeros(room if has_outage_streams else 0, np.uint64),
+        factor_column=np.zeros(room, np.int32),
+    )
+    return NearRows(
+        rows=np.empty(MOST_LANES * (most_rows | _ODD_LINE_ROWS), np.int32),
+        counts=np.empty(MOST_LANES, np.int64),
+        base=base,
+        drawn=new_drawn_rows(room),
+    )
+
+
+def new_near_offers(offers: OfferColumns, most_rows: int) -> OfferColumns:
+    """Room for one lane's near offers and stand-ins, in each column that a market's offers have."""
+    return type(offers)(*(np.zeros(most_rows + SPARE_ROWS if len(column) else 0, column.dtype) for column in offers))
+
+
+@helper
+def class_rows(
+    rows: BaseRows,
+    log2_cents: F64,
+    low_cents: float,
+    high_cents: float,
+    shocks: RowShocks,
+    bundle: Bundle,
+    classes: Classes,
+) -> None:
+    """Class the rows of one auction in every lane, by a band from `low_cents` to `high_cents`."""
+    low_log2 = np.log2(low_cents) - _SLACK_LOG2 if low_cents > 0 else _LOG2_LOW_END_AT_ZERO
+    high_log2 = np.log2(high_cents) + _SLACK_LOG2 if high_cents > 0 else _LOG2_HIGH_END_AT_ZERO
+    steps_per_log2 = _STEPS_PER_Z / max(np.float64(shocks.price_sigma_log2), _LEAST_SIGMA)
+    every_lane = all_lanes(bundle)
+    has_outage_streams = len(rows.outage_stream) > 0
+    for row in range(len(log2_cents)):
+        low_rank = _rank_at((low_log2 - log2_cents[row]) * steps_per_log2 - 1)
+        high_rank = _rank_at((high_log2 - log2_cents[row]) * steps_per_log2 + 2)
+        stream = rows.stream[row]
+        out = under = over = NO_LANES
+        if rows.kw[row] == 0:
+            out = every_lane
+        elif low_rank == _RANK_AT_STEP[_LAST_STEP]:
+            under = every_lane
+            out = lanes_out(rows.outage_stream[row] if has_outage_streams else stream, shocks, bundle)
+        elif high_rank == _RANK_AT_STEP[0] or (high_rank < _RARE_RANK and _all_from(high_rank, stream, shocks, bundle)):
+            over = every_lane
+        else:
+            for lane in range(MOST_LANES):
+                bits = _lane_bits(stream, shocks, bundle, lane)
+                rank = normal_rank(bits)
+                under |= lane_if(rank < low_rank, lane)
+                over |= lane_if(rank >= high_rank, lane)
+                out |= lane_if(happens(bits, shocks.outage_threshold), lane)
+            if has_outage_streams:
+                out = lanes_out(rows.outage_stream[row], shocks, bundle)
+        classes.under[row] = every_lane & under & ~out
+        classes.over[row] = every_lane & over & ~out
+        classes.near[row] = every_lane & ~(under | over | out)
+
+
+@inlined
+def _rank_at(steps_from_middle: float) -> int:
+    """The rank of the random bits whose Z is so many steps above 0, rounded down to a whole step."""
+    step = min(max(steps_from_middle + _LAST_STEP / 2, 0.0), float(_LAST_STEP))
+    return int(_RANK_AT_STEP[np.uint32(step)])
+
+
+@inlined
+def _all_from(rank: int, stream: np.uint64, shocks: RowShocks, bundle: Bundle) -> bool:
+    """Whether every lane has at least some negative rank. Negative bits are in the order of their ranks."""
+    least_bits = np.int64(0)
+    for lane in range(MOST_LANES):
+        least_bits = min(least_bits, np.int64(_lane_bits(stream, shocks, bundle, lane)))
+    return bool(least_bits >> 32 >= rank)
+
+
+@inlined
+def lanes_out(stream: np.uint64, shocks: RowShocks, bundle: Bundle) -> Any:
+    """The lanes in which a row's stream gives it an outage."""
+    out = NO_LANES
+    if shocks.outage_threshold:
+        for lane in range(MOST_LANES):
+            out |= lane_if(happens(_lane_bits(stream, shocks, bundle, lane), shocks.outage_threshold), lane)
+    return out
+
+
+@inlined
+def _lane_bits(stream: np.uint64, shocks: RowShocks, bundle: Bundle, lane: int) -> Any:
+    """`draw_bits` in a lane, less one multiplication. The loops over it take all lanes, which spares them a tail."""
+    return mixed(stream + stream_offset(shocks.first_draw + bundle.first) + _LANE_OFFSETS[np.uint32(lane)])
+
+
+@helper
+def find_moved(shocks: RowShocks, bundle: Bundle, moved: I64) -> Any:
+    """Fill in the lanes in which each QSE has a factor on its price or its MW. Returns those in which any has."""
+    if len(shocks.price_factors) == 0 and len(shocks.mw_factors) == 0:
+        return NO_LANES
+    moved[:] = NO_LANES
+    for factors in (shocks.price_factors, shocks.mw_factors):
+        for lane in range(bundle.size if len(factors) else 0):
+            lane_factors = factors[bundle.first + lane]
+            for qse in range(len(moved)):
+                moved[qse] |= lane_if(lane_factors[qse] != 1, lane)
+    any_moved = NO_LANES
+    for lanes in moved:
+        any_moved |= lanes
+    return any_moved
+
+
+@helper
+def make_moved_near(row_qse: I32, shocks: RowShocks, bundle: Bundle, classes: Classes) -> None:
+    """A row that a factor moves cannot be classed from its bits, so it counts as near."""
+    if find_moved(shocks, bundle, classes.moved):
+        for row in range(len(row_qse)):
+            make_near(classes, row, classes.moved[np.uint32(row_qse[row])])
+
+
+@inlined
+def make_near(classes: Classes, row: int, lanes: Any) -> None:
+    classes.near[row] |= lanes
+    classes.under[row] &= ~lanes
+    classes.over[row] &= ~lanes
+
+
+@helper
+def list_near(near_lanes: I64, places: I32, counts: I64) -> int:
+    """List each lane's near rows, in their order. Returns how many all the lanes have."""
+    room = len(places) // MOST_LANES
+    for lane in range(MOST_LANES):
+        counts[lane] = lane * room  # holds each lane's next place until the last loop
+    for row in range(len(near_lanes)):
+        lanes = near_lanes[row]
+        while lanes:
+            near_lane = np.uint32(first_lane(lanes))
+            place = counts[near_lane]
+            places[np.uint64(place)] = row
+            counts[near_lane] = place + 1
+            lanes &= lanes - 1  # clears the lowest bit
+    total = 0
+    for lane in range(MOST_LANES):
+        counts[lane] -= lane * room
+        total += counts[lane]
+    return total
+
+
+@inlined
+def places_of(near: NearRows, lane: int) -> slice:
+    """Where a lane's list is in `near.rows`."""
+    first = lane * (len(near.rows) // MOST_LANES)
+    return slice(first, first + near.counts[lane])
+
+
+@inlined
+def draw_near(rows: BaseRows, chosen: I32, shocks: RowShocks, draw: int, near: NearRows) -> int:
+    """Draw some rows of an auction into `near.drawn`, with rows of 0 kW after them. Returns the count of both."""
+    base = near.base
+    count = (len(chosen) + _STAND_INS + _ROWS_AT_ONCE - 1) // _ROWS_AT_ONCE * _ROWS_AT_ONCE
+    base.kw[count - _ROWS_AT_ONCE : count] = 0
+    base.kw[len(chosen)] = 0
+    for place in range(len(chosen)):
+        row = np.uint32(chosen[place])
+        base.price_cents[place] = rows.price_cents[row]
+        base.kw[place] = rows.kw[row]
+        base.stream[place] = rows.stream[row]
+    take(rows.outage_stream, chosen, base.outage_stream)
+    if len(shocks.price_factors) or len(shocks.mw_factors):
+        take(rows.factor_column, chosen, base.factor_column)
+    draw_rows(base, np.int64(0), count, shocks, draw, near.drawn)  # type: ignore[arg-type]
+    return count
+
+
+@inlined
+def take(column: Any, chosen: I32, target: Any) -> None:
+    """Copy some rows of a column, unless it is absent."""
+    for place in range(len(chosen) if len(column) else 0):
+        target[place] = column[np.uint32(chosen[place])]
