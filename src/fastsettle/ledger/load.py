@@ -68,7 +68,7 @@ def qse_names(tables: Iterable[Checked]) -> pl.Series:
 def in_units(values: F64, scale: float) -> F64:
     """values * scale, as whole numbers wherever they are whole but for float noise."""
     units = new_array(len(values))
-    scale_up(read_only(np.asarray(values, np.float64)), scale, units)
+    scale_up(read_only(np.asarray(values, np.float64)), float(scale), units)  # one compiled form serves all
     return units
 
 
