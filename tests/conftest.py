@@ -3,7 +3,11 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fastsettle_kernels.first_calls import FIRST_CALLS
 from tests.clusters import local_cluster
+
+# The tests' cases are small, and it is the compiled kernels that they are to test. tests/first_run tests the rest.
+FIRST_CALLS.stop_interpreting()
 
 # No deadline, because a kernel's first call compiles it.
 settings.register_profile(

@@ -38,6 +38,7 @@ def install(tmp_path):
 
 def run(code, install, **variables):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA_", "XDG_"))}
+    code = f"from fastsettle_kernels.first_calls import FIRST_CALLS; FIRST_CALLS.stop_interpreting()\n{code}"
     variables |= {"PYTHONPATH": str(install.parent), "PYTHONDONTWRITEBYTECODE": "1"}
     done = subprocess.run([sys.executable, "-c", code], env=inherited | variables, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
@@ -84,6 +85,30 @@ print(fastsettle_kernels.__file__, limits.round(6))
 """
     assert run(code, install, HOME=str(install / "__pycache__")) == f"{install / '__init__.py'} [[10.]]"
     assert not list(install.parent.rglob("*.nbc"))
+
+
+@pytest.mark.parametrize("has_home", [True, False])
+def test_kernels_built_ahead_serve_a_user_who_cannot_write_beside_them(install, has_home):
+    job = """
+import numpy as np
+from fastsettle_kernels.money import widen
+widen(np.ones(1, np.int64), np.ones(2, np.int64))
+print(len(widen.stats.cache_hits))
+"""
+    # Permissions do not stop the superuser, so the refusal is made here.
+    read_only = f"""
+import os
+make_folders = os.makedirs
+def refuse(path, **options):
+    if "__pycache__" in path or not {has_home}:
+        raise PermissionError(path)
+    make_folders(path, **options)
+os.makedirs = refuse
+"""
+    home = str(install.parent / "home")
+    assert run(job, install, HOME=home) == "0"
+    assert run(read_only + job, install, HOME=home) == "1"
+    assert Path(home).exists() == has_home
 
 
 def test_kernel_is_cached_until_a_helper_of_its_helper_changes(install):

@@ -31,9 +31,12 @@ def renamed(owner, name):
     owner.__init__ = starting
 """
 JOB = """
+from fastsettle_kernels.first_calls import FIRST_CALLS
 from fastsettle_kernels.jit import kernel
 from fastsettle_kernels.lanes import has_fast_forms
 from fastsettle_kernels.supply import rows_between
+
+FIRST_CALLS.stop_interpreting()
 
 @kernel
 def offers_from_30_to_33_cents(price_cents, kw, rows):
@@ -52,6 +55,9 @@ print(rows[:count].tolist(), has_fast_forms())
         ("del caching.FunctionCache", False, True),
         ("del caching.IndexDataCacheFile", False, True),
         ("del caching.IndexDataCacheFile._load_data, caching.IndexDataCacheFile._save_data", False, True),
+        ("del caching.InTreeCacheLocator", True, True),
+        ("changed(numba.core.dispatcher.Dispatcher, 'typeof_pyval')", True, True),
+        ("changed(caching.Cache, '_index_key')", True, True),
         ("renamed(caching.Cache, '_cache_file')", False, True),
         ("renamed(caching.Cache, '_cache_path')", False, True),
         ("changed(caching.Cache, 'load_overload'); changed(caching.Cache, 'save_overload')", False, True),

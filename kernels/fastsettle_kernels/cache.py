@@ -1,8 +1,8 @@
-"""Numba's disk cache, mended in three ways.
+"""Numba's disk cache, mended in four ways.
 
 An entry goes stale when any kernel module that its function imports changes, and not only its own file. Each entry is
-one file that is named for its content, so processes that compile at once cannot mix up a shared index. And a cache
-that cannot be read or written is only a miss.
+one file that is named for its content, so processes that compile at once cannot mix up a shared index. A cache that
+cannot be read or written is only a miss. And entries that were built ahead serve a user who may not write beside them.
 
 All of this rests on Numba's private names. Where one is gone or has changed, kernels are compiled in each process.
 """
@@ -32,17 +32,34 @@ def cache_on_disk(dispatcher: Any, function: Callable[..., Any]) -> None:
         dispatcher._cache = KernelCache(function)
 
 
+def is_on_disk(dispatcher: Any, signature: tuple[Any, ...]) -> bool:
+    """Whether a kernel has an entry for these argument types. Unlike loading it, this does not set up the compiler."""
+    try:
+        return bool(dispatcher._cache.holds(signature, dispatcher.targetctx.codegen()))
+    except Exception:
+        return False
+
+
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """The cache of one kernel, whose entries go stale with any kernel module that it imports."""
 
-    _cache_file: object
+    _cache_file: Any
+    _impl_class: type
 
     def __init__(self, function: Callable[..., Any]) -> None:
+        file = function.__code__.co_filename
+        other_folders = []
+        with suppress(Exception):
+            first_choice = _first_choice_of_folder()
+            other_folders.append(first_choice(function, file).get_cache_path())
+            self._impl_class = _with_last_resort(self._impl_class, first_choice)
         super().__init__(function)
         if not isinstance(self._cache_file, IndexDataCacheFile):
             raise TypeError("Numba would go on using its own entries, which outlive a change to a helper")
-        stamp = _stamp(Path(function.__code__.co_filename))
-        self._cache_file = _Entries(self._cache_path, function.__module__, function.__name__, stamp)
+        self._cache_file = _Entries([self._cache_path, *other_folders], function, _stamp(Path(file)))
+
+    def holds(self, signature: tuple[Any, ...], codegen: object) -> bool:
+        return self._cache_file.find(self._index_key(signature, codegen)) is not None
 
     def load_overload(self, *arguments: object, **options: object) -> object:
         try:
@@ -58,13 +75,23 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
 class _Entries(IndexDataCacheFile):  # type: ignore[misc]
     """A kernel's compiled versions, each in a file that is named for its source and its argument types."""
 
-    def __init__(self, folder: str, module: str, name: str, stamp: str) -> None:
-        self._family = f"{module.rpartition('.')[2]}.{name}"
-        super().__init__(folder, self._family, stamp)
+    def __init__(self, folders: list[str], function: Callable[..., Any], stamp: str) -> None:
+        """Entries are read from any of the folders, and written to the first."""
+        self._folders = folders
+        self._family = f"{function.__module__.rpartition('.')[2]}.{function.__name__}"
+        super().__init__(folders[0], self._family, stamp)
+
+    def find(self, key: object) -> Path | None:
+        name = self._name(key)
+        for folder in self._folders:
+            with suppress(OSError):
+                return Path(folder, name).resolve(strict=True)
+        return None
 
     def load(self, key: object) -> object:
+        entry = self.find(key)
         try:
-            return self._load_data(self._name(key))
+            return None if entry is None else self._load_data(entry)
         except OSError:
             return None
 
@@ -78,6 +105,21 @@ class _Entries(IndexDataCacheFile):  # type: ignore[misc]
     def _name(self, key: object) -> str:
         options = (key, numba.__version__, numba.config.BOUNDSCHECK)
         return f"{self._family}.{self._source_stamp}.{_digest(repr(options).encode())}.nbc"
+
+
+@cache
+def _first_choice_of_folder() -> type:
+    """Numba's locator of NUMBA_CACHE_DIR, or else of the folder beside the source, whether or not it is writable."""
+    from numba.core.caching import InTreeCacheLocator, UserProvidedCacheLocator
+
+    locator = UserProvidedCacheLocator if numba.config.CACHE_DIR else InTreeCacheLocator
+    return type("AnyFolder", (locator,), {"ensure_cache_path": lambda _: None})
+
+
+@cache
+def _with_last_resort(implementation: Any, locator: type) -> type:
+    """Numba refuses to have a cache where no folder is writable. With this, it takes one that it can only read."""
+    return type("LastResort", (implementation,), {"_locator_classes": [*implementation._locator_classes, locator]})
 
 
 @cache

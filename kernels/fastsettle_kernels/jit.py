@@ -12,6 +12,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from fastsettle_kernels.cache import cache_on_disk
+from fastsettle_kernels.first_calls import interpret_at_first
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,11 +33,12 @@ INLINED_OPTIONS = {"forceinline": True, **_OPTIONS}
 
 
 def kernel(function: F) -> F:
-    """An entry point for Python. Compiled on first use, and cached on disk where some folder is writable."""
+    """An entry point for Python. It is compiled once there is work enough, and cached where some folder is writable."""
     if numba.config.DISABLE_JIT:
         return np.errstate(all="ignore")(function)  # as in compiled code, hashes wrap and 1 / 0 is infinite
     dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     cache_on_disk(dispatcher, function)
+    interpret_at_first(dispatcher)
     return cast(F, dispatcher)
 
 
