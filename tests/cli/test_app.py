@@ -100,6 +100,21 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
         pytest.skip("nothing compiles with the JIT off")
     double = numba.njit(lambda value: 2 * value)
     for notices in (1, 0):
-        with compile_notice():
+        with compile_notice("fastsettle demo"):
             assert (double(1), double(1.5)) == (2, 3)
-        assert capsys.readouterr().err.count("Compiling") == notices
+        assert capsys.readouterr().err.count("Compiling the kernels for `fastsettle demo`.") == notices
+
+
+def test_notice_names_the_command_and_its_case(monkeypatch, capsys):
+    import numba
+
+    if numba.config.DISABLE_JIT:
+        pytest.skip("nothing compiles with the JIT off")
+
+    def compile_something(*_):
+        numba.njit(lambda: 0)()
+        raise fs.InputError("no more")
+
+    monkeypatch.setattr(settle, "open_case", compile_something)
+    main(["settle", "my-case", "--all"])
+    assert capsys.readouterr().err.startswith("Compiling the kernels for `fastsettle settle my-case`.")

@@ -5,6 +5,7 @@ import gc
 import os
 import sys
 from collections.abc import Sequence
+from itertools import takewhile
 
 from cyclopts import App, CycloptsError, MissingArgumentError, Parameter
 
@@ -57,8 +58,14 @@ def _run(arguments: Sequence[str]) -> int:
     if not command.__module__.startswith(f"{__package__}."):  # --help and --version
         command(*bound.args, **bound.kwargs)
         return 0
-    with plain_warnings(), compile_notice():
+    with plain_warnings(), compile_notice(_job(arguments)):
         return int(command(*bound.args, **bound.kwargs) or 0)
+
+
+def _job(arguments: Sequence[str]) -> str:
+    """The command and what it is to work on, such as `fastsettle settle my-case`."""
+    words = takewhile(lambda word: not word.startswith("-"), arguments[:2])
+    return " ".join(["fastsettle", *words])
 
 
 def _described(error: Exception) -> str:

@@ -23,4 +23,5 @@ COMMANDS = {
     "import": Command("importing:import_files", "Make a case from ERCOT's own reports."),
     "replay": Command("replay:replay", "Clear a disclosed day again, and compare the prices with ERCOT's."),
     "generate": Command("generate:generate", "Write a synthetic case."),
+    "compile": Command("compiling:compile_kernels", "Compile the kernels of every job ahead, on all cores."),
 }

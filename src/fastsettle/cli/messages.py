@@ -35,8 +35,8 @@ def plain_warnings() -> Iterator[None]:
 
 
 @contextmanager
-def compile_notice() -> Iterator[None]:
-    """Say so when a kernel is not in the cache, since that makes the first run slow."""
+def compile_notice(job: str) -> Iterator[None]:
+    """Say so when a kernel is compiled, since that makes the first run of a job slow."""
     from numba.core import event
 
     class Notice(event.Listener):  # type: ignore[misc]
@@ -45,7 +45,7 @@ def compile_notice() -> Iterator[None]:
         def on_start(self, _: object) -> None:
             if not self.is_shown:
                 self.is_shown = True
-                note("Compiling the kernels for this machine. Later runs will start at once.")
+                note(f"Compiling the kernels for `{job}`. `fastsettle compile` builds those of every job ahead.")
 
         def on_end(self, _: object) -> None:
             pass
