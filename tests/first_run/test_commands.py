@@ -4,6 +4,7 @@ import pytest
 
 import fastsettle as fs
 from fastsettle.cli import main
+from fastsettle.compiling import building
 from fastsettle_kernels.money import widen
 from tests.cases import assert_same_result
 from tests.random_markets import random_ers
@@ -68,12 +69,16 @@ def test_no_job_compiles_after_compile(python):
 
 
 def test_compile_fails_where_it_cannot_save(monkeypatch):
-    from fastsettle.compiling import building
-
     fs.settle(fs.synthetic_case("eils", qses=2, resources=2)).table("statement")
     monkeypatch.setattr(building, "is_on_disk", lambda *_: False)
     with pytest.raises(fs.InputError, match="NUMBA_CACHE_DIR"):
-        building._compile(building.Build(widen.__module__, "widen", widen.signatures[0]))
+        building._compile([building.Build(widen.__module__, "widen", widen.signatures[0])])
+
+
+def test_kernels_that_share_helpers_are_compiled_in_one_process():
+    modules = ("risk.ers", "text", "ers.clearing", "text")
+    builds = [building.Build(f"fastsettle_kernels.{module}", "kernel", ()) for module in modules]
+    assert building._batches(builds) == [builds[0::2], builds[1::2]]
 
 
 def test_compile_needs_a_process(capsys):

@@ -39,9 +39,10 @@ def build_kernels(processes: int | None, report: Callable[[int, int], None]) -> 
     pool = ProcessPoolExecutor(thread_count(processes), multiprocessing.get_context("spawn"), _end_quietly_on_ctrl_c)
     try:
         builds = _missing_builds(pool)
-        futures = [pool.submit(_compile, build) for build in builds]
-        for done, future in enumerate(as_completed(futures), start=1):
-            future.result()
+        futures = [pool.submit(_compile, batch) for batch in _batches(builds)]
+        done = 0
+        for future in as_completed(futures):
+            done += future.result()
             report(done, len(builds))
     except BrokenExecutor:
         raise InputError("A compiling process has died, perhaps for lack of memory. Try fewer --processes.") from None
@@ -76,10 +77,28 @@ def _argument_count(types: Any) -> int:
     return sum(_argument_count(member) if isinstance(member, numba.types.BaseTuple) else 1 for member in types)
 
 
-def _compile(build: Build) -> None:
-    kernel = getattr(import_module(build.module), build.name)
-    kernel.compile(build.signature)
-    if not is_on_disk(kernel, build.signature):
-        raise InputError(
-            "The compiled kernels cannot be saved. Set NUMBA_CACHE_DIR to a folder that can be written and has room."
-        )
+def _batches(builds: list[Build]) -> list[list[Build]]:
+    """Put each kernel with the first whose module uses its own.
+
+    A process compiles a helper only once. So after a market's simulation, its other kernels cost next to nothing there.
+    """
+    batches: list[list[Build]] = []
+    batch_by_module: dict[str, list[Build]] = {}
+    for build in builds:
+        if build.module not in batch_by_module:
+            batch: list[Build] = []
+            batches.append(batch)
+            for member in vars(import_module(build.module)).values():
+                batch_by_module.setdefault(getattr(member, "__module__", build.module), batch)
+        batch_by_module[build.module].append(build)
+    return batches
+
+
+def _compile(batch: list[Build]) -> int:
+    """Compile some kernels into the cache, and return their number."""
+    for build in batch:
+        kernel = getattr(import_module(build.module), build.name)
+        kernel.compile(build.signature)
+        if not is_on_disk(kernel, build.signature):
+            raise InputError("The kernels cannot be saved. Set NUMBA_CACHE_DIR to a writable folder that has room.")
+    return len(batch)
