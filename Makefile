@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest -n auto --dist loadfile
 demo: .venv/.core
 	$(BIN)/fastsettle demo
 
-test: .venv/.dev
+test: .venv/.compiled
 	$(PYTEST)
 
 # Compiled kernels check no index, and wrap on overflow.
@@ -44,3 +44,8 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[cluster,report,dev]"
 	touch $@ .venv/.core
+
+# The tests need every kernel, and their processes would otherwise compile many of them twice.
+.venv/.compiled: .venv/.dev $(shell find kernels -name '*.py')
+	NUMBA_DISABLE_JIT=0 $(BIN)/fastsettle compile
+	touch $@

@@ -11,6 +11,7 @@ import venv
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+RISK = "outage_rate=0.1"
 TYPED = """
 from importlib.resources import files
 for package in ("fastsettle", "fastsettle_kernels", "fastsettle_datagen"):
@@ -57,6 +58,8 @@ def main(source, folder):
     run(folder, "fastsettle", "settle", "case", "-o", "result")
     run(folder, "fastsettle", "settle", "case", "-o", "result.xlsx", "--format", "xlsx")
     run(folder, "fastsettle", "compare", "result", "result.xlsx")
+    # So small a case has compiled nothing yet.
+    assert "Compiling" in run(folder, "fastsettle", "simulate", "case", "--draws", "1000", "--risk", RISK).stderr
 
     report = ("report", "result", "-o", "report.html")
     follow_the_advice(folder, "report", *report)

@@ -15,6 +15,7 @@ TEST_TOOLS = ["pandas", "hypothesis", "openpyxl", "pytest"]
 TESTS = [
     "tests/audit/test_statement_xml.py",
     "tests/cli/test_output.py",
+    "tests/first_run/test_choice.py",
     "tests/markets/dam/test_energy.py",
     "tests/storage/test_format_1.py",
     "tests/storage/test_locks.py",
