@@ -5,11 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fastsettle_kernels.jit import kernel
+from fastsettle_kernels.jit import inlined, kernel
 from fastsettle_kernels.types import EMPTY, F64, FLOAT_NOISE, I32, I64, Flags
 
 MICROSECONDS_PER_HOUR = 3_600_000_000
 _NEGLIGIBLE_UNITS = 1e-6  # a value this near to a whole unit does not count as having finer digits
+
+
+@inlined
+def _is_apart(scaled: float, whole: float) -> bool:
+    """Whether a scaled value differs from a whole number of units by more than float noise."""
+    return abs(scaled - whole) > _NEGLIGIBLE_UNITS + abs(scaled) * FLOAT_NOISE
 
 
 @kernel
@@ -26,7 +32,7 @@ def to_whole_units(
         size = abs(values[row]) * scale if inside else 0.0
         whole = np.floor(size * (1 + FLOAT_NOISE) + 0.5)
         outside += not inside
-        finer += abs(size - whole) > _NEGLIGIBLE_UNITS + size * FLOAT_NOISE
+        finer += _is_apart(size, whole)
         units[row] = np.copysign(whole, values[row]) if inside else EMPTY
     return outside, finer
 
@@ -40,3 +46,26 @@ def to_hours(microseconds: I64, hours: I32) -> int:
         off_the_hour += hour * MICROSECONDS_PER_HOUR != microseconds[row]
         hours[row] = hour
     return off_the_hour
+
+
+@kernel
+def count_other_units(values: F64, scale: float, low: float, high: float, units: NDArray[Any]) -> int:
+    """How many values are no longer the whole units that `to_whole_units` gave. Empty cells are passed over."""
+    others = 0
+    for row in range(len(values)):
+        inside = (values[row] >= low) & (values[row] <= high)
+        is_other = (not inside) | _is_apart(values[row] * scale, float(units[row]))
+        others += is_other & (units[row] != EMPTY)
+    return others
+
+
+@kernel
+def count_other_hours(microseconds: I64, bounds: I64, hours: I32) -> int:
+    """How many times are not the start of their run's hour. A run lies between its bound and the next."""
+    others = 0
+    for run in range(len(hours)):
+        times = microseconds[bounds[run] : bounds[run + 1]]
+        start = int(hours[run]) * MICROSECONDS_PER_HOUR
+        for row in range(len(times)):
+            others += times[row] != start
+    return others

@@ -7,8 +7,9 @@ from typing import Any
 import polars as pl
 
 from fastsettle.errors import InputError, unknown
+from fastsettle.markets.contract.case_memory import CaseMemory
 from fastsettle.markets.registry import get_market
-from fastsettle.rules import Rules, described, updated
+from fastsettle.rules import Rules, described, differing, updated
 from fastsettle.support.display import Summary
 from fastsettle.support.forks import check_fork
 from fastsettle.tables.source import Source
@@ -18,6 +19,9 @@ class Case:
     """Rules, and tables by name: Polars (eager or lazy), pandas or Arrow frames, or paths.
 
     A table is read and checked when a job needs it. `risk` holds what the `[risk]` section of case.toml would.
+
+    A case remembers the tables that `settle` checked and the stages that it finished, for as long as the case lives.
+    `with_rules` and `with_tables` share what they leave alone. A file or a frame that has changed is checked anew.
     """
 
     def __init__(self, rules: Rules, *, risk: Mapping[str, Any] | None = None, **tables: object) -> None:
@@ -29,6 +33,7 @@ class Case:
         self._sources = {
             name: Source.of(data, market.schema(name)) for name, data in tables.items() if data is not None
         }
+        self._memory = CaseMemory(self._sources)
 
     @property
     def market(self) -> str:
@@ -49,11 +54,11 @@ class Case:
 
     def with_rules(self, **values: object) -> "Case":
         """The same tables under other rules. A rule set here holds for every date."""
-        return Case(updated(self.rules, values), risk=self.risk, **self._sources)
+        return self._variant(updated(self.rules, values), {})
 
     def with_tables(self, **tables: Any) -> "Case":
         """The same case with some tables replaced, added or (with None) left out."""
-        return Case(self.rules, risk=self.risk, **{**self._sources, **tables})
+        return self._variant(self.rules, tables)
 
     def write(self, path: str | PathLike[str], format: str = "parquet") -> None:
         """Save the case, whole or not at all, so that `load_case` opens it."""
@@ -61,6 +66,21 @@ class Case:
         from fastsettle.storage.settings import Settings
 
         write_case(Settings(self.rules, self.risk), sources_of(self), path, format)
+
+    def _variant(self, rules: Rules, tables: Mapping[str, Any]) -> "Case":
+        """A case under these rules and with these tables changed, which shares the memory of all else."""
+        variant = Case(rules, risk=self.risk, **{**self._sources, **tables})
+        standing = get_market(self.market).stages.left_standing(tables=tables, rules=differing(rules, self.rules))
+        variant._memory.share(self._memory, tables=self._sources.keys() - tables.keys(), stages=standing)
+        return variant
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle or a copy leaves the memory behind."""
+        return {name: value for name, value in vars(self).items() if name != "_memory"}
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        vars(self).update(state)
+        self._memory = CaseMemory(self._sources)
 
     def _source(self, name: str) -> Source:
         check_fork()
@@ -94,3 +114,8 @@ def sources_of(case: Case) -> Mapping[str, Source]:
     """The case's tables as the layers above need them; not part of the public interface."""
     check_fork()
     return case._sources
+
+
+def memory_of(case: Case) -> CaseMemory:
+    """What the case remembers of settling; not part of the public interface."""
+    return case._memory

@@ -3,13 +3,14 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
 FAULTS_SHOWN = 8
 
-_held_messages: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
+# What takes this thread's warnings in place of Python's own machinery, if anything does.
+_listener: ContextVar[Callable[[str], None] | None] = ContextVar("warning_listener", default=None)
 
 
 class InputError(ValueError):
@@ -24,19 +25,42 @@ class InputWarning(UserWarning):
 def held_warnings() -> Iterator[list[str]]:
     """Collects this thread's warnings instead of giving them, for work that runs away from its caller."""
     messages: list[str] = []
-    token = _held_messages.set(messages)
+    token = _listener.set(messages.append)
     try:
         yield messages
     finally:
-        _held_messages.reset(token)
+        _listener.reset(token)
+
+
+@contextmanager
+def noted_warnings() -> Iterator[list[str]]:
+    """Gives this thread's warnings as usual, and notes them too, for work whose outcome is used again."""
+    messages: list[str] = []
+    give = _listener.get() or _warn_user
+
+    def note_and_give(message: str) -> None:
+        messages.append(message)
+        give(message)
+
+    token = _listener.set(note_and_give)
+    try:
+        yield messages
+    finally:
+        _listener.reset(token)
+
+
+def warn_again(messages: Iterable[str]) -> None:
+    for message in messages:
+        warn(message)
 
 
 def warn(message: str) -> None:
     """Warn at the line of the user's own code that made the call."""
-    held_messages = _held_messages.get()
-    if held_messages is not None:
-        held_messages.append(message)
-        return
+    give = _listener.get() or _warn_user
+    give(message)
+
+
+def _warn_user(message: str) -> None:
     frame = inspect.currentframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "fastsettle":

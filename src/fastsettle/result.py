@@ -1,9 +1,12 @@
 """A result: the tables of one settlement, and the record of how they came about."""
 
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from os import PathLike
+from threading import Lock
+from weakref import WeakValueDictionary
 
 import polars as pl
 
@@ -17,11 +20,44 @@ from fastsettle.support.forks import check_fork
 from fastsettle.tables.readers.limits import reading
 
 
-class Result:
-    """What `settle` and `load_result` return. A stored table is read when it is first used."""
+class _Deferred:
+    """A table that is built when it is first asked for, and then lets go of what it was built from."""
 
-    def __init__(self, tables: Mapping[str, pl.DataFrame | pl.LazyFrame], run: Run) -> None:
-        self._tables = dict(tables)
+    def __init__(self, build: Callable[[], pl.DataFrame]) -> None:
+        self._table_or_builder: pl.DataFrame | Callable[[], pl.DataFrame] = build
+        self._lock = Lock()
+        _UNBUILT[id(self)] = self
+
+    def built(self) -> pl.DataFrame:
+        with self._lock:
+            if not isinstance(self._table_or_builder, pl.DataFrame):
+                # The case may remember the builder's frame. A clone shares its columns, but not what is done to it.
+                self._table_or_builder = self._table_or_builder().clone()
+                _UNBUILT.pop(id(self), None)
+            return self._table_or_builder
+
+
+_UNBUILT: WeakValueDictionary[int, _Deferred] = WeakValueDictionary()
+
+
+def _build_before_fork() -> None:
+    """Polars cannot build a table in a forked child, which may still read the tables of its parent's results."""
+    for reference in _UNBUILT.valuerefs():
+        if table := reference():
+            table.built()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_build_before_fork)
+
+
+class Result:
+    """What `settle` and `load_result` return. A table is built, or read from its file, when it is first used."""
+
+    def __init__(
+        self, tables: Mapping[str, pl.DataFrame | pl.LazyFrame | Callable[[], pl.DataFrame]], run: Run
+    ) -> None:
+        self._tables = {name: _Deferred(table) if callable(table) else table for name, table in tables.items()}
         self._run = run
 
     @property
@@ -86,7 +122,8 @@ class Result:
     def _stored(self, name: str) -> pl.DataFrame | pl.LazyFrame:
         if name not in self._tables:
             raise unknown("table", name, self._tables)
-        return self._tables[name]
+        table = self._tables[name]
+        return table.built() if isinstance(table, _Deferred) else table
 
     def __reduce__(self) -> tuple[object, ...]:
         """A stored table holds its file open, which cannot be pickled."""
@@ -101,14 +138,15 @@ class Result:
             statement = self.statement
         except InputError as error:
             return Summary(title, [rules, str(error)])
-        sizes = [
-            f"{name} ({counted(table.height, 'row') if isinstance(table, pl.DataFrame) else 'on disk'})"
-            for name, table in self._tables.items()
-        ]
+        sizes = [f"{name} ({self._size_in_words(name)})" for name in self._tables]
         largest = statement.sort(-pl.col("net").abs(), "qse").head(ROWS_SHOWN)
         caption = "The largest nets" if statement.height > ROWS_SHOWN else "Statement"
         lines = [in_words(statement), rules, f"Tables: {', '.join(sizes)}."]
         return Summary(title, lines, {f"{caption}, in $ (a payment is negative)": largest})
+
+    def _size_in_words(self, name: str) -> str:
+        is_on_disk = isinstance(self._tables[name], pl.LazyFrame)
+        return "on disk" if is_on_disk else counted(self.table(name).height, "row")
 
     def __repr__(self) -> str:
         return self._summary().text()

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from datetime import date, datetime
-from functools import cache
-from typing import Any, ClassVar, Generic, Literal, Protocol, Self, TypeVar, get_args, get_origin, get_type_hints
+from functools import cache, lru_cache
+from typing import Any, ClassVar, Generic, Literal, Protocol, Self, TypeVar, cast, get_args, get_origin, get_type_hints
 
 import numpy as np
 import polars as pl
@@ -80,6 +80,11 @@ def is_balanced(rules: SharesCost) -> bool:
 
 def only(rules: MarketRules, names: Collection[str]) -> MarketRules:
     """The same values and dated changes for these fields, and the defaults for the rest."""
+    return cast(MarketRules, _only(rules, tuple(names)))
+
+
+@lru_cache(maxsize=256)  # each stage of each settlement asks, and rules take long to parse
+def _only(rules: Rules, names: tuple[str, ...]) -> Rules:
     changes = _changes_of_fields(rules, keeps=lambda name: name in names)
     values = {name: getattr(rules, name) for name in names}
     return type(rules)(changes=changes, **values)
@@ -89,6 +94,17 @@ def updated(rules: Rules, values: Mapping[str, Any]) -> Rules:
     """The rules with some fields set for every date: a field's earlier dated changes fall away."""
     changes = _changes_of_fields(rules, keeps=lambda name: name not in values)
     return replace(rules, **{"changes": changes, **values})  # `values` may bring changes of its own
+
+
+def differing(rules: Rules, other: Rules) -> list[str]:
+    """The fields whose values or dated changes differ between two sets of one market's rules."""
+    names = [field.name for field in fields(rules) if field.name != "changes"]
+    return [name for name in names if _history(rules, name) != _history(other, name)]
+
+
+def _history(rules: Rules, name: str) -> list[object]:
+    changes = [(day, values[name]) for day, values in _dated_changes(rules) if name in values]
+    return [getattr(rules, name), *changes]
 
 
 def _changes_of_fields(rules: Rules, keeps: Callable[[str], bool]) -> dict[date, dict[str, Any]]:

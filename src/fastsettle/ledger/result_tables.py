@@ -15,6 +15,7 @@ from fastsettle.support.memory import added
 from fastsettle.support.threads import in_threads, useful_threads
 from fastsettle.tables.arrow import labels, money, picked, reals
 from fastsettle.tables.checks import Checked
+from fastsettle.tables.ownership import as_checked
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.money import add_by_code
 from fastsettle_kernels.types import F64, I32, I64, Flags
@@ -127,20 +128,21 @@ def gathered(keys: pl.DataFrame, rows: I32) -> Columns:
 
 
 def awards_frame(
-    rows: Checked, key: tuple[str, ...], made: Mapping[str, pl.Series], renamed: Mapping[str, str]
+    rows: Checked, key: tuple[str, ...], made: Mapping[str, pl.Series], renamed: Mapping[str, str], threads: int
 ) -> pl.DataFrame:
     """The table `awards`: the key, the columns that settlement `made`, and then the rest of the input.
 
     A column of the user's own that has the name of one of ours gets the suffix `_input`. One that is renamed to
     DROPPED is left out.
     """
-    columns = {name: rows.frame[name] for name in (*key, "service_type", "qse", "resource") if name in rows}
-    rest = [name for name in rows.frame.columns if name not in columns and renamed.get(name) != DROPPED]
+    given = as_checked(rows, [name for name in rows.frame.columns if renamed.get(name) != DROPPED], threads)
+    columns = {name: given[name] for name in (*key, "service_type", "qse", "resource") if name in rows}
+    rest = [name for name in given if name not in columns]
     rest.sort(key=lambda name: name not in rows)  # the schema's columns go before the user's own
     columns |= made
     for name in rest:
         title = renamed.get(name, name)
         while title in columns:
             title += "_input"
-        columns[title] = rows.frame[name]
+        columns[title] = given[name]
     return pl.DataFrame(columns)

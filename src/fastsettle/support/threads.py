@@ -1,8 +1,10 @@
 """Runs serial kernels side by side. Unlike Numba's own threading, this is safe under forks and the caller's threads."""
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 from numbers import Integral
 from typing import Any, TypeVar
@@ -12,7 +14,8 @@ from numpy.typing import NDArray
 
 from fastsettle.errors import InputError
 
-MIN_ROWS_PER_THREAD = 50_000  # below this, starting a thread costs more than it saves
+MIN_ROWS_PER_THREAD = 50_000  # below this, waking a thread costs more than it saves
+MOST_HELPERS = 1024  # over all of the callers
 
 T = TypeVar("T")
 
@@ -28,13 +31,49 @@ def thread_count(threads: int | None) -> int:
     return int(threads)
 
 
+class _Helpers:
+    """Threads that wait for work. To start one for each piece of work would cost more than many a kernel does."""
+
+    def __init__(self) -> None:
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
+        """The pool starts a thread only when none is idle. A forked child has none of its parent's."""
+        self.pool = ThreadPoolExecutor(MOST_HELPERS, thread_name_prefix="fastsettle")
+
+
+_HELPERS = _Helpers()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_HELPERS.start_afresh)
+
+
 def in_threads(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:
-    """Each job's result, in order."""
+    """Each job's result, in order, or else the error of the first that fails. This thread is one of the `threads`."""
     if threads == 1 or len(jobs) < 2:
         return [job() for job in jobs]
-    with ThreadPoolExecutor(min(threads, len(jobs))) as pool:
-        futures = [pool.submit(job) for job in jobs]
-        return [future.result() for future in futures]
+    waiting = deque(enumerate(jobs))
+    results: dict[int, T] = {}
+    errors: dict[int, BaseException] = {}
+
+    def work() -> None:
+        while not errors:
+            try:
+                place, job = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[place] = job()
+            except BaseException as error:
+                errors[place] = error
+
+    helpers = [_HELPERS.pool.submit(work) for _ in range(min(threads, len(jobs)) - 1)]
+    work()
+    for helper in helpers:
+        if not helper.cancel():  # one that has not started is not waited for, so jobs may run jobs of their own
+            helper.result()
+    if errors:
+        raise errors[min(errors)]
+    return [results.pop(place) for place in range(len(jobs))]  # a helper may hold on to `results` for a while
 
 
 def useful_threads(rows: int, threads: int) -> int:
@@ -44,24 +83,22 @@ def useful_threads(rows: int, threads: int) -> int:
 def over_rows(job: Callable[[int, int], T], rows: int, threads: int) -> list[T]:
     """`job(first, stop)` for equal parts of `range(rows)`."""
     parts = useful_threads(rows, threads)
+    if parts == 1:
+        return [job(0, rows)]
     return _run_between(job, [rows * part // parts for part in range(parts + 1)])
 
 
 def over_items(job: Callable[[int, int], T], sizes: NDArray[Any], threads: int) -> list[T]:
     """`job(first, stop)` for runs of items of about the same total size."""
+    if threads == 1 or useful_threads(int(sizes.sum()), threads) == 1:
+        return [job(0, len(sizes))]
     ends = np.cumsum(sizes)
-    total = int(ends[-1]) if len(ends) else 0
+    total = int(ends[-1])
     parts = useful_threads(total, threads)
     cuts = np.searchsorted(ends, [total * part // parts for part in range(1, parts)], side="right")
     return _run_between(job, [0, *map(int, cuts), len(sizes)])
 
 
 def _run_between(job: Callable[[int, int], T], cuts: Sequence[int]) -> list[T]:
-    """Run `job(first, stop)` between each two cuts: the first part on this thread, and each other on one of its own."""
-    first, *others = pairwise(cuts)
-    if not others:
-        return [job(*first)]
-    with ThreadPoolExecutor(len(others)) as pool:
-        futures = [pool.submit(job, *part) for part in others]
-        first_result = job(*first)
-        return [first_result, *(future.result() for future in futures)]
+    """Run `job(first, stop)` between each two cuts, with a thread for each part."""
+    return in_threads([partial(job, first, stop) for first, stop in pairwise(cuts)], len(cuts) - 1)

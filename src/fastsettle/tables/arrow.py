@@ -17,6 +17,7 @@ MIN_ROWS_PER_CHUNK = 2000  # with smaller chunks, one copy costs less than a ker
 _VALUES_BUFFER = 1  # Arrow's first buffer says which rows are null
 _STRING_VIEW = "vu"  # Arrow's name for the layout of Polars' String
 _PHYSICAL = {pl.String, pl.Float64, pl.Int64, pl.Int32, pl.UInt32, pl.UInt16, pl.UInt8}
+_STORED_AS: dict[object, type[pl.DataType]] = {pl.Datetime: pl.Int64, pl.Date: pl.Int32}
 
 
 def chunks(series: pl.Series, first: int, stop: int) -> Iterator[tuple[slice, pl.Series]]:
@@ -31,8 +32,11 @@ def chunks(series: pl.Series, first: int, stop: int) -> Iterator[tuple[slice, pl
 
 
 def physical(series: pl.Series) -> pl.Series:
-    """Does as `to_physical`, which plans a query even where there is nothing to do."""
-    return series if series.dtype.base_type() in _PHYSICAL else series.to_physical()
+    """Does as `to_physical`, which plans a query, while a cast does not."""
+    kind = series.dtype.base_type()
+    if kind in _PHYSICAL:
+        return series
+    return series.cast(_STORED_AS[kind]) if kind in _STORED_AS else series.to_physical()
 
 
 def values_of(chunk: pl.Series) -> NDArray[Any]:

@@ -41,6 +41,8 @@ class Checked:
     frame: pl.DataFrame  # with names trimmed and numbers rounded as the arrays have them
     texts: dict[str, Coded] = field(default_factory=dict)
     arrays: dict[str, NDArray[Any] | Runs] = field(default_factory=dict)
+    mended: tuple[str, ...] = ()  # the columns in which `frame` differs from the table's own
+    borrowed: tuple[str, ...] = ()  # those that may yet change with the user's frame: see `ownership`
 
     def __len__(self) -> int:
         return self.frame.height
@@ -95,6 +97,11 @@ def check_all(sources: Mapping[str, Source], threads: int) -> dict[str, Checked]
 
 
 def _check_tables(tables: list[Table], threads: int) -> list[Checked]:
+    columns_by_table = check_columns(tables, threads)
+    return [check_rows(table, columns, threads) for table, columns in zip(tables, columns_by_table, strict=True)]
+
+
+def check_columns(tables: list[Table], threads: int) -> list[list[Values]]:
     """Checks two columns at a time, so that the kernels of one run while Python prepares the other."""
     columns_at_once = min(2, useful_threads(sum(table.frame.height for table in tables), threads))
     jobs = []
@@ -107,10 +114,10 @@ def _check_tables(tables: list[Table], threads: int) -> list[Checked]:
     columns_by_table: list[list[Values]] = [[] for _ in tables]
     for at, values in zip(table_of_job, in_threads(jobs, columns_at_once), strict=True):
         columns_by_table[at].append(values)
-    return [_checked(table, columns, threads) for table, columns in zip(tables, columns_by_table, strict=True)]
+    return columns_by_table
 
 
-def _checked(table: Table, columns: list[Values], threads: int) -> Checked:
+def check_rows(table: Table, columns: list[Values], threads: int) -> Checked:
     """Gathers a table's checked columns, raises their faults, and then runs the checks that go across rows."""
     checked = Checked(table, table.frame)
     for values in columns:
@@ -120,6 +127,7 @@ def _checked(table: Table, columns: list[Values], threads: int) -> Checked:
             checked.texts[name] = values.coded
         if values.mended is not None:
             checked.frame = checked.frame.with_columns(values.mended.alias(name))
+            checked.mended += (name,)
         values.finish()
     fault_count = sum(values.fault_count for values in columns)
     if fault_count:

@@ -46,15 +46,22 @@ class Source:
 
     def read(self) -> Table:
         """All rows, under standard names and types."""
-        parts = [read_part(part, self.schema) for part in parts_of(self.inputs, self.schema)]
-        refuse_repeats(self.schema, parts)
-        return table_of(self.schema, parts)
+        return self.read_parts(self.parts())
+
+    def parts(self) -> list[Part]:
+        """The frames, files and sheets that hold its rows at this moment."""
+        return parts_of(self.inputs, self.schema)
+
+    def read_parts(self, parts: Sequence[Part]) -> Table:
+        raws = [read_part(part, self.schema) for part in parts]
+        refuse_repeats(self.schema, raws)
+        return table_of(self.schema, raws)
 
     def scan(self) -> pl.LazyFrame:
         """The rows, names and types of `read`, lazily."""
         from fastsettle.tables.readers.scanning import scan_part
 
-        parts = parts_of(self.inputs, self.schema)
+        parts = self.parts()
         scans = [scan_part(part, self.schema, alone=len(parts) == 1) for part in parts]
         refuse_lazy_repeats(self.schema, scans, [part.name for part in parts])
         return _stacked(scans)
@@ -66,7 +73,7 @@ class Source:
 
     def fingerprint(self) -> str:
         """A SHA-256 of the files' bytes or the frames' values, whatever their names and dates."""
-        return fingerprint_of(map(part_digest, parts_of(self.inputs, self.schema)))
+        return fingerprint_of(map(part_digest, self.parts()))
 
 
 def table_of(schema: Schema, parts: Sequence[Raw]) -> Table:
@@ -88,7 +95,7 @@ def fingerprint_of(part_digests: Iterable[bytes]) -> str:
     return hashlib.sha256(b"".join(part_digests)).hexdigest()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Places:
     """Gives the file and row of each row of a table. Each field has an item for each part."""
 
@@ -99,6 +106,20 @@ class _Places:
     def __call__(self, index: int) -> str:
         part = bisect_right(self.starts, index) - 1
         return place(self.names[part], self.rows[part], index - self.starts[part])
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, _Places) or (self.starts, self.names) != (other.starts, other.names):
+            return False
+        return all(map(_are_same_rows, self.rows, other.rows))
+
+    def __hash__(self) -> int:
+        return hash((self.starts, self.names))
+
+
+def _are_same_rows(one: int | pl.Series, other: int | pl.Series) -> bool:
+    if isinstance(one, int) or isinstance(other, int):
+        return isinstance(one, int) and isinstance(other, int) and one == other
+    return one.equals(other)
 
 
 def _input(data: object, name: str) -> Location | Part:

@@ -25,6 +25,8 @@ AfterCharging = TypeVar("AfterCharging")
 
 Tables = Mapping[str, Checked]
 
+STAGE_NAMES = ("clear", "pay", "charge")
+
 
 @dataclass(frozen=True)
 class StageInput(Generic[MarketRules]):
@@ -66,6 +68,11 @@ class Stages(Generic[MarketRules, AfterClearing, AfterPaying, AfterCharging]):
     charge: Stage[MarketRules, AfterPaying, AfterCharging]
     result_tables: Callable[[AfterCharging], ResultTables]
 
+    @property
+    def by_name(self) -> dict[str, Stage[MarketRules, Any, Any]]:
+        """The stages after the check, in order."""
+        return dict(zip(STAGE_NAMES, (self.clear, self.pay, self.charge), strict=True))
+
     def check(self, sources: Mapping[str, Source], rules: MarketRules, threads: int) -> dict[str, Checked]:
         return check_all({name: sources[name] for name in self.tables_used(sources, rules)}, threads)
 
@@ -80,9 +87,8 @@ class Stages(Generic[MarketRules, AfterClearing, AfterPaying, AfterCharging]):
 
     def left_standing(self, *, tables: Collection[str] = (), rules: Collection[str] = ()) -> list[str]:
         """The stages that need not run again when these tables and rules change."""
-        stages: dict[str, Stage[MarketRules, Any, Any]] = {"clear": self.clear, "pay": self.pay, "charge": self.charge}
         standing = []
-        for name, stage in stages.items():
+        for name, stage in self.by_name.items():
             if stage.reads(tables, rules):
                 break
             standing.append(name)

@@ -7,6 +7,7 @@ import polars as pl
 
 from fastsettle.solver.arrays import NONE, Flags, Floats, Ints
 from fastsettle.tables.checks import Checked
+from fastsettle.tables.ownership import own_frame
 from fastsettle.tables.schema import Schema
 from fastsettle.tables.standard import TYPES
 
@@ -14,7 +15,7 @@ from fastsettle.tables.standard import TYPES
 def full_frame(schema: Schema, checked: Checked | None) -> pl.DataFrame:
     """A table with all the schema's columns, empty where absent, and each row's place in the input as `row`."""
     types = {column.name: TYPES[column.kind] for column in schema.columns}
-    frame = pl.DataFrame(schema=types) if checked is None else checked.frame
+    frame = pl.DataFrame(schema=types) if checked is None else own_frame(checked)
     absent = [pl.lit(None, dtype).alias(name) for name, dtype in types.items() if name not in frame]
     frame = frame.with_columns(absent).select(pl.col(name).cast(dtype) for name, dtype in types.items())
     return frame.with_columns(pl.col(pl.Boolean).fill_null(False), row=pl.int_range(pl.len()))

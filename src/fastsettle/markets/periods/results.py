@@ -90,7 +90,7 @@ def period_awards(
     if "hours" in rows or "exhausted" in rows:
         columns["hours"] = lambda: pl.Series(in_input_order(awards.hours), dtype=pl.Int64)
         renamed["hours"] = DROPPED
-    return awards_frame(rows, KEY, frame(columns, len(rows), threads).to_dict(), renamed)
+    return awards_frame(rows, KEY, frame(columns, len(rows), threads).to_dict(), renamed, threads)
 
 
 def _value_awards(groups: Groups, awards: Awards, rates: Rates, threads: int) -> Delivered:

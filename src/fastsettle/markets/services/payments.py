@@ -11,6 +11,7 @@ from fastsettle.markets.services.awards import ServiceAwards
 from fastsettle.markets.services.offers import ServiceOffers
 from fastsettle.support.memory import new_array
 from fastsettle.support.threads import over_items
+from fastsettle_kernels.ancillary.earnings import value_auctions
 from fastsettle_kernels.ancillary.payments import Earned, Payments, Prices, Sales, pay_auctions
 
 
@@ -21,7 +22,19 @@ class ServicePayments:
     awards: ServiceAwards
     sellers: Ledger  # an account for each QSE with an offer or an award in the auction
     paid: Payments  # by those accounts
-    earned: Earned  # by grouped row
+    sales: Sales  # by grouped row
+    prices: Prices
+
+    def earned(self, threads: int) -> Earned:
+        """What each grouped row earns."""
+        groups = self.awards.offered.groups
+        earned = Earned(mw=new_array(len(self.sales.kw)), dollars=new_array(len(self.sales.kw)))
+
+        def value_some(first: int, stop: int) -> None:
+            value_auctions(first, stop, groups.spans, self.sales, self.prices, earned)
+
+        over_items(value_some, groups.sizes, threads)
+        return earned
 
 
 def pay(awards: ServiceAwards, given: StageInput[Any]) -> ServicePayments:
@@ -32,15 +45,15 @@ def pay(awards: ServiceAwards, given: StageInput[Any]) -> ServicePayments:
     sales = Sales(account=sellers.accounts_of(groups, offered.qse), laar=offered.laar, kw=awards.won.awarded_kw)
     prices = Prices(price_cents=awards.price_cents, laar_price_cents=awards.cleared.laar_price_cents)
     paid = new_payments(sellers)
-    earned = Earned(mw=new_array(len(sales.kw)), dollars=new_array(len(sales.kw)))
+    absent = Earned(mw=np.empty(0), dollars=np.empty(0))
     outcomes = np.empty(len(offered.auctions), np.uint8)
 
     def pay_some(first: int, stop: int) -> None:
-        pay_auctions(first, stop, groups.spans, sales, prices, paid, earned, outcomes)
+        pay_auctions(first, stop, groups.spans, sales, prices, paid, absent, outcomes)
 
     over_items(pay_some, groups.sizes + sellers.sizes, given.threads)
     offered.auctions.refuse_unsettled(outcomes)
-    return ServicePayments(awards=awards, sellers=sellers, paid=paid, earned=earned)
+    return ServicePayments(awards=awards, sellers=sellers, paid=paid, sales=sales, prices=prices)
 
 
 def sellers_of(offered: ServiceOffers) -> Ledger:

@@ -38,7 +38,7 @@ PRICE_SOURCES = ("offers", "previous-day", "substituted", "none", "given")
 def service_tables(charged: ServiceCharges) -> ResultTables:
     return {
         "auctions": lambda _: _auctions(charged),
-        "awards": lambda _: _awards(charged.payments),
+        "awards": lambda threads: _awards(charged.payments, threads),
         "amounts": lambda threads: _amounts(charged, threads),
         "statement": lambda _: charged.amounts.statement(),
     }
@@ -129,16 +129,17 @@ def _procurement(awards: ServiceAwards) -> _Procurement:
     )
 
 
-def _awards(payments: ServicePayments) -> pl.DataFrame:
+def _awards(payments: ServicePayments, threads: int) -> pl.DataFrame:
     offered = payments.awards.offered
     in_input_order = offered.groups.ungrouped
+    earned = payments.earned(threads)
     made = {
-        "awarded_mw": pl.Series(in_input_order(payments.earned.mw)),
+        "awarded_mw": pl.Series(in_input_order(earned.mw)),
         "status": labels(in_input_order(payments.awards.won.status), STATUSES),
-        "amount": pl.Series(in_input_order(payments.earned.dollars)),
+        "amount": pl.Series(in_input_order(earned.dollars)),
     }
     renamed = {"mw": "offered_mw", "price": "offer_price"} if offered.clears else {"mw": DROPPED}
-    return awards_frame(offered.rows, KEY, made, renamed)
+    return awards_frame(offered.rows, KEY, made, renamed, threads)
 
 
 def _amounts(charged: ServiceCharges, threads: int) -> pl.DataFrame:

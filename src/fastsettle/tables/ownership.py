@@ -1,0 +1,145 @@
+"""Keeps a checked table from changing with the user's frame, and tells whether that frame still has the same values.
+
+Polars copies a column before it changes one that is shared. But a column may lie in a NumPy array or in a pandas
+frame, which can be written to behind its back, and Polars does not say which do. So no column is trusted but text,
+whose layout NumPy cannot hold. The others are copied, except where that would cost much time and memory: the hours,
+MW and prices of a long table are borrowed. Their checked arrays tell whether they have changed, and what they were.
+"""
+
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import nanoarrow as na
+import numpy as np
+import polars as pl
+
+from fastsettle.support.threads import in_threads, over_rows, useful_threads
+from fastsettle.tables.arrow import chunks, physical, picked, scaled_down, values_of
+from fastsettle.tables.checks import Checked
+from fastsettle.tables.runs import Runs
+from fastsettle.tables.schema import Kind
+from fastsettle.tables.table import Table
+from fastsettle.tables.values import step_times
+from fastsettle_kernels.columns import count_other_hours, count_other_units
+
+MOST_ROWS_COPIED_WHOLE = 50_000
+
+
+def copied_if_short(table: Table) -> Table:
+    """A short table in memory of its own. A long one waits for `set_apart`, since its check tells what to copy."""
+    return replace(table, frame=_copied_frame(table.frame)) if _is_short(table) else table
+
+
+def set_apart(checked: Checked, threads: int) -> Checked:
+    """The same table, in which each column is text, a copy, or listed as borrowed."""
+    table = checked.table
+    if _is_short(table):
+        return checked
+    borrowed = tuple(name for name in checked.arrays if _can_be_restored(checked, name))
+    exposed = [column for column in table.frame if column.dtype != pl.String and column.name not in borrowed]
+    copies = in_threads([partial(_copied, column) for column in exposed], useful_threads(len(checked), threads))
+    unmended = [column for column in copies if column.name not in checked.mended]
+    return replace(
+        checked,
+        table=replace(table, frame=_with(table.frame, copies)),
+        frame=_with(checked.frame, unmended),
+        borrowed=borrowed,
+    )
+
+
+def own_frame(checked: Checked) -> pl.DataFrame:
+    """The frame with copies of its borrowed columns, for a stage whose outcome may share its memory."""
+    return _with(checked.frame, [_copied(checked.frame[name]) for name in checked.borrowed])
+
+
+def as_checked(checked: Checked, names: Collection[str], threads: int) -> dict[str, pl.Series]:
+    """Some columns with the values that they had when they were checked, whatever the user has done since."""
+    columns = {}
+    for name in names:
+        has_changed = name in checked.borrowed and not _is_intact(checked, name, threads)
+        columns[name] = _restored(checked, name) if has_changed else checked.frame[name]
+    return columns
+
+
+def is_unchanged(checked: Checked, table: Table, threads: int) -> bool:
+    """Whether a table that was just read is the one that was checked and set apart."""
+    old = checked.table.frame
+    new = table.frame
+    if old.shape != new.shape or old.schema != new.schema or checked.table.locate != table.locate:
+        return False
+    if pl.Object in new.dtypes:  # Polars cannot compare these
+        return False
+    if _is_short(table):
+        return old.equals(new)
+    if not all(_is_same_memory(before, now) or before.equals(now) for before, now in zip(old, new, strict=True)):
+        return False
+    return all(_is_intact(checked, name, threads) for name in checked.borrowed)
+
+
+def _is_short(table: Table) -> bool:
+    return table.frame.height <= MOST_ROWS_COPIED_WHOLE
+
+
+def _copied_frame(frame: pl.DataFrame) -> pl.DataFrame:
+    return frame[pl.Series(np.arange(frame.height, dtype=np.uint32))] if frame.height else frame
+
+
+def _copied(column: pl.Series) -> pl.Series:
+    """A long column in memory of its own. Polars' `clone` would share it."""
+    if column.dtype.is_nested() or column.dtype == pl.Object:
+        return picked(column, np.arange(len(column), dtype=np.uint32))
+    return pl.concat([column.slice(0, 1), column.slice(1)], rechunk=True)
+
+
+def _with(frame: pl.DataFrame, columns: list[pl.Series]) -> pl.DataFrame:
+    return frame.with_columns(columns) if columns else frame
+
+
+def _can_be_restored(checked: Checked, name: str) -> bool:
+    column = checked.table.schema[name]
+    if column.kind is Kind.HOUR:
+        return isinstance(checked.arrays[name], Runs)
+    return column.scale is not None and name not in checked.mended
+
+
+def _restored(checked: Checked, name: str) -> pl.Series:
+    column = checked.table.schema[name]
+    if column.scale is None:
+        return step_times(checked[name], column)
+    return scaled_down(checked[name], column.scale).alias(name)
+
+
+def _is_intact(checked: Checked, name: str, threads: int) -> bool:
+    """Whether a borrowed column would still pass its check, and give the same array."""
+    column = checked.table.schema[name]
+    series = physical(checked.frame[name])
+    array = checked.arrays[name]
+
+    def count_in_chunk(rows: slice, chunk: pl.Series) -> int:
+        values = values_of(chunk)
+        if isinstance(array, Runs):
+            bounds = np.clip(np.append(array.starts, array.rows), rows.start, rows.stop) - rows.start
+            return count_other_hours(values, bounds, array.values)
+        return count_other_units(values, float(column.scale or 1), float(column.low), float(column.high), array[rows])
+
+    def count_changes(first: int, stop: int) -> int:
+        return sum(count_in_chunk(rows, chunk) for rows, chunk in chunks(series, first, stop))
+
+    return not any(over_rows(count_changes, len(series), threads))
+
+
+def _is_same_memory(one: pl.Series, other: pl.Series) -> bool:
+    """Whether two columns lie in the same place. Both are alive, so neither can have taken the place of the other."""
+    if one.dtype.is_nested():
+        return False
+    mine = list(na.c_array_stream(one))
+    theirs = list(na.c_array_stream(other))
+    return [_addresses(chunk) for chunk in mine] == [_addresses(chunk) for chunk in theirs]
+
+
+def _addresses(chunk: Any) -> tuple[object, ...]:
+    is_text = chunk.n_buffers > 2
+    buffers = chunk.buffers[:-1] if is_text else chunk.buffers  # a text's last buffer is made anew for each export
+    return chunk.offset, chunk.length, buffers
