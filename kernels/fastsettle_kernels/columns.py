@@ -1,4 +1,4 @@
-"""Checks a column of numbers, and turns it into whole units, in one pass."""
+"""Passes over a column of numbers: one checks it and turns it into whole units, and others see that it still is."""
 
 from typing import Any
 

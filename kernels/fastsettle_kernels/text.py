@@ -18,6 +18,10 @@ from fastsettle_kernels.types import I32, I64, NO_CODE, U64, Flags
 
 INLINE_BYTES = 12  # a view holds a text of up to this length itself
 KEY_BYTES = 20  # and a key holds one of up to this length
+NO_VIEW = np.uint64(2**64 - 1)  # no text is as long as this word says
+_VIEW_SLOT_BITS = 15
+VIEW_SLOTS = 2**_VIEW_SLOT_BITS
+_ROWS_PER_UNSEEN_VIEW = 16  # where more of the views than this are new, it does not pay to look for them
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 _ODD = np.uint64(0xBF58476D1CE4E5B9)  # a multiplier of SplitMix64
 
@@ -39,6 +43,17 @@ class Dictionary(NamedTuple):
     keys: U64  # by code, three words: see `_key`
     addresses: I64  # where a long text lies
     rows: I64  # a row that has the text
+
+
+class SeenViews(NamedTuple):
+    """For each code, one view in this chunk that has its text. Without slots, it is not used.
+
+    Equal views are equal texts. A short text has only one view, and so has a long one in a column that was gathered,
+    joined, or read from a dictionary. Such rows are coded without a look at their texts.
+    """
+
+    slots: I32  # codes; VIEW_SLOTS of them and one more. A view's is in its home slot or the next, and 0 marks a free one
+    words: U64  # by code, two words; NO_VIEW at first
 
 
 def _word_at(address: int) -> np.uint64:
@@ -122,8 +137,51 @@ def _code_known(views: Views, first: int, known: Dictionary, codes: I32) -> int:
     return len(codes)
 
 
+@inlined
+def _view_slot(head: np.uint64, tail: np.uint64) -> np.uint64:
+    return (head * GOLDEN + tail * _ODD) >> np.uint64(64 - _VIEW_SLOT_BITS)
+
+
+@inlined
+def _is_view_of(seen_words: U64, code: int, head: np.uint64, tail: np.uint64) -> bool:
+    first = np.uint64(2) * np.uint64(np.uint32(code))
+    return bool((seen_words[first] ^ head) | (seen_words[first + np.uint64(1)] ^ tail) == 0)
+
+
+@helper
+def _code_seen(words: U64, first: int, seen: SeenViews, codes: I32) -> int:
+    """Code rows whose very view has been seen, and return the first row that is not one."""
+    slots = seen.slots
+    seen_words = seen.words
+    for row in range(first, len(codes)):
+        head = words[np.uint64(2 * row)]
+        tail = words[np.uint64(2 * row + 1)]
+        slot = _view_slot(head, tail)
+        code = slots[slot]
+        if not _is_view_of(seen_words, code, head, tail):
+            code = slots[slot + np.uint64(1)]
+            if not _is_view_of(seen_words, code, head, tail):
+                return row
+        codes[np.uint64(row)] = code
+    return len(codes)
+
+
+@inlined
+def _note_view(words: U64, row: int, code: int, seen: SeenViews) -> None:
+    head = words[2 * row]
+    tail = words[2 * row + 1]
+    slot = _view_slot(head, tail)
+    if seen.slots[slot] != 0:
+        slot += np.uint64(1)
+    seen.slots[slot] = code
+    seen.words[2 * code] = head
+    seen.words[2 * code + 1] = tail
+
+
 @kernel
-def code_views(views: Views, first_row: int, known: Dictionary, count: int, codes: I32) -> tuple[int, int]:
+def code_views(
+    views: Views, first_row: int, known: Dictionary, seen: SeenViews, count: int, codes: I32
+) -> tuple[int, int]:
     """Codes rows until the dictionary is full. Returns the rows done and the new count of codes."""
     slots = known.slots
     keys = known.keys
@@ -132,8 +190,14 @@ def code_views(views: Views, first_row: int, known: Dictionary, count: int, code
     mask = len(slots) - 1
     row = -1
     try_usual_case = False
+    try_seen_views = len(seen.slots) > 0 and len(views.filled) == 0
+    unseen_views = 0
     while True:
-        row = _code_known(views, row + 1, known, codes) if try_usual_case else row + 1
+        row += 1
+        if try_seen_views:
+            row = _code_seen(views.words, row, seen, codes)
+        elif try_usual_case:
+            row = _code_known(views, row, known, codes)
         if row == len(codes):
             return row, count
         if len(views.filled) and not views.filled[row]:
@@ -157,6 +221,10 @@ def code_views(views: Views, first_row: int, known: Dictionary, count: int, code
                 break
             slot = (slot + 1) & mask
         codes[row] = code
+        if try_seen_views:
+            _note_view(views.words, row, int(code), seen)
+            unseen_views += 1
+            try_seen_views = unseen_views <= 2 * count + row // _ROWS_PER_UNSEEN_VIEW
 
 
 @kernel

@@ -13,7 +13,8 @@ from fastsettle.support.threads import over_items
 from fastsettle.tables.codes import positions
 from fastsettle.tables.groups import Groups, repeated
 from fastsettle_kernels.grouping import mark_codes, rank_codes
-from fastsettle_kernels.types import I32, I64, Flags
+from fastsettle_kernels.placing import place_among_zeros
+from fastsettle_kernels.types import I32, I64, NO_CODE, Flags
 
 
 @dataclass(frozen=True)
@@ -96,8 +97,11 @@ class Ledger:
         """Widen `present` to a longer list of QSEs. The holders have to be plain QSEs."""
         if len(qses) == len(self.qses):
             return self.present
-        present = np.zeros((len(self.present), len(qses)), np.bool_)
-        present[:, positions(self.qses, qses)] = self.present
+        if not len(self.qses):
+            return np.zeros((len(self.present), len(qses)), np.bool_)
+        own_place = positions(qses, self.qses)
+        present: Flags = np.take(self.present, own_place, axis=1, mode="clip")
+        present &= own_place != NO_CODE
         return present
 
 
@@ -117,10 +121,11 @@ def mark_holders(groups: Groups, holders: I32, present: Flags) -> None:
 
 
 def placed(values: NDArray[Any], has_value: Flags) -> NDArray[Any]:
-    """Put the values of the accounts that have one among zeros for the others."""
+    """Put the values of the accounts that have one among zeros for the others. Each has 64 bits."""
     if len(values) == len(has_value):
         return values
+    if not len(values):
+        return np.zeros(len(has_value), values.dtype)
     spread = new_array(len(has_value), values.dtype)
-    spread[:] = 0
-    spread[has_value] = values
+    place_among_zeros(values.view(np.int64), has_value, spread.view(np.int64))  # as bits, so floats pass too
     return spread

@@ -1,6 +1,7 @@
 """A case's auctions, and the errors that name some of them."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import polars as pl
 
@@ -8,7 +9,7 @@ from fastsettle.errors import FAULTS_SHOWN, InputError, listing, warn
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.groups import Groups, Index, group_rows
 from fastsettle.tables.values import shown
-from fastsettle_kernels.money import NOBODY_TO_CHARGE, TOO_LARGE, UNPRICED
+from fastsettle_kernels.money import NOBODY_TO_CHARGE, SETTLED, TOO_LARGE, UNPRICED
 from fastsettle_kernels.types import I32, U8, Flags
 
 _CAUSES = {
@@ -24,8 +25,16 @@ class Auctions:
     def __init__(self, table: Checked, key: tuple[str, str]) -> None:
         self.table = table
         self.key = key
-        self.frame = table.frame.select(key).cast({name: pl.String for name in key if name in table.texts})
-        self._index = Index([table[name] for name in key])
+
+    @cached_property
+    def frame(self) -> pl.DataFrame:
+        """The key columns, with any names as plain text."""
+        columns = [self.table.frame[name] for name in self.key]
+        return pl.DataFrame([keys.cast(pl.String) if keys.name in self.table.texts else keys for keys in columns])
+
+    @cached_property
+    def _index(self) -> Index:
+        return Index([self.table[name] for name in self.key])
 
     def __len__(self) -> int:
         return len(self.table)
@@ -67,6 +76,8 @@ class Auctions:
 
     def refuse_unsettled(self, outcomes: U8) -> None:
         """Refuse the auctions that a kernel could not settle."""
+        if (outcomes == SETTLED).all():
+            return
         for outcome, cause in _CAUSES.items():
             self.refuse(outcomes == outcome, cause)
 

@@ -13,7 +13,7 @@ from fastsettle.ledger.accounts import Ledger
 from fastsettle.ledger.load import Loads
 from fastsettle.support.memory import added
 from fastsettle.support.threads import in_threads, useful_threads
-from fastsettle.tables.arrow import labels, money, picked, reals
+from fastsettle.tables.arrow import labels, money, picked, reals, side_by_side
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.ownership import as_checked
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
@@ -70,8 +70,9 @@ class Amounts:
 
     def statement(self) -> pl.DataFrame:
         """The table `statement`, with a row for each QSE that has an account."""
-        totals = _money_columns(self._qse_payment_cents, self._qse_charge_cents, self._charged)
-        return frame({"qse": lambda: self._ledger.qses, **totals}).filter(self._ledger.has_account)
+        listed = np.flatnonzero(self._ledger.has_account)
+        totals = _money_columns(self._qse_payment_cents[listed], self._qse_charge_cents[listed], self._charged)
+        return frame({"qse": partial(picked, self._ledger.qses, listed), **totals})
 
 
 def _money_columns(payment_cents: I64, charge_cents: I64, charged: bool) -> Columns:
@@ -104,7 +105,7 @@ def by_name(builders: Mapping[str, Callable[[], T]], threads: int) -> dict[str, 
 
 def frame(columns: Columns, rows: int = 0, threads: int = 1) -> pl.DataFrame:
     """Build the columns, on several threads if there are enough rows."""
-    return pl.DataFrame(by_name(columns, useful_threads(rows, threads)))
+    return side_by_side(by_name(columns, useful_threads(rows, threads)))
 
 
 def load_shares(ledger: Ledger, load: F64, total_load: F64) -> pl.Series:
@@ -128,21 +129,24 @@ def gathered(keys: pl.DataFrame, rows: I32) -> Columns:
 
 
 def awards_frame(
-    rows: Checked, key: tuple[str, ...], made: Mapping[str, pl.Series], renamed: Mapping[str, str], threads: int
+    rows: Checked, key: tuple[str, ...], made: Columns, renamed: Mapping[str, str], threads: int
 ) -> pl.DataFrame:
     """The table `awards`: the key, the columns that settlement `made`, and then the rest of the input.
 
     A column of the user's own that has the name of one of ours gets the suffix `_input`. One that is renamed to
     DROPPED is left out.
     """
-    given = as_checked(rows, [name for name in rows.frame.columns if renamed.get(name) != DROPPED], threads)
+    kept = [name for name in rows.frame.columns if renamed.get(name) != DROPPED]
+    echoes = [partial(as_checked, rows, name) for name in kept]
+    built = in_threads([*made.values(), *echoes], useful_threads(len(rows), threads))
+    given = dict(zip(kept, built[len(made) :], strict=True))
     columns = {name: given[name] for name in (*key, "service_type", "qse", "resource") if name in rows}
     rest = [name for name in given if name not in columns]
     rest.sort(key=lambda name: name not in rows)  # the schema's columns go before the user's own
-    columns |= made
+    columns |= zip(made, built, strict=False)
     for name in rest:
         title = renamed.get(name, name)
         while title in columns:
             title += "_input"
         columns[title] = given[name]
-    return pl.DataFrame(columns)
+    return side_by_side(columns)

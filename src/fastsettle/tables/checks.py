@@ -67,9 +67,14 @@ class Checked:
 
     def reordered(self, rows: I64) -> "Checked":
         """The given rows, in that order. Messages still name each row's own place."""
+        if not self.borrowed and np.array_equal(rows, np.arange(len(self))):
+            return self
+        places = pl.Series(rows.astype(np.uint32))
+        as_read = self.table.frame[places]
         return Checked(
-            table=Table(self.table.schema, self.table.frame[rows], lambda row: self.table.locate(int(rows[row]))),
-            frame=self.frame[rows],
+            table=Table(self.table.schema, as_read, lambda row: self.table.locate(int(rows[row]))),
+            frame=self.frame[places] if self.mended else as_read,
+            mended=self.mended,
             texts={name: Coded(coded.codes[rows], coded.names) for name, coded in self.texts.items()},
             arrays={name: self[name][rows] for name in self.arrays},
         )

@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from fastsettle.support.memory import new_array
 from fastsettle.support.threads import in_threads, over_rows
-from fastsettle.tables.arrow import chunks, filled_rows, picked, read_only, to_flags, values_of
+from fastsettle.tables.arrow import chunks, filled_rows, physical, picked, read_only, to_flags, values_of, view_words
 from fastsettle.tables.runs import Codes, expanded
 from fastsettle_kernels.hashing import hash_texts
-from fastsettle_kernels.text import Dictionary, Views, code_views, fill_slots, look_up, note_rows
+from fastsettle_kernels.text import NO_VIEW, VIEW_SLOTS, Dictionary, SeenViews, Views, code_views, fill_slots, look_up, note_rows
 from fastsettle_kernels.types import I32, I64, NO_CODE, U64, Flags
 
 FEW_NAMES = 3000  # up to here, Python sorts and matches names in less time than Polars plans a query
@@ -25,6 +25,7 @@ FIRST_CAPACITY = 2048
 SLOTS_PER_CODE = 8  # a sparse table rarely needs a second probe, which the processor cannot predict
 _KEY_WORDS = 3  # of each text in a `Dictionary`
 _NO_ROW = -1
+_WITHOUT_SEEN_VIEWS = SeenViews(slots=np.empty(0, np.int32), words=np.empty(0, np.uint64))
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,10 @@ class Coded:
 
 def all_names(columns: Iterable[Coded]) -> pl.Series:
     """The names of several columns, distinct and sorted."""
-    return _distinct([column.names for column in columns])
+    parts = [column.names for column in columns]
+    if parts and all(names.equals(parts[0]) for names in parts[1:]):
+        return parts[0]
+    return _distinct(parts)
 
 
 def _distinct(parts: list[pl.Series]) -> pl.Series:
@@ -68,12 +72,16 @@ def positions(texts: pl.Series, names: pl.Series) -> I32:
     if texts.equals(names):
         return np.arange(len(names), dtype=np.int32)
     if len(texts) + len(names) <= FEW_NAMES:
-        known = dict(zip(names.to_list(), range(len(names)), strict=True))
-        return np.fromiter(map(known.get, texts.to_list(), repeat(NO_CODE)), np.int32, len(texts))
+        return _places_among(texts.to_list(), names.to_list())
     if names.is_empty() or texts.is_empty():
         return np.full(len(texts), NO_CODE, np.int32)
     places = names.search_sorted(texts.fill_null("")).clip(upper_bound=len(names) - 1)
     return np.where(to_flags(names.gather(places) == texts), places.to_numpy(), np.int64(NO_CODE)).astype(np.int32)
+
+
+def _places_among(texts: list[str | None], names: list[str]) -> I32:
+    places: dict[str | None, int] = dict(zip(names, range(len(names)), strict=True))
+    return np.fromiter(map(places.get, texts, repeat(NO_CODE)), np.int32, len(texts))
 
 
 def take(table: NDArray[Any], codes: I32, threads: int = 1) -> NDArray[Any]:
@@ -100,10 +108,12 @@ def code_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], thr
     """
     codes = new_array(len(series), np.int32)
     is_string = series.dtype == pl.String
+    if is_string and len(series) <= FEW_NAMES:
+        return _code_short_text(series, standard, codes)
     if is_string:
         numberings = _number_texts(series, codes, threads)
     else:
-        categories = series.to_physical()
+        categories = physical(series)
         numberings = [_Numbering(slice(0, len(series)), _example_rows_of_categories(categories))]
     as_written = [_texts_in_use(series, numbering) for numbering in numberings]
     standardised = [standard(texts) for texts in as_written]
@@ -117,6 +127,21 @@ def code_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], thr
         over_rows(partial(_code_categories, categories, is_used, new_codes[0], codes), len(series), threads)
     was_changed = any(not old.equals(new) for old, new in zip(as_written, standardised, strict=True))
     return Coded(codes, names), was_changed
+
+
+def _code_short_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], codes: I32) -> tuple[Coded, bool]:
+    """The same for a column so short that the steps count for more than the rows. It has one part, and few names."""
+    capacity = 1 << len(series).bit_length()
+    dictionary, count = _scan_views(series, 0, len(series), codes, _dictionary(capacity), 0)
+    as_written = picked(series, dictionary.rows[:count])
+    standardised = standard(as_written)
+    texts = standardised.to_list()
+    names = sorted(set(texts) - {None})
+    if names != texts:
+        new_codes = _places_among([*texts, None], names)
+        np.take(new_codes, codes, out=codes)  # NO_CODE is -1, and takes the last
+    sorted_names = standardised.alias("") if names == texts else pl.Series(names, dtype=pl.String)
+    return Coded(codes, sorted_names), not standardised.equals(as_written)
 
 
 def _texts_in_use(series: pl.Series, numbering: _Numbering) -> pl.Series:
@@ -176,18 +201,25 @@ def _number_texts(series: pl.Series, numbers: I32, threads: int) -> list[_Number
     """Fills in a number for each row's text. Each thread numbers its own part of the rows."""
     shared = _dictionary(FIRST_CAPACITY)
     shared_count = 0
-    sample = series.head(SAMPLE_ROWS).rechunk()  # kept alive, since the dictionary points into its buffers
+    name_order = np.empty(0, np.int64)
     if len(series) > 4 * SAMPLE_ROWS:  # the first rows usually have every name, and then no code has to change later
+        sample = series.slice(0, SAMPLE_ROWS).rechunk()  # kept alive, since the dictionary points into its buffers
         shared, shared_count = _scan_views(sample, 0, len(sample), numbers, shared, 0)
-        name_order = picked(sample, shared.rows[:shared_count]).arg_sort().to_numpy()
-        shared = _copied(shared, name_order, len(shared.rows))
+        name_order = _sorting_order(picked(sample, shared.rows[:shared_count]))
 
     def scan(first: int, stop: int) -> _Numbering:
-        dictionary = _copied(shared, np.arange(shared_count), len(shared.rows))
+        dictionary = _copied(shared, name_order, len(shared.rows))
         dictionary, count = _scan_views(series, first, stop, numbers, dictionary, shared_count)
         return _Numbering(slice(first, stop), dictionary.rows[:count])
 
     return over_rows(scan, len(series), threads)
+
+
+def _sorting_order(texts: pl.Series) -> NDArray[Any]:
+    if len(texts) > FEW_NAMES:
+        return texts.arg_sort().to_numpy()
+    listed = texts.to_list()
+    return np.array(sorted(range(len(listed)), key=listed.__getitem__), np.int64)
 
 
 def _scan_views(
@@ -197,18 +229,23 @@ def _scan_views(
     pieces = list(chunks(series, first, stop))  # kept alive, since the dictionary points into their buffers
     for place, chunk in pieces:
         (array,) = na.c_array_stream(chunk)
-        words = values_of(chunk)
+        words = view_words(array)
         text_buffers = np.array(array.buffers[2:-1], np.int64)  # Arrow has them between the views and their sizes
         filled = filled_rows(chunk)
         done = 0
         while True:
             views = Views(words=words[2 * done :], buffers=text_buffers, filled=filled[done:])
-            more, count = code_views(views, place.start + done, known, count, numbers[place][done:])
+            seen = _no_seen_views(len(known.rows)) if len(chunk) > SAMPLE_ROWS else _WITHOUT_SEEN_VIEWS
+            more, count = code_views(views, place.start + done, known, seen, count, numbers[place][done:])
             done += more
             if done == len(chunk):
                 break
             known = _copied(known, np.arange(count), capacity=4 * count)  # it was full
     return known, count
+
+
+def _no_seen_views(capacity: int) -> SeenViews:
+    return SeenViews(slots=np.zeros(VIEW_SLOTS + 1, np.int32), words=np.full(2 * capacity, NO_VIEW))
 
 
 def _dictionary(capacity: int) -> Dictionary:
@@ -233,9 +270,14 @@ def _copied(known: Dictionary, numbers: NDArray[Any], capacity: int) -> Dictiona
 
 def name_bits(names: pl.Series) -> U64:
     """Sixty-four bits that depend on nothing but the name, and are the same in every version."""
-    encoded = names.cast(pl.Binary)
-    ends = np.cumsum(encoded.bin.size().to_numpy(), dtype=np.int64)
+    if len(names) <= FEW_NAMES:
+        encoded = list(map(str.encode, names.to_list()))
+        sizes = np.fromiter(map(len, encoded), np.int64, len(encoded))
+        joined = b"".join(encoded)
+    else:
+        sizes = names.cast(pl.Binary).bin.size().to_numpy()
+        joined = names.str.join("").cast(pl.Binary).item()
+    ends = np.cumsum(sizes, dtype=np.int64)
     bits = np.empty(len(names), np.uint64)
-    joined = names.str.join("").cast(pl.Binary).item()
     hash_texts(np.frombuffer(joined, np.uint8), ends, bits)
     return bits

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 
 from fastsettle.errors import InputError, listing, refusal, warn
@@ -56,6 +57,7 @@ class Match:
         return {*self.declared.values(), *self.time.values(), *self.stating, *nearly_named}
 
 
+@lru_cache(maxsize=256)
 def known_keys(schema: Schema) -> frozenset[str]:
     """The `header_key` of every name by which a column of the table may go."""
     names = list(schema.names)
@@ -69,13 +71,13 @@ def known_keys(schema: Schema) -> frozenset[str]:
 
 def fits(schema: Schema, header: Sequence[str]) -> bool:
     """Whether a header has every column that the schema needs."""
-    match = _match(schema, header, name=None)
+    match = _match(schema, tuple(header), name=None)
     return bool(match.declared) and not _missing(schema, match)
 
 
 def matched(schema: Schema, header: Sequence[str], name: str) -> Match:
     """Matches a header to the schema. Refuses a missing or doubled column, and warns of a name that is nearly right."""
-    match = _match(schema, header, name)
+    match = _match(schema, tuple(header), name)
     _refuse_missing(schema, match, header, name)
     if not match.others:
         return match
@@ -160,7 +162,8 @@ class _Header:
         return {column: own_name for column in columns if (own_name := self.find(column, zones))}
 
 
-def _match(schema: Schema, header: Sequence[str], name: str | None) -> Match:
+@lru_cache(maxsize=256)  # a loop of small cases brings the same headers each time
+def _match(schema: Schema, header: tuple[str, ...], name: str | None) -> Match:
     own_names = _Header(schema, header, name)
     declared = own_names.find_all(schema.names)
     time_parts: dict[str, str] = {}

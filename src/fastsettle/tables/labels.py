@@ -47,8 +47,10 @@ _FIRM_WORDS = frozenset(
     "power energy energies electric gas solar wind retail trading utilities inc llc lp ltd co corp company".split()  # noqa: SIM905
 )
 _WORD = re.compile(r"[^\W_]+")
-_STEMS = (_ALL, *_WHOLE_WORDS, *_TOTAL_WORDS)
-_FEW_NAMES = 500  # up to here, Python searches names in less time than Polars takes to start
+_STEMS = {_ALL, *_WHOLE_WORDS, *_TOTAL_WORDS}
+# A search for `tot` finds `subtotal` too.
+_SHORTEST_STEMS = [stem for stem in _STEMS if not any(other in stem for other in _STEMS - {stem})]
+_FEW_NAMES = 2000  # up to here, Python searches names in less time than Polars takes to start
 
 
 def label_of(name: str, qses: Collection[str] = ()) -> Label:
@@ -87,8 +89,10 @@ def starts_like_a_total(text: str) -> bool:
 def may_be_labels(names: pl.Series) -> list[int]:
     """The places of the names that are worth the time of `label_of`."""
     if len(names) > _FEW_NAMES:
-        return names.str.contains(f"(?i){'|'.join(_STEMS)}").arg_true().to_list()
-    lowered = [name.lower() for name in names.to_list()]
-    all_names = "\n".join(lowered)
-    stems = [stem for stem in _STEMS if stem in all_names]
-    return [place for place, name in enumerate(lowered) if any(stem in name for stem in stems)] if stems else []
+        return names.str.contains(f"(?i){'|'.join(_SHORTEST_STEMS)}").arg_true().to_list()
+    listed = names.to_list()
+    all_names = "\n".join(listed).lower()
+    stems = [stem for stem in _SHORTEST_STEMS if stem in all_names]
+    if not stems:
+        return []
+    return [place for place, name in enumerate(map(str.lower, listed)) if any(stem in name for stem in stems)]

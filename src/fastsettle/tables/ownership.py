@@ -6,7 +6,6 @@ whose layout NumPy cannot hold. The others are copied, except where that would c
 MW and prices of a long table are borrowed. Their checked arrays tell whether they have changed, and what they were.
 """
 
-from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -16,7 +15,7 @@ import numpy as np
 import polars as pl
 
 from fastsettle.support.threads import in_threads, over_rows, useful_threads
-from fastsettle.tables.arrow import chunks, physical, picked, scaled_down, values_of
+from fastsettle.tables.arrow import chunks, picked, scaled_down, values_of
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.runs import Runs
 from fastsettle.tables.schema import Kind
@@ -54,28 +53,30 @@ def own_frame(checked: Checked) -> pl.DataFrame:
     return _with(checked.frame, [_copied(checked.frame[name]) for name in checked.borrowed])
 
 
-def as_checked(checked: Checked, names: Collection[str], threads: int) -> dict[str, pl.Series]:
-    """Some columns with the values that they had when they were checked, whatever the user has done since."""
-    columns = {}
-    for name in names:
-        has_changed = name in checked.borrowed and not _is_intact(checked, name, threads)
-        columns[name] = _restored(checked, name) if has_changed else checked.frame[name]
-    return columns
+def as_checked(checked: Checked, name: str) -> pl.Series:
+    """A column with the values that it had when it was checked, whatever the user has done since."""
+    has_changed = name in checked.borrowed and _count_changes(checked, name, 0, len(checked))
+    return _restored(checked, name) if has_changed else checked.frame[name]
 
 
 def is_unchanged(checked: Checked, table: Table, threads: int) -> bool:
     """Whether a table that was just read is the one that was checked and set apart."""
     old = checked.table.frame
     new = table.frame
-    if old.shape != new.shape or old.schema != new.schema or checked.table.locate != table.locate:
+    if old.shape != new.shape or old.columns != new.columns or checked.table.locate != table.locate:
         return False
-    if pl.Object in new.dtypes:  # Polars cannot compare these
+    types = new.dtypes
+    if old.dtypes != types or pl.Object in types:  # Polars cannot compare objects
         return False
     if _is_short(table):
         return old.equals(new)
     if not all(_is_same_memory(before, now) or before.equals(now) for before, now in zip(old, new, strict=True)):
         return False
-    return all(_is_intact(checked, name, threads) for name in checked.borrowed)
+
+    def count_changes(first: int, stop: int) -> int:
+        return sum(_count_changes(checked, name, first, stop) for name in checked.borrowed)
+
+    return not any(over_rows(count_changes, len(checked), threads))
 
 
 def _is_short(table: Table) -> bool:
@@ -94,7 +95,11 @@ def _copied(column: pl.Series) -> pl.Series:
 
 
 def _with(frame: pl.DataFrame, columns: list[pl.Series]) -> pl.DataFrame:
-    return frame.with_columns(columns) if columns else frame
+    """Does as `with_columns`, which plans a query."""
+    if not columns:
+        return frame
+    new_columns = {column.name: column for column in columns}
+    return pl.DataFrame([new_columns.get(column.name, column) for column in frame])
 
 
 def _can_be_restored(checked: Checked, name: str) -> bool:
@@ -111,23 +116,19 @@ def _restored(checked: Checked, name: str) -> pl.Series:
     return scaled_down(checked[name], column.scale).alias(name)
 
 
-def _is_intact(checked: Checked, name: str, threads: int) -> bool:
-    """Whether a borrowed column would still pass its check, and give the same array."""
+def _count_changes(checked: Checked, name: str, first: int, stop: int) -> int:
+    """In how many of some rows a borrowed column would now fail its check, or give another number."""
     column = checked.table.schema[name]
-    series = physical(checked.frame[name])
     array = checked.arrays[name]
-
-    def count_in_chunk(rows: slice, chunk: pl.Series) -> int:
-        values = values_of(chunk)
+    changes = 0
+    for rows, chunk in chunks(checked.frame[name], first, stop):
         if isinstance(array, Runs):
-            bounds = np.clip(np.append(array.starts, array.rows), rows.start, rows.stop) - rows.start
-            return count_other_hours(values, bounds, array.values)
-        return count_other_units(values, float(column.scale or 1), float(column.low), float(column.high), array[rows])
-
-    def count_changes(first: int, stop: int) -> int:
-        return sum(count_in_chunk(rows, chunk) for rows, chunk in chunks(series, first, stop))
-
-    return not any(over_rows(count_changes, len(series), threads))
+            bounds = np.append(array.starts, array.rows).clip(rows.start, rows.stop) - rows.start
+            changes += count_other_hours(values_of(chunk), bounds, array.values)
+        else:
+            scale = float(column.scale or 1)
+            changes += count_other_units(values_of(chunk), scale, float(column.low), float(column.high), array[rows])
+    return changes
 
 
 def _is_same_memory(one: pl.Series, other: pl.Series) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import polars as pl
 
@@ -73,7 +73,10 @@ class Schema:
     passes_through: bool = False  # unknown columns are kept for the result
 
     def __getitem__(self, name: str) -> Column:
-        return next(column for column in self.columns if column.name == name)
+        return self.columns[self.names.index(name)]
+
+    def __hash__(self) -> int:
+        return hash(self.name)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -88,6 +91,7 @@ class Schema:
         return time_columns[0] if time_columns else None
 
 
+@lru_cache(maxsize=4096)  # the same few services and Time Periods come in every case
 def squash(text: str) -> str:
     """A name without its case, spacing and punctuation: `Contract Period` and `contract_period` agree."""
     return "".join(character for character in text.casefold() if character.isalnum())

@@ -143,11 +143,12 @@ def _sample(auction: Sequence[Codes], height: int) -> I64:
 
 
 def _rows_of_outer_auctions(auction: Sequence[Runs], height: int) -> I64:
-    starts = np.unique(np.concatenate([column.starts for column in auction]))
+    starts = np.sort(np.concatenate([column.starts for column in auction]))
+    starts = starts[np.append(True, starts[1:] != starts[:-1])]
     stops = np.append(starts[1:], height)
     auction_of_run = _groups([values_at(column, starts) for column in auction], len(starts))
     outer_auctions = np.append(auction_of_run[:_SAMPLED_AUCTIONS], auction_of_run[-_SAMPLED_AUCTIONS:])
-    is_wanted = np.isin(auction_of_run, outer_auctions)
+    is_wanted = (auction_of_run == outer_auctions[:, None]).any(axis=0)
     spans = zip(starts[is_wanted], stops[is_wanted], strict=True)
     return np.concatenate([np.arange(start, stop) for start, stop in spans])
 

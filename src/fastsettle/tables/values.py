@@ -2,6 +2,7 @@
 
 from datetime import datetime
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,14 @@ from fastsettle.errors import FAULTS_SHOWN, warn
 from fastsettle.support.display import counted
 from fastsettle.support.memory import new_array
 from fastsettle.support.threads import over_rows
-from fastsettle.tables.arrow import chunks, filled_rows, picked, scaled_down, to_flags, values_of
+from fastsettle.tables.arrow import chunks, filled_rows, physical, picked, scaled_down, to_flags, values_of
 from fastsettle.tables.codes import FEW_NAMES, Coded, code_text
 from fastsettle.tables.names import spoiled_names
 from fastsettle.tables.runs import Codes, Runs, run_starts
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, HOUR_TYPE, KW_PER_MW, STEPS_PER_HOUR, Column, Kind, squash
 from fastsettle.tables.table import Table
 from fastsettle_kernels.columns import MICROSECONDS_PER_HOUR, to_hours, to_whole_units
-from fastsettle_kernels.types import EMPTY, I32, I64
+from fastsettle_kernels.types import EMPTY, I32
 
 _BLANKS = " \t\r\n\u00a0\u2007\u202f\u200b\ufeff"
 _STEP_NAMES = {CENTS_PER_DOLLAR: "a cent", KW_PER_MW: "a kW (0.001 MW)"}
@@ -60,7 +61,8 @@ class Values:
         if kind is Kind.NUMBER:
             return self._units() if self.column.scale else self._reals()
         if kind is Kind.DATE:
-            return series.to_physical().fill_null(EMPTY).to_numpy(writable=True)
+            days = physical(series)
+            return (days.fill_null(EMPTY) if days.has_nulls() else days).to_numpy(writable=True)
         if kind is Kind.LAST_HOUR:
             return hour_numbers(series)
         if not series.has_nulls():
@@ -89,16 +91,17 @@ class Values:
         scale = column.scale or 1
         units = new_array(len(series), whole_type(column))
 
-        def convert(first: int, stop: int) -> I64:
-            counts = [
+        def convert(first: int, stop: int) -> list[tuple[int, int]]:
+            return [
                 to_whole_units(
                     values_of(chunk), filled_rows(chunk), float(scale), float(column.low), float(column.high), units[at]
                 )
                 for at, chunk in chunks(series, first, stop)
             ]
-            return np.array(counts, np.int64).reshape(-1, 2)
 
-        emptied_count, rounded_count = np.concatenate(over_rows(convert, len(series), self._threads)).sum(axis=0)
+        counts_by_chunk = list(chain.from_iterable(over_rows(convert, len(series), self._threads)))
+        emptied_count = sum(emptied for emptied, _ in counts_by_chunk)
+        rounded_count = sum(rounded for _, rounded in counts_by_chunk)
         if emptied_count > series.null_count():
             self._out_of_range()
         elif rounded_count and scale not in _STEP_NAMES:
@@ -119,7 +122,7 @@ class Values:
 
     def _time_steps(self) -> Codes:
         """Times with no gaps, as hours or intervals since 1970."""
-        microseconds = self._series.to_physical()
+        microseconds = physical(self._series)
         starts = run_starts(microseconds, self._threads)
         heads = microseconds if starts is None else picked(microseconds, starts)
         steps_per_hour = STEPS_PER_HOUR[self.column.kind]

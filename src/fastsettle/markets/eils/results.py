@@ -14,7 +14,7 @@ from fastsettle.markets.periods.results import (
     period_key_columns,
     share_columns,
 )
-from fastsettle.tables.arrow import reals, scaled_down
+from fastsettle.tables.arrow import reals, scaled_down, side_by_side
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.deliveries import Rates
 from fastsettle_kernels.eils import reported_price
@@ -53,7 +53,7 @@ def _auctions(charged: EilsCharged, procured: Procured) -> pl.DataFrame:
         "net_mw": reals(charges.net_kw / KW_PER_MW),
         "obligation_price": obligation_price(charges.total_payment_cents, charges.net_kw),
     }
-    return pl.DataFrame(columns)
+    return side_by_side(columns)
 
 
 def _awards(accounts: PeriodAccounts, status: U8, threads: int) -> pl.DataFrame:

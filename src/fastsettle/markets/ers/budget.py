@@ -13,6 +13,7 @@ from fastsettle.errors import InputError, listing, warn
 from fastsettle.markets.ers.rules import DEFAULT_ANNUAL_LIMIT, RAISED_ANNUAL_LIMIT, RAISED_LIMIT_START, ErsRules
 from fastsettle.markets.periods.periods import Periods
 from fastsettle.rules import Timeline
+from fastsettle.tables.checks import Checked
 from fastsettle.tables.schema import CENTS_PER_DOLLAR
 from fastsettle_kernels.ers.budget import Budget, set_limits
 from fastsettle_kernels.types import EMPTY, F64, I64, Flags
@@ -31,7 +32,9 @@ DEMAND_PRICE = pl.when(pl.col("limit").is_not_null()).then(
 
 _STARTS_WITH_MONTH = r"^\d{4}\D?\d\d"  # as 2025-06 does
 _MONTH_OR_SEASON = r"(?i)jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|winter|spring|summer|fall|autumn|\d\D\d{4}"
+_EPOCH = date(1970, 1, 1)
 _AFTER_ANY_DAY = 2**31
+_ORDERS_PER_YEAR = 2**34  # more than the days and the names that order its terms
 
 
 @dataclass(frozen=True)
@@ -77,8 +80,8 @@ def budget_years(periods: Periods, timeline: Timeline[ErsRules], *, needs_limits
     Given awards need no limits. Without `needs_limits`, a limit that cannot be derived is left empty, not refused.
     """
     table = periods.table
-    year_names = table.frame.with_columns(budget_year(table.frame.columns))["budget_year"]
-    year = year_names.fill_null("").rank("dense").to_numpy().astype(np.int64) - 1
+    year_names = _year_names(table)
+    year = _dense_ranks(np.array([name or "" for name in year_names.to_list()], dtype=object))
     year_count = int(year.max(initial=-1)) + 1
     term = _terms(periods, year)
 
@@ -111,8 +114,19 @@ def budget_years(periods: Periods, timeline: Timeline[ErsRules], *, needs_limits
         later_weight=weight_from_term[year, term],
         carry_forward=carries_forward,
     )
-    clears_by_term = np.isin(year, year[carries_forward])
+    clears_by_term = (np.bincount(year[carries_forward], minlength=year_count) > 0)[year]
     return BudgetYears(budget=budget, year=year, terms_before=np.where(clears_by_term, term, 0), count=year_count)
+
+
+def _year_names(periods: Checked) -> pl.Series:
+    if "start" not in periods and "budget_year" not in periods:  # which spares a query
+        return pl.Series("budget_year", dtype=pl.String).clear(len(periods))
+    return periods.frame.with_columns(budget_year(periods.frame.columns))["budget_year"]
+
+
+def _dense_ranks(values: NDArray[Any]) -> I64:
+    """Each value's place among the distinct ones, in order."""
+    return np.unique(values, return_inverse=True)[1].astype(np.int64)
 
 
 def inflection_mw(limit_cents: I64, hours: I64, cap_cents: I64) -> F64:
@@ -129,8 +143,10 @@ def _terms(periods: Periods, year: I64) -> I64:
     """Each period's term, counted within its year: by `start`, or else by the Contract Period's name."""
     start = periods.table["start"].astype(np.int64)
     order = np.where(start == EMPTY, _AFTER_ANY_DAY + periods.table["contract_period"].astype(np.int64), start)
-    ranks = pl.DataFrame({"year": year, "order": order}).select(pl.col("order").rank("dense").over("year"))
-    return ranks.to_series().to_numpy().astype(np.int64) - 1
+    term_of_case = _dense_ranks(year * _ORDERS_PER_YEAR + order)
+    first_of_year = np.full(len(year), len(year))
+    np.minimum.at(first_of_year, year, term_of_case)
+    return term_of_case - first_of_year[year]
 
 
 def _weight_from_each_term(weight: I64, year: I64, year_count: int, term: I64) -> I64:
@@ -182,6 +198,20 @@ def _warn_of_outdated_default(periods: Periods, year_names: pl.Series, shares_de
     """
     if not shares_default.any():
         return
+    start = periods.table["start"]
+    if (start != EMPTY).all():  # which spares a look at the names
+        is_later = start >= (RAISED_LIMIT_START - _EPOCH).days
+    else:
+        is_later = _is_dated_or_named_later(periods, year_names)
+    if (shares_default & is_later).any():
+        warn(
+            f"Rule annual_limit is at its default of ${DEFAULT_ANNUAL_LIMIT:,}, but ERCOT's limit has been "
+            f"${RAISED_ANNUAL_LIMIT:,} since {RAISED_LIMIT_START}. Set annual_limit = {RAISED_ANNUAL_LIMIT}."
+        )
+
+
+def _is_dated_or_named_later(periods: Periods, year_names: pl.Series) -> Flags:
+    """Which periods fall under the raised limit, by `start`, or else by their own name or that of their year."""
     named_month = periods.frame["contract_period"].str.extract(r"^(\d{4}-\d\d)").str.to_date("%Y-%m", strict=False)
     named_year = year_names.str.extract(r"(\d{4})\D*$").cast(pl.Int32)
     is_later = (
@@ -190,8 +220,4 @@ def _warn_of_outdated_default(periods: Periods, year_names: pl.Series, shares_de
         .fill_null(named_year > RAISED_LIMIT_START.year)
         .fill_null(False)
     )
-    if (shares_default & is_later.to_numpy()).any():
-        warn(
-            f"Rule annual_limit is at its default of ${DEFAULT_ANNUAL_LIMIT:,}, but ERCOT's limit has been "
-            f"${RAISED_ANNUAL_LIMIT:,} since {RAISED_LIMIT_START}. Set annual_limit = {RAISED_ANNUAL_LIMIT}."
-        )
+    return is_later.to_numpy()

@@ -16,7 +16,7 @@ from fastsettle.markets.periods.results import (
     share_columns,
 )
 from fastsettle.support.memory import divided, new_array
-from fastsettle.tables.arrow import money, reals, scaled_down
+from fastsettle.tables.arrow import money, reals, scaled_down, side_by_side
 from fastsettle.tables.groups import repeated
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.deliveries import Rates
@@ -68,7 +68,7 @@ def _auctions(charged: ErsAmounts) -> pl.DataFrame:
         "load_mwh": reals(accounts.loads.mwh(terms.periods.total_load)),
         "total_mw": period_mw(pools.total_kw),
     }
-    return pl.DataFrame(columns)
+    return side_by_side(columns)
 
 
 def _status(procurement: Procurement, awarded_kw: I64) -> pl.Series:

@@ -24,6 +24,8 @@ class Periods(Auctions):
     def __init__(self, tables: Mapping[str, Checked]) -> None:
         table = tables["periods"]
         for earlier, later in combinations(("start", "end", "term_end"), 2):
+            if earlier not in table or later not in table:
+                continue
             out_of_order = (table[later] != EMPTY) & (table[later] < table[earlier])
             table.refuse(out_of_order, later, f"must not be before {earlier!r}")
         order = np.lexsort([table["time_period"], table["contract_period"], table["start"]])

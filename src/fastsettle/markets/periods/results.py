@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from fastsettle.ledger.result_tables import DROPPED, Columns, awards_frame, frame, gathered, load_mwh, load_shares
+from fastsettle.ledger.result_tables import DROPPED, Columns, awards_frame, gathered, load_mwh, load_shares
 from fastsettle.markets.periods.accounts import PeriodAccounts
 from fastsettle.markets.periods.periods import Periods
 from fastsettle.markets.periods.schemas import KEY
@@ -90,7 +90,7 @@ def period_awards(
     if "hours" in rows or "exhausted" in rows:
         columns["hours"] = lambda: pl.Series(in_input_order(awards.hours), dtype=pl.Int64)
         renamed["hours"] = DROPPED
-    return awards_frame(rows, KEY, frame(columns, len(rows), threads).to_dict(), renamed, threads)
+    return awards_frame(rows, KEY, columns, renamed, threads)
 
 
 def _value_awards(groups: Groups, awards: Awards, rates: Rates, threads: int) -> Delivered:

@@ -22,7 +22,7 @@ from fastsettle.markets.services.charges import ServiceCharges
 from fastsettle.markets.services.payments import ServicePayments
 from fastsettle.markets.services.schemas import KEY
 from fastsettle.support.memory import added, divided
-from fastsettle.tables.arrow import labels, reals, scaled_down
+from fastsettle.tables.arrow import labels, reals, scaled_down, side_by_side
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.ancillary.clearing import STATUSES
 from fastsettle_kernels.ancillary.offers import NO_LIMIT
@@ -91,7 +91,7 @@ def _auctions(charged: ServiceCharges) -> pl.DataFrame:
         "net_mw": _mw(totals.net_kw),
         "obligation_price": obligation_price(totals.total_payment_cents, totals.net_kw),
     }
-    return pl.DataFrame({**auctions.frame.to_dict(), **columns})
+    return side_by_side({**auctions.frame.to_dict(), **columns})
 
 
 def _procurement(awards: ServiceAwards) -> _Procurement:
@@ -134,9 +134,9 @@ def _awards(payments: ServicePayments, threads: int) -> pl.DataFrame:
     in_input_order = offered.groups.ungrouped
     earned = payments.earned(threads)
     made = {
-        "awarded_mw": pl.Series(in_input_order(earned.mw)),
-        "status": labels(in_input_order(payments.awards.won.status), STATUSES),
-        "amount": pl.Series(in_input_order(earned.dollars)),
+        "awarded_mw": lambda: pl.Series(in_input_order(earned.mw)),
+        "status": lambda: labels(in_input_order(payments.awards.won.status), STATUSES),
+        "amount": lambda: pl.Series(in_input_order(earned.dollars)),
     }
     renamed = {"mw": "offered_mw", "price": "offer_price"} if offered.clears else {"mw": DROPPED}
     return awards_frame(offered.rows, KEY, made, renamed, threads)

@@ -22,6 +22,8 @@ _OLD_FREQUENCIES = {"A": "Y", "H": "h", "T": "min", "S": "s"}
 
 def without_extensions(frame: AnyFrame) -> AnyFrame:
     """A Period or an Interval becomes the text that pandas prints, and any other extension the values that it wraps."""
+    if isinstance(frame, pl.DataFrame) and not any(isinstance(dtype, pl.BaseExtension) for dtype in frame.dtypes):
+        return frame  # a `Schema` takes long to make
     plain = [
         _plain(pl.nth(at), dtype).alias(name)
         for at, (name, dtype) in enumerate(frame.collect_schema().items())
