@@ -19,8 +19,6 @@ from fastsettle_kernels.types import I32, I64, NO_CODE, U64, Flags
 INLINE_BYTES = 12  # a view holds a text of up to this length itself
 KEY_BYTES = 20  # and a key holds one of up to this length
 NO_VIEW = np.uint64(2**64 - 1)  # no text is as long as this word says
-_VIEW_SLOT_BITS = 15
-VIEW_SLOTS = 2**_VIEW_SLOT_BITS
 _ROWS_PER_UNSEEN_VIEW = 16  # where more of the views than this are new, it does not pay to look for them
 _LOW_HALF = np.uint64(0xFFFFFFFF)
 _ODD = np.uint64(0xBF58476D1CE4E5B9)  # a multiplier of SplitMix64
@@ -52,8 +50,11 @@ class SeenViews(NamedTuple):
     joined, or read from a dictionary. Such rows are coded without a look at their texts.
     """
 
-    slots: I32  # codes; VIEW_SLOTS of them and one more. A view's is in its home slot or the next, and 0 marks a free one
-    words: U64  # by code, two words; NO_VIEW at first
+    # A hash table of codes, narrow enough for the fastest cache. Behind the homes, it has a spare slot for each code.
+    slots: NDArray[np.uint16]
+    home_bits: int
+    heads: U64  # by code; NO_VIEW at first. The last code is never used, and marks a free slot
+    tails: U64
 
 
 def _word_at(address: int) -> np.uint64:
@@ -138,44 +139,43 @@ def _code_known(views: Views, first: int, known: Dictionary, codes: I32) -> int:
 
 
 @inlined
-def _view_slot(head: np.uint64, tail: np.uint64) -> np.uint64:
-    return (head * GOLDEN + tail * _ODD) >> np.uint64(64 - _VIEW_SLOT_BITS)
-
-
-@inlined
-def _is_view_of(seen_words: U64, code: int, head: np.uint64, tail: np.uint64) -> bool:
-    first = np.uint64(2) * np.uint64(np.uint32(code))
-    return bool((seen_words[first] ^ head) | (seen_words[first + np.uint64(1)] ^ tail) == 0)
+def _view_home(head: np.uint64, tail: np.uint64, shift: np.uint64) -> np.uint64:
+    return (head * GOLDEN + tail * _ODD) >> shift
 
 
 @helper
 def _code_seen(words: U64, first: int, seen: SeenViews, codes: I32) -> int:
     """Code rows whose very view has been seen, and return the first row that is not one."""
     slots = seen.slots
-    seen_words = seen.words
+    heads = seen.heads
+    tails = seen.tails
+    shift = np.uint64(64 - seen.home_bits)
     for row in range(first, len(codes)):
         head = words[np.uint64(2 * row)]
         tail = words[np.uint64(2 * row + 1)]
-        slot = _view_slot(head, tail)
+        slot = _view_home(head, tail, shift)
         code = slots[slot]
-        if not _is_view_of(seen_words, code, head, tail):
-            code = slots[slot + np.uint64(1)]
-            if not _is_view_of(seen_words, code, head, tail):
+        while (heads[code] ^ head) | (tails[code] ^ tail):
+            if heads[code] == NO_VIEW:
                 return row
+            slot += np.uint64(1)
+            code = slots[slot]
         codes[np.uint64(row)] = code
     return len(codes)
 
 
 @inlined
 def _note_view(words: U64, row: int, code: int, seen: SeenViews) -> None:
-    head = words[2 * row]
-    tail = words[2 * row + 1]
-    slot = _view_slot(head, tail)
-    if seen.slots[slot] != 0:
+    """Keep a row's view, if it is its code's first and there is room."""
+    free = len(seen.heads) - 1
+    if code >= free or seen.heads[code] != NO_VIEW:
+        return
+    seen.heads[code] = words[2 * row]
+    seen.tails[code] = words[2 * row + 1]
+    slot = _view_home(seen.heads[code], seen.tails[code], np.uint64(64 - seen.home_bits))
+    while seen.slots[slot] != free:
         slot += np.uint64(1)
     seen.slots[slot] = code
-    seen.words[2 * code] = head
-    seen.words[2 * code + 1] = tail
 
 
 @kernel

@@ -97,11 +97,11 @@ class Ledger:
         """Widen `present` to a longer list of QSEs. The holders have to be plain QSEs."""
         if len(qses) == len(self.qses):
             return self.present
-        if not len(self.qses):
-            return np.zeros((len(self.present), len(qses)), np.bool_)
-        own_place = positions(qses, self.qses)
-        present: Flags = np.take(self.present, own_place, axis=1, mode="clip")
-        present &= own_place != NO_CODE
+        present = np.zeros((len(self.present), len(qses)), np.bool_)
+        if len(self) == self.present.size:  # then one row stands for all
+            present[:] = positions(qses, self.qses) != NO_CODE
+        else:
+            present[:, positions(self.qses, qses)] = self.present
         return present
 
 

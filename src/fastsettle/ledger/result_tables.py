@@ -99,8 +99,10 @@ def obligation_price(payment_cents: I64, net_kw: F64) -> pl.Series:
 
 
 def by_name(builders: Mapping[str, Callable[[], T]], threads: int) -> dict[str, T]:
-    """Run the builders on several threads, and give what each made under its name."""
-    return dict(zip(builders, in_threads(list(builders.values()), threads), strict=True))
+    """Run the builders on several threads, and give what each made under its name. One with two names runs once."""
+    distinct = list(dict.fromkeys(builders.values()))
+    made = dict(zip(distinct, in_threads(distinct, threads), strict=True))
+    return {name: made[build] for name, build in builders.items()}
 
 
 def frame(columns: Columns, rows: int = 0, threads: int = 1) -> pl.DataFrame:
@@ -129,7 +131,11 @@ def gathered(keys: pl.DataFrame, rows: I32) -> Columns:
 
 
 def awards_frame(
-    rows: Checked, key: tuple[str, ...], made: Columns, renamed: Mapping[str, str], threads: int
+    rows: Checked,
+    key: tuple[str, ...],
+    made: Columns,
+    renamed: Mapping[str, str],
+    threads: int,
 ) -> pl.DataFrame:
     """The table `awards`: the key, the columns that settlement `made`, and then the rest of the input.
 

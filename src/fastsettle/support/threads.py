@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from numbers import Integral
@@ -15,9 +16,12 @@ from numpy.typing import NDArray
 from fastsettle.errors import InputError
 
 MIN_ROWS_PER_THREAD = 50_000  # below this, waking a thread costs more than it saves
+ROWS_PER_SPARE_PART = 400_000
+MOST_PARTS_PER_THREAD = 4
 MOST_HELPERS = 1024  # over all of the callers
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 
 def thread_count(threads: int | None) -> int:
@@ -48,25 +52,29 @@ if hasattr(os, "register_at_fork"):
 
 
 def in_threads(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:
-    """Each job's result, in order, or else the error of the first that fails. This thread is one of the `threads`."""
+    """Each job's result, in order, or else the error of the first that fails.
+
+    This thread is one of the `threads`. It runs the first job, which may therefore warn.
+    """
     if threads == 1 or len(jobs) < 2:
         return [job() for job in jobs]
-    waiting = deque(enumerate(jobs))
+    waiting = deque(range(1, len(jobs)))
     results: dict[int, T] = {}
     errors: dict[int, BaseException] = {}
 
+    def run(place: int) -> None:
+        try:
+            results[place] = jobs[place]()
+        except BaseException as error:
+            errors[place] = error
+
     def work() -> None:
-        while not errors:
-            try:
-                place, job = waiting.popleft()
-            except IndexError:
-                return
-            try:
-                results[place] = job()
-            except BaseException as error:
-                errors[place] = error
+        with suppress(IndexError):  # no job is left
+            while not errors:
+                run(waiting.popleft())
 
     helpers = [_HELPERS.pool.submit(work) for _ in range(min(threads, len(jobs)) - 1)]
+    run(0)
     work()
     for helper in helpers:
         if not helper.cancel():  # one that has not started is not waited for, so jobs may run jobs of their own
@@ -76,29 +84,36 @@ def in_threads(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:
     return [results.pop(place) for place in range(len(jobs))]  # a helper may hold on to `results` for a while
 
 
+def both(one: Callable[[], T], other: Callable[[], U], threads: int) -> tuple[T, U]:
+    """Two jobs of different kinds, side by side. The first runs on this thread."""
+    jobs: list[Callable[[], Any]] = [one, other]
+    first, second = in_threads(jobs, threads)
+    return first, second
+
+
 def useful_threads(rows: int, threads: int) -> int:
     return max(1, min(threads, rows // MIN_ROWS_PER_THREAD))
 
 
 def over_rows(job: Callable[[int, int], T], rows: int, threads: int) -> list[T]:
-    """`job(first, stop)` for equal parts of `range(rows)`."""
+    """`job(first, stop)` for equal parts of `range(rows)`, one for each thread."""
     parts = useful_threads(rows, threads)
     if parts == 1:
         return [job(0, rows)]
-    return _run_between(job, [rows * part // parts for part in range(parts + 1)])
+    return in_threads(_between(job, [rows * part // parts for part in range(parts + 1)]), parts)
 
 
 def over_items(job: Callable[[int, int], T], sizes: NDArray[Any], threads: int) -> list[T]:
     """`job(first, stop)` for runs of items of about the same total size."""
-    if threads == 1 or useful_threads(int(sizes.sum()), threads) == 1:
+    total = int(sizes.sum())
+    threads = useful_threads(total, threads)
+    if threads == 1:
         return [job(0, len(sizes))]
-    ends = np.cumsum(sizes)
-    total = int(ends[-1])
-    parts = useful_threads(total, threads)
-    cuts = np.searchsorted(ends, [total * part // parts for part in range(1, parts)], side="right")
-    return _run_between(job, [0, *map(int, cuts), len(sizes)])
+    # With several parts for each thread, one that is held up leaves its share to the others.
+    parts = threads * min(max(total // (threads * ROWS_PER_SPARE_PART), 1), MOST_PARTS_PER_THREAD)
+    cuts = np.searchsorted(np.cumsum(sizes), [total * part // parts for part in range(1, parts)], side="right")
+    return in_threads(_between(job, sorted({0, *cuts.tolist(), len(sizes)})), threads)
 
 
-def _run_between(job: Callable[[int, int], T], cuts: Sequence[int]) -> list[T]:
-    """Run `job(first, stop)` between each two cuts, with a thread for each part."""
-    return in_threads([partial(job, first, stop) for first, stop in pairwise(cuts)], len(cuts) - 1)
+def _between(job: Callable[[int, int], T], cuts: Sequence[int]) -> list[Callable[[], T]]:
+    return [partial(job, first, stop) for first, stop in pairwise(cuts)]

@@ -14,6 +14,7 @@ from fastsettle_kernels.money import widen
 from fastsettle_kernels.types import EMPTY, F64, I64, U64, Flags
 
 MIN_ROWS_PER_CHUNK = 2000  # with smaller chunks, one copy costs less than a kernel call for each
+_LABELS_AT_ONCE = 250_000
 _VALIDITY_BUFFER = 0  # says which rows are not null
 _VALUES_BUFFER = 1
 _STRING_VIEW = "vu"  # Arrow's name for the layout of Polars' String
@@ -124,8 +125,12 @@ def scaled_down(units: NDArray[Any], scale: int) -> pl.Series:
 
 
 def labels(codes: NDArray[np.uint8], names: tuple[str, ...]) -> pl.Series:
-    """Codes as an Enum."""
-    return picked(_enum(names), codes)
+    """Codes as an Enum. Polars takes them in 32 bits, so they are widened a block at a time, within the cache."""
+    enum = _enum(names)
+    if len(codes) <= _LABELS_AT_ONCE:
+        return picked(enum, codes)
+    blocks = [picked(enum, codes[first : first + _LABELS_AT_ONCE]) for first in range(0, len(codes), _LABELS_AT_ONCE)]
+    return pl.concat(blocks, rechunk=True)
 
 
 def picked(series: pl.Series, rows: NDArray[Any]) -> pl.Series:

@@ -34,6 +34,8 @@ def numbers(raw: Raw, column: str, *, percent: bool = True, scale: int = CENTS_P
     cells = raw.frame[column]
     if is_narrow(cells.dtype):
         _refuse_lost_digits(raw, column, scale)
+    if cells.dtype.is_integer():  # which spares a query
+        return cells.cast(pl.Float64)
     if cells.dtype.is_numeric():
         return cells if cells.dtype == pl.Float64 else pl.select(widened(pl.lit(cells), cells.dtype)).to_series()
     if not is_text(cells.dtype):

@@ -15,7 +15,7 @@ from fastsettle.tables.codes import Coded
 from fastsettle.tables.groups import Index, has_repeats
 from fastsettle.tables.names import warn_of_qse_named_total
 from fastsettle.tables.runs import Runs, expanded
-from fastsettle.tables.schema import HOUR, INTERVAL, NOT_A_TOTAL, Kind, Schema
+from fastsettle.tables.schema import HOUR, INTERVAL, NOT_A_TOTAL, RESOURCE, Kind, Schema
 from fastsettle.tables.source import Source
 from fastsettle.tables.sums import refuse_sums
 from fastsettle.tables.table import Table
@@ -109,17 +109,29 @@ def _check_tables(tables: list[Table], threads: int) -> list[Checked]:
 def check_columns(tables: list[Table], threads: int) -> list[list[Values]]:
     """Checks two columns at a time, so that the kernels of one run while Python prepares the other."""
     columns_at_once = min(2, useful_threads(sum(table.frame.height for table in tables), threads))
-    jobs = []
-    table_of_job = []
+    jobs = {}
     for at, table in enumerate(tables):
+        present = set(table.frame.columns)
         for column in table.schema.columns:
-            if column.name in table.frame.columns:
-                jobs.append(partial(Values, table, column, threads // columns_at_once))
-                table_of_job.append(at)
+            if column.name in present:
+                jobs[at, column.name] = partial(Values, table, column, threads // columns_at_once)
+    order = list(jobs)
+    if columns_at_once > 1:
+        order.sort(key=lambda job: _turn(tables[job[0]], job[1]))
+    done = dict(zip(order, in_threads([jobs[job] for job in order], columns_at_once), strict=True))
     columns_by_table: list[list[Values]] = [[] for _ in tables]
-    for at, values in zip(table_of_job, in_threads(jobs, columns_at_once), strict=True):
-        columns_by_table[at].append(values)
+    for at, name in jobs:
+        columns_by_table[at].append(done[at, name])
     return columns_by_table
+
+
+def _turn(table: Table, name: str) -> tuple[bool, int]:
+    """Sorts the columns so that two threads seldom wait for the same thing, and end together.
+
+    The resources of a long table take longest. Beside their kernel go the short tables, which are mostly Python.
+    """
+    is_slowest = name == RESOURCE.name
+    return not is_slowest, table.frame.height
 
 
 def check_rows(table: Table, columns: list[Values], threads: int) -> Checked:

@@ -16,16 +16,21 @@ from fastsettle.support.threads import in_threads, over_rows
 from fastsettle.tables.arrow import chunks, filled_rows, physical, picked, read_only, to_flags, values_of, view_words
 from fastsettle.tables.runs import Codes, expanded
 from fastsettle_kernels.hashing import hash_texts
-from fastsettle_kernels.text import NO_VIEW, VIEW_SLOTS, Dictionary, SeenViews, Views, code_views, fill_slots, look_up, note_rows
+from fastsettle_kernels.text import NO_VIEW, Dictionary, SeenViews, Views, code_views, fill_slots, look_up, note_rows
 from fastsettle_kernels.types import I32, I64, NO_CODE, U64, Flags
 
 FEW_NAMES = 3000  # up to here, Python sorts and matches names in less time than Polars plans a query
+SHORT_ROWS = 5000
 SAMPLE_ROWS = 20_000
 FIRST_CAPACITY = 2048
 SLOTS_PER_CODE = 8  # a sparse table rarely needs a second probe, which the processor cannot predict
+FEWEST_HOME_BITS = 12  # of the table of a `SeenViews`
+MOST_HOME_BITS = 16
 _KEY_WORDS = 3  # of each text in a `Dictionary`
 _NO_ROW = -1
-_WITHOUT_SEEN_VIEWS = SeenViews(slots=np.empty(0, np.int32), words=np.empty(0, np.uint64))
+_WITHOUT_SEEN_VIEWS = SeenViews(
+    slots=np.empty(0, np.uint16), home_bits=0, heads=np.empty(0, np.uint64), tails=np.empty(0, np.uint64)
+)
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,7 @@ def code_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], thr
     """
     codes = new_array(len(series), np.int32)
     is_string = series.dtype == pl.String
-    if is_string and len(series) <= FEW_NAMES:
+    if is_string and len(series) <= SHORT_ROWS:
         return _code_short_text(series, standard, codes)
     if is_string:
         numberings = _number_texts(series, codes, threads)
@@ -131,7 +136,7 @@ def code_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], thr
 
 def _code_short_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], codes: I32) -> tuple[Coded, bool]:
     """The same for a column so short that the steps count for more than the rows. It has one part, and few names."""
-    capacity = 1 << len(series).bit_length()
+    capacity = min(1 << len(series).bit_length(), FIRST_CAPACITY)
     dictionary, count = _scan_views(series, 0, len(series), codes, _dictionary(capacity), 0)
     as_written = picked(series, dictionary.rows[:count])
     standardised = standard(as_written)
@@ -235,7 +240,7 @@ def _scan_views(
         done = 0
         while True:
             views = Views(words=words[2 * done :], buffers=text_buffers, filled=filled[done:])
-            seen = _no_seen_views(len(known.rows)) if len(chunk) > SAMPLE_ROWS else _WITHOUT_SEEN_VIEWS
+            seen = _no_seen_views(count) if len(chunk) > SAMPLE_ROWS else _WITHOUT_SEEN_VIEWS
             more, count = code_views(views, place.start + done, known, seen, count, numbers[place][done:])
             done += more
             if done == len(chunk):
@@ -244,8 +249,16 @@ def _scan_views(
     return known, count
 
 
-def _no_seen_views(capacity: int) -> SeenViews:
-    return SeenViews(slots=np.zeros(VIEW_SLOTS + 1, np.int32), words=np.full(2 * capacity, NO_VIEW))
+def _no_seen_views(name_count: int) -> SeenViews:
+    """Room for at least twice the names that are known so far, as far as codes of 16 bits go."""
+    home_bits = min(max((4 * name_count).bit_length(), FEWEST_HOME_BITS), MOST_HOME_BITS)
+    capacity = 2**home_bits // 2
+    return SeenViews(
+        slots=np.full(2**home_bits + capacity, capacity, np.uint16),
+        home_bits=home_bits,
+        heads=np.full(capacity + 1, NO_VIEW),
+        tails=np.full(capacity + 1, NO_VIEW),
+    )
 
 
 def _dictionary(capacity: int) -> Dictionary:

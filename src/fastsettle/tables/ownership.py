@@ -6,15 +6,17 @@ whose layout NumPy cannot hold. The others are copied, except where that would c
 MW and prices of a long table are borrowed. Their checked arrays tell whether they have changed, and what they were.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from itertools import pairwise
 from typing import Any
 
 import nanoarrow as na
 import numpy as np
 import polars as pl
 
-from fastsettle.support.threads import in_threads, over_rows, useful_threads
+from fastsettle.support.threads import in_threads, useful_threads
 from fastsettle.tables.arrow import chunks, picked, scaled_down, values_of
 from fastsettle.tables.checks import Checked
 from fastsettle.tables.runs import Runs
@@ -24,6 +26,7 @@ from fastsettle.tables.values import step_times
 from fastsettle_kernels.columns import count_other_hours, count_other_units
 
 MOST_ROWS_COPIED_WHOLE = 50_000
+_ROWS_PER_SEARCH = 2**21
 
 
 def copied_if_short(table: Table) -> Table:
@@ -59,8 +62,14 @@ def as_checked(checked: Checked, name: str) -> pl.Series:
     return _restored(checked, name) if has_changed else checked.frame[name]
 
 
-def is_unchanged(checked: Checked, table: Table, threads: int) -> bool:
-    """Whether a table that was just read is the one that was checked and set apart."""
+def searches_for_changes(checked: Checked) -> list[Callable[[], int]]:
+    """Jobs that each count the changed values in a part of the borrowed columns."""
+    cuts = [*range(0, len(checked), _ROWS_PER_SEARCH), len(checked)]
+    return [partial(_count_changes, checked, name, *rows) for name in checked.borrowed for rows in pairwise(cuts)]
+
+
+def has_same_values(checked: Checked, table: Table) -> bool:
+    """Whether a table that was just read equals one that was set apart. Its borrowed columns need a search too."""
     old = checked.table.frame
     new = table.frame
     if old.shape != new.shape or old.columns != new.columns or checked.table.locate != table.locate:
@@ -70,13 +79,7 @@ def is_unchanged(checked: Checked, table: Table, threads: int) -> bool:
         return False
     if _is_short(table):
         return old.equals(new)
-    if not all(_is_same_memory(before, now) or before.equals(now) for before, now in zip(old, new, strict=True)):
-        return False
-
-    def count_changes(first: int, stop: int) -> int:
-        return sum(_count_changes(checked, name, first, stop) for name in checked.borrowed)
-
-    return not any(over_rows(count_changes, len(checked), threads))
+    return all(_is_same_memory(before, now) or before.equals(now) for before, now in zip(old, new, strict=True))
 
 
 def _is_short(table: Table) -> bool:
@@ -84,7 +87,12 @@ def _is_short(table: Table) -> bool:
 
 
 def _copied_frame(frame: pl.DataFrame) -> pl.DataFrame:
-    return frame[pl.Series(np.arange(frame.height, dtype=np.uint32))] if frame.height else frame
+    return frame[_row_numbers().slice(0, frame.height)] if frame.height else frame
+
+
+@cache
+def _row_numbers() -> pl.Series:
+    return pl.Series(np.arange(MOST_ROWS_COPIED_WHOLE, dtype=np.uint32))
 
 
 def _copied(column: pl.Series) -> pl.Series:

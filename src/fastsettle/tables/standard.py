@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import polars as pl
 
@@ -37,6 +38,20 @@ def csv_types(schema: Schema) -> dict[str, pl.DataType]:
     """The types that Polars reads from CSV just as we do."""
     kinds = (Kind.NUMBER, Kind.FLAG)
     return {header_key(column.name): TYPES[column.kind] for column in schema.columns if column.kind in kinds}
+
+
+def is_standard(data: object, schema: Schema) -> bool:
+    """Whether it is a Polars frame of nothing but the schema's columns, each with its standard name and type."""
+    if not isinstance(data, pl.DataFrame):
+        return False
+    types = _types_that_stand(schema)
+    return all(name in types and dtype == types[name] for name, dtype in zip(data.columns, data.dtypes, strict=True))
+
+
+@lru_cache(maxsize=256)
+def _types_that_stand(schema: Schema) -> Mapping[str, pl.DataType]:
+    """By column, the type in which reading changes no value. A last hour has none, as a time within it is moved."""
+    return {column.name: TYPES[column.kind] for column in schema.columns if column.kind is not Kind.LAST_HOUR}
 
 
 def standard(raw: Raw, schema: Schema, match: Match) -> pl.DataFrame:

@@ -5,6 +5,7 @@ Real parties add up by chance too, so the arithmetic is weighed with the name. d
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -51,6 +52,23 @@ class _Rows:
     auction: Mapping[str, NDArray[Any]]  # codes by column
     parties: Mapping[str, NDArray[Any]]
     is_vouched_for: Flags  # the user says that the row is no total
+
+    @cached_property
+    def auction_groups(self) -> I64:
+        """A number for each row's auction."""
+        return _groups(list(self.auction.values()), len(self.quantity))
+
+    @cached_property
+    def dominant_row(self) -> int | None:
+        """The largest row, if it is over half of its auction."""
+        largest = int(self.quantity.argmax())
+        of_auction = self.quantity[self.auction_groups == self.auction_groups[largest]]
+        return largest if 2 * self.quantity[largest] > of_auction.sum() else None
+
+    @cached_property
+    def sums_of_auctions(self) -> Flags:
+        """The rows that equal the rest of their auction."""
+        return _equals_the_rest(self.auction_groups, self.quantity)
 
 
 @dataclass(frozen=True)
@@ -242,7 +260,10 @@ def _unlabelled_sums(rows: _Rows, party: _Party, height: int) -> Flags:
     row_count = len(rows.quantity)
     owners = _owner_keys(rows, party)
     for owner in owners:
-        is_doubted = _sums_within(_groups([*rows.auction.values(), *owner], row_count), rows, party, height)
+        if not owner and not rows.sums_of_auctions.any():  # as is usual, and then for every column of names
+            is_doubted = rows.sums_of_auctions
+            continue
+        is_doubted = _sums_within(_groups([rows.auction_groups, *owner], row_count), rows, party, height)
         if is_doubted.any():
             return is_doubted
     if _may_add_up_auctions(rows, party):
@@ -258,33 +279,38 @@ def _may_add_up_auctions(rows: _Rows, party: _Party) -> bool:
 
     A total of several auctions dwarfs the rows beside it. That is rare, and spares most tables the wider search.
     """
-    if not rows.auction:
+    if not rows.auction or rows.dominant_row is None:
         return False
-    quantity = rows.quantity
-    largest = int(quantity.argmax())
-    auctions = _groups(list(rows.auction.values()), len(quantity))
-    is_over_half = 2 * quantity[largest] > quantity[auctions == auctions[largest]].sum()
-    code = max(int(rows.parties[party.column][largest]), 0)
-    return bool(is_over_half) and _is_a_word(party.names[code])
+    code = max(int(rows.parties[party.column][rows.dominant_row]), 0)
+    return _is_a_word(party.names[code])
+
+
+def _equals_the_rest(groups: I64, quantity: F64) -> Flags:
+    return _near(quantity, _sum_by(groups, quantity) - quantity, _ROUNDING)
 
 
 def _sums_within(groups: I64, rows: _Rows, party: _Party, height: int) -> Flags:
     """The rows that add up the rest of their group, where their name or their digits tell against chance."""
     codes = rows.parties[party.column]
     quantity = rows.quantity
-    is_sum = _near(quantity, _sum_by(groups, quantity) - quantity, _ROUNDING) & (codes >= 0)
+    is_sum = _equals_the_rest(groups, quantity) & (codes >= 0)
     is_doubted = np.zeros(len(codes), np.bool_)
     if not is_sum.any():
         return is_doubted
     group_sizes = _sum_by(groups, quantity != 0)
-    always_sums = np.setdiff1d(codes[is_sum], codes[~is_sum & (quantity != 0) & (group_sizes > 1)])
-    # Of two equal rows neither is a sum: they are twins.
-    is_suspect = is_sum & (group_sizes > 2) & ~rows.is_vouched_for & np.isin(codes, always_sums)
+    is_suspect = is_sum & (group_sizes > 2) & ~rows.is_vouched_for  # of two equal rows neither is a sum: they are twins
+    if not is_suspect.any():
+        return is_doubted
+    is_no_sum = ~is_sum & (quantity != 0) & (group_sizes > 1) & (codes >= 0)
+    is_always_sum = np.zeros(len(party.names) + 1, np.bool_)  # by code; the last is that of an empty cell
+    is_always_sum[codes[is_sum]] = True
+    is_always_sum[codes[is_no_sum]] = False
+    is_suspect &= is_always_sum[codes]
     if not is_suspect.any():
         return is_doubted
     suspects = np.unique(codes[is_suspect])
     qses = rows.parties.get("qse", codes)
-    other_names = _OtherNames.among(party.names, suspects, always_sums)
+    other_names = _OtherNames.among(party.names, suspects, np.flatnonzero(is_always_sum))
     for code in suspects.tolist():
         sum_rows = np.flatnonzero(is_suspect & (codes == code))
         name = party.names[code]

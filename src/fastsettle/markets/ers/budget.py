@@ -120,7 +120,7 @@ def budget_years(periods: Periods, timeline: Timeline[ErsRules], *, needs_limits
 
 def _year_names(periods: Checked) -> pl.Series:
     if "start" not in periods and "budget_year" not in periods:  # which spares a query
-        return pl.Series("budget_year", dtype=pl.String).clear(len(periods))
+        return pl.Series("budget_year", [None] * len(periods), pl.String)
     return periods.frame.with_columns(budget_year(periods.frame.columns))["budget_year"]
 
 

@@ -22,6 +22,7 @@ from fastsettle.markets.services.charges import ServiceCharges
 from fastsettle.markets.services.payments import ServicePayments
 from fastsettle.markets.services.schemas import KEY
 from fastsettle.support.memory import added, divided
+from fastsettle.support.threads import both, useful_threads
 from fastsettle.tables.arrow import labels, reals, scaled_down, side_by_side
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.ancillary.clearing import STATUSES
@@ -132,10 +133,16 @@ def _procurement(awards: ServiceAwards) -> _Procurement:
 def _awards(payments: ServicePayments, threads: int) -> pl.DataFrame:
     offered = payments.awards.offered
     in_input_order = offered.groups.ungrouped
-    earned = payments.earned(threads)
+    threads = useful_threads(len(offered.rows), threads)
+    # Valuing waits for memory and labelling for the processor, so they go well side by side.
+    earned, status = both(
+        lambda: payments.earned(max(threads - 1, 1)),
+        lambda: labels(in_input_order(payments.awards.won.status), STATUSES),
+        threads,
+    )
     made = {
         "awarded_mw": lambda: pl.Series(in_input_order(earned.mw)),
-        "status": lambda: labels(in_input_order(payments.awards.won.status), STATUSES),
+        "status": lambda: status,
         "amount": lambda: pl.Series(in_input_order(earned.dollars)),
     }
     renamed = {"mw": "offered_mw", "price": "offer_price"} if offered.clears else {"mw": DROPPED}
@@ -158,25 +165,28 @@ def _amounts(charged: ServiceCharges, threads: int) -> pl.DataFrame:
         """The sellers' kW as MW, with zeros for the other accounts."""
         return pl.Series(placed(divided(kw, KW_PER_MW), sharing.accounts.is_seller))
 
-    # Where nothing is LaaR or self-arranged, several columns are equal and share their memory.
-    has_laar = "laar" in offered.rows
-    has_self_arranged = sharing.accounts.has_self_arranged
-    zeros = pl.Series(np.zeros(len(ledger)))
-    other_mw = sellers_mw(other_kw)
-    quantity_mw = _mw(quantity_kw)
     columns = {
         **gathered(offered.auctions.frame, ledger.auction),
         **gathered(ledger.qses.to_frame("qse"), ledger.qse),
         "lrs": lambda: load_shares(ledger, load, total_load),
         **charged.amounts.columns(),
         "load_mwh": lambda: load_mwh(ledger, loads, load, total_load),
-        "awarded_mw": lambda: sellers_mw(added(other_kw, laar_kw)) if has_laar else other_mw,
-        "laar_mw": lambda: sellers_mw(laar_kw) if has_laar else zeros,
-        "non_laar_mw": lambda: other_mw,
-        "obligation_mw": lambda: _mw(added(quantity_kw, self_arranged_kw)) if has_self_arranged else quantity_mw,
-        "self_arranged_mw": lambda: _mw(self_arranged_kw) if has_self_arranged else zeros,
-        "quantity_mw": lambda: quantity_mw,
+        "awarded_mw": lambda: sellers_mw(added(other_kw, laar_kw)),
+        "laar_mw": lambda: sellers_mw(laar_kw),
+        "non_laar_mw": lambda: sellers_mw(other_kw),
+        "obligation_mw": lambda: _mw(added(quantity_kw, self_arranged_kw)),
+        "self_arranged_mw": lambda: _mw(self_arranged_kw),
+        "quantity_mw": lambda: _mw(quantity_kw),
     }
+
+    def zeros() -> pl.Series:
+        return pl.Series(np.zeros(len(ledger)))
+
+    # Where nothing is LaaR or self-arranged, several columns are equal. With one builder, they share their memory.
+    if "laar" not in offered.rows:
+        columns |= {"awarded_mw": columns["non_laar_mw"], "laar_mw": zeros}
+    if not sharing.accounts.has_self_arranged:
+        columns |= {"obligation_mw": columns["quantity_mw"], "self_arranged_mw": zeros}
     return frame(columns, len(ledger), threads)
 
 

@@ -61,7 +61,8 @@ def _refuse_other_headers(headers: Raw) -> None:
 
 
 def without_empty_rows(raw: Raw) -> Raw:
-    if not raw.frame.width or not all(column.has_nulls() for column in raw.frame):
+    columns = map(raw.frame.to_series, range(raw.frame.width))  # one by one, since the first seldom has a null
+    if not raw.frame.width or not all(column.has_nulls() for column in columns):
         return raw
     return raw.filter(_has_any_value(raw.frame))
 

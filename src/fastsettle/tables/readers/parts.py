@@ -10,12 +10,12 @@ import polars as pl
 
 from fastsettle.tables.columns import fits, known_keys, matched
 from fastsettle.tables.header import header_key
-from fastsettle.tables.readers.body import without_side_notes
+from fastsettle.tables.readers.body import without_empty_rows, without_side_notes
 from fastsettle.tables.readers.limits import reading
 from fastsettle.tables.readers.members import Member, members
 from fastsettle.tables.readers.raw import peek, raw_of, read_raw
 from fastsettle.tables.schema import Schema
-from fastsettle.tables.standard import csv_types, standard
+from fastsettle.tables.standard import csv_types, is_standard, standard
 from fastsettle.tables.table import Raw
 
 _NULL_FOLDER = "__HIVE_DEFAULT_PARTITION__"  # how a folder's name gives an empty value
@@ -48,6 +48,10 @@ Part = Member | Frame
 def read_part(part: Part, schema: Schema) -> Raw:
     """A part with standard names and types."""
     known = known_keys(schema)
+    if isinstance(part, Frame) and is_standard(part.data, schema):
+        match = matched(schema, part.data.columns, part.name)
+        if not match.time:  # else it gives its times in two ways, which must agree
+            return without_empty_rows(Raw(part.data.clone(), part.name))
     if isinstance(part, Frame):
         raw = raw_of(part.data, part.name, known)
         match = matched(schema, raw.frame.columns, raw.name)
