@@ -32,9 +32,9 @@ def ers(periods=PERIODS):
     }
 
 
-def settled(rules, tables):
+def settled(rules, tables, threads=None):
     """Frames in to frames out. The case is new each time, so that nothing read or checked is carried over."""
-    result = fs.settle(fs.Case(rules, **tables))
+    result = fs.settle(fs.Case(rules, **tables), threads=threads)
     return result.auctions, result.awards, result.amounts, result.statement
 
 

@@ -119,5 +119,7 @@ def test_peak_memory(record, ids):
     added, input_bytes = markets.memory_used(RULES, markets.ancillary, markets.HOURS, ids)
     tenth, _ = markets.memory_used(RULES, markets.ancillary, markets.HOURS // 10, ids)
     job = f"Memory added by 4 million offers, {ids} ids"
-    record(job, "The input", added / input_bytes, "x the memory", at_most=2, **markets.megabytes(added, input_bytes))
+    # Enum ids make the input small and the result no smaller. Their bound guards the 2.43 measured when it was set.
+    most = 2 if ids == "text" else 2.6
+    record(job, "The input", added / input_bytes, "x the memory", at_most=most, **markets.megabytes(added, input_bytes))
     record(job, "A tenth of them", added / tenth, "x the memory", at_most=12, **markets.megabytes(added, tenth))

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fastsettle.tables.codes import FEW_NAMES, SAMPLE_ROWS, code_text, positions
+from fastsettle.tables.codes import FEW_NAMES, FEW_ROWS, SAMPLE_ROWS, SHORT_ROWS, code_text, positions
 from fastsettle.tables.groups import Groups, Index, group_rows, has_repeats
 from fastsettle.tables.runs import MIN_ROWS, Runs, run_starts
 
@@ -34,6 +34,15 @@ def test_texts_keep_their_identity_whatever_their_length(longest, dtype, threads
     texts = [names[at] for at in random.integers(0, len(names) - 5, ROWS)] + names[-5:]  # some names come only last
     series = pl.Series(texts).cast({"text": pl.String, "enum": pl.Enum(names[::-1])}.get(dtype, pl.Categorical))
     assert coded_texts(series, threads) == texts
+
+
+@pytest.mark.parametrize("rows", [1, FEW_ROWS, FEW_ROWS + 1, SHORT_ROWS, SHORT_ROWS + 1, ROWS])
+@pytest.mark.parametrize("name_count", [3, 3000, 40_000])
+def test_gathered_texts_are_coded_by_their_views_however_many_there_are(rows, name_count):
+    """A gathered column has one view for each text. Each long text here is in two places, so it has two."""
+    names = pl.Series([f"{number % name_count:0{number % name_count % 30}}" for number in range(2 * name_count)])
+    series = names[np.random.default_rng(0).integers(0, name_count + name_count // 50 + 1, rows)]
+    assert coded_texts(series, 2) == series.to_list()
 
 
 @pytest.mark.parametrize("dtype", [pl.String, pl.Categorical])

@@ -143,7 +143,7 @@ def awards_frame(
     DROPPED is left out.
     """
     kept = [name for name in rows.frame.columns if renamed.get(name) != DROPPED]
-    echoes = [partial(as_checked, rows, name) for name in kept]
+    echoes: list[Callable[[], pl.Series]] = [partial(as_checked, rows, name) for name in kept]
     built = in_threads([*made.values(), *echoes], useful_threads(len(rows), threads))
     given = dict(zip(kept, built[len(made) :], strict=True))
     columns = {name: given[name] for name in (*key, "service_type", "qse", "resource") if name in rows}

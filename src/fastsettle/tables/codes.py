@@ -20,6 +20,7 @@ from fastsettle_kernels.text import NO_VIEW, Dictionary, SeenViews, Views, code_
 from fastsettle_kernels.types import I32, I64, NO_CODE, U64, Flags
 
 FEW_NAMES = 3000  # up to here, Python sorts and matches names in less time than Polars plans a query
+FEW_ROWS = 500  # up to here, Python's own dictionary is done before a kernel has its arguments
 SHORT_ROWS = 5000
 SAMPLE_ROWS = 20_000
 FIRST_CAPACITY = 2048
@@ -111,10 +112,10 @@ def code_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], thr
     The texts are first numbered as they come. Only the distinct ones are then standardised and sorted, and the
     numbers are changed to places in that order.
     """
-    codes = new_array(len(series), np.int32)
     is_string = series.dtype == pl.String
     if is_string and len(series) <= SHORT_ROWS:
-        return _code_short_text(series, standard, codes)
+        return _code_short_text(series, standard)
+    codes = new_array(len(series), np.int32)
     if is_string:
         numberings = _number_texts(series, codes, threads)
     else:
@@ -134,19 +135,30 @@ def code_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], thr
     return Coded(codes, names), was_changed
 
 
-def _code_short_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series], codes: I32) -> tuple[Coded, bool]:
-    """The same for a column so short that the steps count for more than the rows. It has one part, and few names."""
-    capacity = min(1 << len(series).bit_length(), FIRST_CAPACITY)
-    dictionary, count = _scan_views(series, 0, len(series), codes, _dictionary(capacity), 0)
-    as_written = picked(series, dictionary.rows[:count])
+def _code_short_text(series: pl.Series, standard: Callable[[pl.Series], pl.Series]) -> tuple[Coded, bool]:
+    """The same for a column so short that the steps count for more than the rows."""
+    written, codes = _number_in_order(series)
+    as_written = pl.Series(written, dtype=pl.String)
     standardised = standard(as_written)
+    if standardised.equals(as_written):
+        return Coded(codes, as_written), False
     texts = standardised.to_list()
     names = sorted(set(texts) - {None})
-    if names != texts:
-        new_codes = _places_among([*texts, None], names)
-        np.take(new_codes, codes, out=codes)  # NO_CODE is -1, and takes the last
-    sorted_names = standardised.alias("") if names == texts else pl.Series(names, dtype=pl.String)
-    return Coded(codes, sorted_names), not standardised.equals(as_written)
+    new_codes = _places_among([*texts, None], names)  # NO_CODE is -1, and takes the last
+    return Coded(new_codes[codes], pl.Series(names, dtype=pl.String)), True
+
+
+def _number_in_order(series: pl.Series) -> tuple[list[str], I32]:
+    """A short column's distinct texts in order, and each row's place among them."""
+    if len(series) <= FEW_ROWS:
+        texts = series.to_list()
+        distinct = sorted(set(texts) - {None})
+        return distinct, _places_among(texts, distinct)
+    numbers = np.empty(len(series), np.int32)
+    dictionary, count = _scan_views(series, 0, len(series), numbers, _dictionary(FIRST_CAPACITY), 0)
+    texts = picked(series, dictionary.rows[:count]).to_list()
+    distinct = sorted(texts)
+    return distinct, numbers if distinct == texts else _places_among([*texts, None], distinct).take(numbers)
 
 
 def _texts_in_use(series: pl.Series, numbering: _Numbering) -> pl.Series:

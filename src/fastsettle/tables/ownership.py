@@ -26,7 +26,7 @@ from fastsettle.tables.values import step_times
 from fastsettle_kernels.columns import count_other_hours, count_other_units
 
 MOST_ROWS_COPIED_WHOLE = 50_000
-_ROWS_PER_SEARCH = 2**21
+_ROWS_PER_SEARCH = 2**20
 
 
 def copied_if_short(table: Table) -> Table:

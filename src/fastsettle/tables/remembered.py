@@ -5,9 +5,9 @@ Files whose stamps stand are not read again. Anything else is read, and compared
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from typing import Any
 
-from fastsettle.errors import noted_warnings, warn_again
+from fastsettle.errors import InputError, held_warnings, noted_warnings, warn_again
 from fastsettle.support.slots import Slot
 from fastsettle.support.threads import in_threads
 from fastsettle.tables.checks import Checked, check_columns, check_rows
@@ -35,12 +35,11 @@ class KnownTable:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _ReadTable:
-    """A table that was just read."""
+class _NewTable:
+    """A table that is yet to be checked."""
 
     reading: _Reading
     table: Table
-    is_as_known: bool  # it has the values of the known table, if those that that one borrows have not changed
 
 
 def check_changed(
@@ -48,62 +47,71 @@ def check_changed(
 ) -> dict[str, Checked]:
     """Do as `check_all` does, with the same warnings. An unchanged table gives the very object that it gave before."""
     known = {name: table for name in sources if (table := slots[name].value) is not None}
-    read, overwritten = _read_and_search(sources, known, threads)
-    new_tables = {}
-    for name, found in read.items():
-        if found.is_as_known and name not in overwritten:
-            known[name] = replace(known[name], reading=found.reading)
-        else:
-            slots[name].value = None
-            new_tables[name] = copied_if_short(found.table)
-
-    columns = dict(zip(new_tables, check_columns(list(new_tables.values()), threads), strict=True))
-    for name in sources:
-        if name in new_tables:
-            with noted_warnings() as warnings:
-                checked = check_rows(new_tables[name], columns[name], threads)
-            known[name] = KnownTable(reading=read[name].reading, checked=set_apart(checked, threads), warnings=warnings)
-        else:
-            warn_again(known[name].warnings)
-        slots[name].value = known[name]
-    return {name: known[name].checked for name in sources}
+    tables = _search_and_check(sources, known, threads)
+    for name, table in tables.items():
+        slots[name].value = table
+    return {name: table.checked for name, table in tables.items()}
 
 
-def _read_and_search(
+def _search_and_check(
     sources: Mapping[str, Source], known: Mapping[str, KnownTable], threads: int
-) -> tuple[dict[str, _ReadTable], set[str]]:
-    """Read the tables that need it, and find the known ones whose borrowed columns were written to.
+) -> dict[str, KnownTable]:
+    """Check the tables, and anew those known ones whose borrowed columns have been written to.
 
-    Reading a frame is all Python, and the search is all kernels, so they go side by side.
+    The search for such writes is all kernels, and the rest is mostly Python. So the rest goes ahead beside it, and
+    starts again if anything is found.
     """
-    read = {}
-    overwritten = set()
-
-    def read_all() -> None:
-        for name, source in sources.items():
-            if found := _read_unless_stamped(source, known.get(name)):
-                read[name] = found
-
-    def search(name: str, count_changes: Callable[[], int]) -> None:
-        if count_changes():
-            overwritten.add(name)
-
     searches = []
     for name, table in known.items():
         if table.reading.stamps is None:  # else it is from files, and nobody else has its memory
-            searches += [partial(search, name, job) for job in searches_for_changes(table.checked)]
-    in_threads([read_all, *searches], threads)
-    return read, overwritten
+            searches += [(name, search) for search in searches_for_changes(table.checked)]
+    if not searches:
+        return _check(sources, known, threads)
+
+    def attempt() -> dict[str, KnownTable] | InputError:
+        try:
+            return _check(sources, known, threads)
+        except InputError as error:
+            return error
+
+    jobs: list[Callable[[], Any]] = [attempt, *(search for _, search in searches)]
+    with held_warnings() as warnings:
+        outcome, *counts = in_threads(jobs, threads)
+    overwritten = {name for (name, _), count in zip(searches, counts, strict=True) if count}
+    if overwritten:
+        return _check(sources, {name: known[name] for name in known.keys() - overwritten}, threads)
+    warn_again(warnings)
+    if isinstance(outcome, InputError):
+        raise outcome
+    return dict(outcome)
 
 
-def _read_unless_stamped(source: Source, known: KnownTable | None) -> _ReadTable | None:
-    """Read a table, unless the stamps of its files show that it is the known one."""
+def _check(sources: Mapping[str, Source], known: Mapping[str, KnownTable], threads: int) -> dict[str, KnownTable]:
+    """Check the tables that differ from the known ones, whose borrowed columns are taken on trust."""
+    found = {name: _recall_or_read(source, known.get(name)) for name, source in sources.items()}
+    new_tables = {name: new.table for name, new in found.items() if isinstance(new, _NewTable)}
+    columns = dict(zip(new_tables, check_columns(list(new_tables.values()), threads), strict=True))
+    tables = {}
+    for name, table in found.items():
+        if isinstance(table, KnownTable):
+            warn_again(table.warnings)
+            tables[name] = table
+            continue
+        with noted_warnings() as warnings:
+            checked = check_rows(table.table, columns[name], threads)
+        tables[name] = KnownTable(reading=table.reading, checked=set_apart(checked, threads), warnings=warnings)
+    return tables
+
+
+def _recall_or_read(source: Source, known: KnownTable | None) -> KnownTable | _NewTable:
     parts = source.parts()  # listed anew, since a folder may have gained a file
     stamps = stamps_of(parts)
     if known is not None and stamps is not None and stamps == known.reading.stamps:
         warn_again(known.reading.warnings)
-        return None
+        return known
     with noted_warnings() as warnings:
         table = source.read_parts(parts)
-    is_as_known = known is not None and has_same_values(known.checked, table)
-    return _ReadTable(reading=_Reading(stamps=stamps, warnings=warnings), table=table, is_as_known=is_as_known)
+    reading = _Reading(stamps=stamps, warnings=warnings)
+    if known is not None and has_same_values(known.checked, table):
+        return replace(known, reading=reading)
+    return _NewTable(reading=reading, table=copied_if_short(table))

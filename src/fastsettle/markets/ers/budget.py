@@ -146,7 +146,8 @@ def _terms(periods: Periods, year: I64) -> I64:
     term_of_case = _dense_ranks(year * _ORDERS_PER_YEAR + order)
     first_of_year = np.full(len(year), len(year))
     np.minimum.at(first_of_year, year, term_of_case)
-    return term_of_case - first_of_year[year]
+    term: I64 = term_of_case - first_of_year[year]
+    return term
 
 
 def _weight_from_each_term(weight: I64, year: I64, year_count: int, term: I64) -> I64:
