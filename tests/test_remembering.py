@@ -105,6 +105,15 @@ def test_a_change_redoes_only_what_it_touches(tables, work, length):
     assert work(case) == set()
 
 
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_offers_are_grouped_anew_for_a_plan_with_other_auctions(tables, work, shuffle):
+    offers, plan = tables["offers"].sample(fraction=1, shuffle=shuffle, seed=0), tables["plan"]
+    case = fs.Case(RULES, offers=offers, plan=plan)
+    earlier = plan.head(5).with_columns(pl.col("hour").dt.offset_by("-1h"))
+    for other in (plan, pl.concat([earlier, plan]), plan.reverse(), plan.with_columns(pl.col("mw") // 2)):
+        assert "clear" in work(case.with_tables(plan=other))
+
+
 def test_variants_of_a_case_that_was_never_settled_serve_each_other(tables, work):
     case = fs.Case(RULES, **tables)
     assert work(case.with_rules(allocation="balanced")) == EVERYTHING

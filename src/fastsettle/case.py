@@ -70,7 +70,8 @@ class Case:
     def _variant(self, rules: Rules, tables: Mapping[str, Any]) -> "Case":
         """A case under these rules and with these tables changed, which shares the memory of all else."""
         variant = Case(rules, risk=self.risk, **{**self._sources, **tables})
-        standing = get_market(self.market).stages.left_standing(tables=tables, rules=differing(rules, self.rules))
+        changed_rules = [] if rules is self.rules else differing(rules, self.rules)
+        standing = get_market(self.market).stages.left_standing(tables=tables, rules=changed_rules)
         variant._memory.share(self._memory, tables=self._sources.keys() - tables.keys(), stages=standing)
         return variant
 

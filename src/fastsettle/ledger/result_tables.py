@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -15,7 +15,7 @@ from fastsettle.support.memory import added
 from fastsettle.support.threads import in_threads, useful_threads
 from fastsettle.tables.arrow import labels, money, picked, reals, side_by_side
 from fastsettle.tables.checks import Checked
-from fastsettle.tables.ownership import as_checked
+from fastsettle.tables.ownership import restored, searches_for_changes
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.money import add_by_code
 from fastsettle_kernels.types import F64, I32, I64, Flags
@@ -143,9 +143,10 @@ def awards_frame(
     DROPPED is left out.
     """
     kept = [name for name in rows.frame.columns if renamed.get(name) != DROPPED]
-    echoes: list[Callable[[], pl.Series]] = [partial(as_checked, rows, name) for name in kept]
-    built = in_threads([*made.values(), *echoes], useful_threads(len(rows), threads))
-    given = dict(zip(kept, built[len(made) :], strict=True))
+    jobs: list[Callable[[], Any]] = [*made.values(), *searches_for_changes(rows, kept)]
+    built = in_threads(jobs, useful_threads(len(rows), threads))
+    overwritten = built[len(made) :]  # the user has written to these columns since they were settled
+    given = {name: restored(rows, name) if name in overwritten else rows.frame[name] for name in kept}
     columns = {name: given[name] for name in (*key, "service_type", "qse", "resource") if name in rows}
     rest = [name for name in given if name not in columns]
     rest.sort(key=lambda name: name not in rows)  # the schema's columns go before the user's own

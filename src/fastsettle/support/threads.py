@@ -5,9 +5,10 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from itertools import pairwise
 from numbers import Integral
+from threading import Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,12 +17,11 @@ from numpy.typing import NDArray
 from fastsettle.errors import InputError
 
 MIN_ROWS_PER_THREAD = 50_000  # below this, waking a thread costs more than it saves
-ROWS_PER_SPARE_PART = 400_000
+ROWS_PER_SPARE_PART = 800_000
 MOST_PARTS_PER_THREAD = 4
 MOST_HELPERS = 1024  # over all of the callers
 
 T = TypeVar("T")
-U = TypeVar("U")
 
 
 def thread_count(threads: int | None) -> int:
@@ -84,11 +84,16 @@ def in_threads(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:
     return [results.pop(place) for place in range(len(jobs))]  # a helper may hold on to `results` for a while
 
 
-def both(one: Callable[[], T], other: Callable[[], U], threads: int) -> tuple[T, U]:
-    """Two jobs of different kinds, side by side. The first runs on this thread."""
-    jobs: list[Callable[[], Any]] = [one, other]
-    first, second = in_threads(jobs, threads)
-    return first, second
+def once(job: Callable[[], T]) -> Callable[[], T]:
+    """A job that several others need. The first to ask runs it, and the rest wait for its result."""
+    lock = Lock()
+    cached = cache(job)
+
+    def result() -> T:
+        with lock:
+            return cached()
+
+    return result
 
 
 def useful_threads(rows: int, threads: int) -> int:

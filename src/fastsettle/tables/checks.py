@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import FAULTS_SHOWN, refusal
+from fastsettle.support.slots import Slot
 from fastsettle.support.threads import in_threads, useful_threads
 from fastsettle.tables.codes import Coded
 from fastsettle.tables.groups import Index, has_repeats
@@ -43,6 +44,8 @@ class Checked:
     arrays: dict[str, NDArray[Any] | Runs] = field(default_factory=dict)
     mended: tuple[str, ...] = ()  # the columns in which `frame` differs from the table's own
     borrowed: tuple[str, ...] = ()  # those that may yet change with the user's frame: see `ownership`
+    # How its rows were last brought together by auction, for a market to use again while the auctions stay the same.
+    grouping: Slot[Any] = field(default_factory=Slot, compare=False, repr=False)
 
     def __len__(self) -> int:
         return self.frame.height

@@ -6,7 +6,7 @@ whose layout NumPy cannot hold. The others are copied, except where that would c
 MW and prices of a long table are borrowed. Their checked arrays tell whether they have changed, and what they were.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache, partial
 from itertools import pairwise
@@ -26,7 +26,7 @@ from fastsettle.tables.values import step_times
 from fastsettle_kernels.columns import count_other_hours, count_other_units
 
 MOST_ROWS_COPIED_WHOLE = 50_000
-_ROWS_PER_SEARCH = 2**20
+_ROWS_PER_SEARCH = 2**21  # few long searches, since each has to wait for the GIL
 
 
 def copied_if_short(table: Table) -> Table:
@@ -56,16 +56,11 @@ def own_frame(checked: Checked) -> pl.DataFrame:
     return _with(checked.frame, [_copied(checked.frame[name]) for name in checked.borrowed])
 
 
-def as_checked(checked: Checked, name: str) -> pl.Series:
-    """A column with the values that it had when it was checked, whatever the user has done since."""
-    has_changed = name in checked.borrowed and _count_changes(checked, name, 0, len(checked))
-    return _restored(checked, name) if has_changed else checked.frame[name]
-
-
-def searches_for_changes(checked: Checked) -> list[Callable[[], int]]:
-    """Jobs that each count the changed values in a part of the borrowed columns."""
+def searches_for_changes(checked: Checked, names: Iterable[str]) -> list[Callable[[], str | None]]:
+    """Jobs that each search a part of these columns, if borrowed, and give the column's name if it has changed."""
     cuts = [*range(0, len(checked), _ROWS_PER_SEARCH), len(checked)]
-    return [partial(_count_changes, checked, name, *rows) for name in checked.borrowed for rows in pairwise(cuts)]
+    borrowed = [name for name in names if name in checked.borrowed]
+    return [partial(_name_if_changed, checked, name, *rows) for name in borrowed for rows in pairwise(cuts)]
 
 
 def has_same_values(checked: Checked, table: Table) -> bool:
@@ -117,15 +112,16 @@ def _can_be_restored(checked: Checked, name: str) -> bool:
     return column.scale is not None and name not in checked.mended
 
 
-def _restored(checked: Checked, name: str) -> pl.Series:
+def restored(checked: Checked, name: str) -> pl.Series:
+    """A borrowed column with the values that it had when it was checked."""
     column = checked.table.schema[name]
     if column.scale is None:
         return step_times(checked[name], column)
     return scaled_down(checked[name], column.scale).alias(name)
 
 
-def _count_changes(checked: Checked, name: str, first: int, stop: int) -> int:
-    """In how many of some rows a borrowed column would now fail its check, or give another number."""
+def _name_if_changed(checked: Checked, name: str, first: int, stop: int) -> str | None:
+    """A borrowed column has changed if one of these rows would now fail its check, or give another number."""
     column = checked.table.schema[name]
     array = checked.arrays[name]
     changes = 0
@@ -136,7 +132,7 @@ def _count_changes(checked: Checked, name: str, first: int, stop: int) -> int:
         else:
             scale = float(column.scale or 1)
             changes += count_other_units(values_of(chunk), scale, float(column.low), float(column.high), array[rows])
-    return changes
+    return name if changes else None
 
 
 def _is_same_memory(one: pl.Series, other: pl.Series) -> bool:

@@ -64,7 +64,7 @@ def _search_and_check(
     searches = []
     for name, table in known.items():
         if table.reading.stamps is None:  # else it is from files, and nobody else has its memory
-            searches += [(name, search) for search in searches_for_changes(table.checked)]
+            searches += [(name, search) for search in searches_for_changes(table.checked, table.checked.borrowed)]
     if not searches:
         return _check(sources, known, threads)
 
@@ -76,8 +76,8 @@ def _search_and_check(
 
     jobs: list[Callable[[], Any]] = [attempt, *(search for _, search in searches)]
     with held_warnings() as warnings:
-        outcome, *counts = in_threads(jobs, threads)
-    overwritten = {name for (name, _), count in zip(searches, counts, strict=True) if count}
+        outcome, *changed_columns = in_threads(jobs, threads)
+    overwritten = {name for (name, _), column in zip(searches, changed_columns, strict=True) if column}
     if overwritten:
         return _check(sources, {name: known[name] for name in known.keys() - overwritten}, threads)
     warn_again(warnings)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fastsettle.ledger.accounts import Ledger, mark_holders
 from fastsettle.ledger.auctions import Auctions
 from fastsettle.markets.contract.stages import Tables
 from fastsettle.markets.contract.time_axis import HOURS
@@ -33,6 +34,28 @@ class ServiceAuctions(Auctions):
         return Timeline(rules, lambda: self.frame.select(HOURS.operating_day).to_series(), len(self))
 
 
+class _Grouping:
+    """A table's rows by auction. It depends on which auctions there are and not on their MW, so a new plan keeps it."""
+
+    def __init__(self, rows: Checked, auctions: ServiceAuctions, threads: int) -> None:
+        self._hour = auctions.table["hour"]
+        self._service = auctions.service
+        self.groups = auctions.group(rows, threads)
+        self.qse = self.groups.grouped(rows["qse"])
+        self.laar = rows["laar"]
+        if "laar" in rows:
+            self.laar = self.groups.spread(auctions.service == RRS)
+            self.laar &= self.groups.grouped(rows["laar"])
+        qses = rows.texts["qse"].names
+        present = np.zeros((len(auctions), len(qses)), np.bool_)
+        mark_holders(self.groups, self.qse, present)
+        self.sellers = Ledger(qses, present)
+
+    def serves(self, auctions: ServiceAuctions, threads: int) -> bool:
+        has_same_hours = np.array_equal(self._hour, auctions.table["hour"])
+        return has_same_hours and np.array_equal(self._service, auctions.service) and self.groups.threads == threads
+
+
 @dataclass(frozen=True, kw_only=True)
 class ServiceOffers:
     """What was offered or, in a case that gives them, awarded. Nothing in it depends on load."""
@@ -42,6 +65,7 @@ class ServiceOffers:
     groups: Groups  # its rows by auction
     qse: I32  # by grouped row: its place among the QSEs of this table
     laar: Flags  # by grouped row; false outside RRS
+    sellers: Ledger  # an account for each QSE in each auction where it has a row
     self_arranged_kw: F64  # by auction, over all QSEs
     previous_prices: Checked | None
 
@@ -53,17 +77,17 @@ class ServiceOffers:
 def service_offers(rows: Checked, auction_table: Checked, tables: Tables, threads: int) -> ServiceOffers:
     """Bring offers together with their `plan`, or awards with their `prices`."""
     auctions = ServiceAuctions(auction_table)
-    groups = auctions.group(rows, threads)
-    laar = rows["laar"]
-    if "laar" in rows:
-        laar = groups.spread(auctions.service == RRS)
-        laar &= groups.grouped(rows["laar"])
+    grouping: _Grouping | None = rows.grouping.value
+    if grouping is None or not grouping.serves(auctions, threads):
+        grouping = _Grouping(rows, auctions, threads)
+        rows.grouping.value = grouping
     return ServiceOffers(
         auctions=auctions,
         rows=rows,
-        groups=groups,
-        qse=groups.grouped(rows["qse"]),
-        laar=laar,
+        groups=grouping.groups,
+        qse=grouping.qse,
+        laar=grouping.laar,
+        sellers=grouping.sellers,
         self_arranged_kw=_self_arranged_kw(auctions, tables.get("self_arranged")),
         previous_prices=tables.get("previous_prices"),
     )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastsettle.ledger.accounts import Ledger, mark_holders
+from fastsettle.ledger.accounts import Ledger
 from fastsettle.markets.contract.stages import StageInput
 from fastsettle.markets.services.awards import ServiceAwards
 from fastsettle.markets.services.offers import ServiceOffers
@@ -58,10 +58,7 @@ def pay(awards: ServiceAwards, given: StageInput[Any]) -> ServicePayments:
 
 def sellers_of(offered: ServiceOffers) -> Ledger:
     """An account for each QSE in each auction where it has an offer or an award."""
-    qses = offered.rows.texts["qse"].names
-    present = np.zeros((len(offered.auctions), len(qses)), np.bool_)
-    mark_holders(offered.groups, offered.qse, present)
-    return Ledger(qses, present)
+    return offered.sellers
 
 
 def new_payments(ledger: Ledger) -> Payments:

@@ -22,7 +22,7 @@ from fastsettle.markets.services.charges import ServiceCharges
 from fastsettle.markets.services.payments import ServicePayments
 from fastsettle.markets.services.schemas import KEY
 from fastsettle.support.memory import added, divided
-from fastsettle.support.threads import both, useful_threads
+from fastsettle.support.threads import once
 from fastsettle.tables.arrow import labels, reals, scaled_down, side_by_side
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.ancillary.clearing import STATUSES
@@ -133,17 +133,11 @@ def _procurement(awards: ServiceAwards) -> _Procurement:
 def _awards(payments: ServicePayments, threads: int) -> pl.DataFrame:
     offered = payments.awards.offered
     in_input_order = offered.groups.ungrouped
-    threads = useful_threads(len(offered.rows), threads)
-    # Valuing waits for memory and labelling for the processor, so they go well side by side.
-    earned, status = both(
-        lambda: payments.earned(max(threads - 1, 1)),
-        lambda: labels(in_input_order(payments.awards.won.status), STATUSES),
-        threads,
-    )
+    earned = once(lambda: payments.earned(max(threads - 1, 1)))  # one thread labels meanwhile
     made = {
-        "awarded_mw": lambda: pl.Series(in_input_order(earned.mw)),
-        "status": lambda: status,
-        "amount": lambda: pl.Series(in_input_order(earned.dollars)),
+        "awarded_mw": lambda: pl.Series(in_input_order(earned().mw)),
+        "status": lambda: labels(in_input_order(payments.awards.won.status), STATUSES),
+        "amount": lambda: pl.Series(in_input_order(earned().dollars)),
     }
     renamed = {"mw": "offered_mw", "price": "offer_price"} if offered.clears else {"mw": DROPPED}
     return awards_frame(offered.rows, KEY, made, renamed, threads)
