@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import polars as pl
@@ -13,8 +13,9 @@ from fastsettle.ledger.accounts import Ledger
 from fastsettle.ledger.load import Loads
 from fastsettle.support.memory import added
 from fastsettle.support.threads import in_threads, useful_threads
-from fastsettle.tables.arrow import labels, money, picked, reals
+from fastsettle.tables.arrow import labels, money, picked, reals, side_by_side
 from fastsettle.tables.checks import Checked
+from fastsettle.tables.ownership import restored, searches_for_changes
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.money import add_by_code
 from fastsettle_kernels.types import F64, I32, I64, Flags
@@ -69,8 +70,9 @@ class Amounts:
 
     def statement(self) -> pl.DataFrame:
         """The table `statement`, with a row for each QSE that has an account."""
-        totals = _money_columns(self._qse_payment_cents, self._qse_charge_cents, self._charged)
-        return frame({"qse": lambda: self._ledger.qses, **totals}).filter(self._ledger.has_account)
+        listed = np.flatnonzero(self._ledger.has_account)
+        totals = _money_columns(self._qse_payment_cents[listed], self._qse_charge_cents[listed], self._charged)
+        return frame({"qse": partial(picked, self._ledger.qses, listed), **totals})
 
 
 def _money_columns(payment_cents: I64, charge_cents: I64, charged: bool) -> Columns:
@@ -97,13 +99,15 @@ def obligation_price(payment_cents: I64, net_kw: F64) -> pl.Series:
 
 
 def by_name(builders: Mapping[str, Callable[[], T]], threads: int) -> dict[str, T]:
-    """Run the builders on several threads, and give what each made under its name."""
-    return dict(zip(builders, in_threads(list(builders.values()), threads), strict=True))
+    """Run the builders on several threads, and give what each made under its name. One with two names runs once."""
+    distinct = list(dict.fromkeys(builders.values()))
+    made = dict(zip(distinct, in_threads(distinct, threads), strict=True))
+    return {name: made[build] for name, build in builders.items()}
 
 
 def frame(columns: Columns, rows: int = 0, threads: int = 1) -> pl.DataFrame:
     """Build the columns, on several threads if there are enough rows."""
-    return pl.DataFrame(by_name(columns, useful_threads(rows, threads)))
+    return side_by_side(by_name(columns, useful_threads(rows, threads)))
 
 
 def load_shares(ledger: Ledger, load: F64, total_load: F64) -> pl.Series:
@@ -127,20 +131,29 @@ def gathered(keys: pl.DataFrame, rows: I32) -> Columns:
 
 
 def awards_frame(
-    rows: Checked, key: tuple[str, ...], made: Mapping[str, pl.Series], renamed: Mapping[str, str]
+    rows: Checked,
+    key: tuple[str, ...],
+    made: Columns,
+    renamed: Mapping[str, str],
+    threads: int,
 ) -> pl.DataFrame:
     """The table `awards`: the key, the columns that settlement `made`, and then the rest of the input.
 
     A column of the user's own that has the name of one of ours gets the suffix `_input`. One that is renamed to
     DROPPED is left out.
     """
-    columns = {name: rows.frame[name] for name in (*key, "service_type", "qse", "resource") if name in rows}
-    rest = [name for name in rows.frame.columns if name not in columns and renamed.get(name) != DROPPED]
+    kept = [name for name in rows.frame.columns if renamed.get(name) != DROPPED]
+    jobs: list[Callable[[], Any]] = [*made.values(), *searches_for_changes(rows, kept)]
+    built = in_threads(jobs, useful_threads(len(rows), threads))
+    overwritten = built[len(made) :]  # the user has written to these columns since they were settled
+    given = {name: restored(rows, name) if name in overwritten else rows.frame[name] for name in kept}
+    columns = {name: given[name] for name in (*key, "service_type", "qse", "resource") if name in rows}
+    rest = [name for name in given if name not in columns]
     rest.sort(key=lambda name: name not in rows)  # the schema's columns go before the user's own
-    columns |= made
+    columns |= zip(made, built, strict=False)
     for name in rest:
         title = renamed.get(name, name)
         while title in columns:
             title += "_input"
-        columns[title] = rows.frame[name]
-    return pl.DataFrame(columns)
+        columns[title] = given[name]
+    return side_by_side(columns)

@@ -10,12 +10,13 @@ import polars as pl
 from numpy.typing import NDArray
 
 from fastsettle.errors import FAULTS_SHOWN, refusal
+from fastsettle.support.slots import Slot
 from fastsettle.support.threads import in_threads, useful_threads
 from fastsettle.tables.codes import Coded
 from fastsettle.tables.groups import Index, has_repeats
 from fastsettle.tables.names import warn_of_qse_named_total
 from fastsettle.tables.runs import Runs, expanded
-from fastsettle.tables.schema import HOUR, INTERVAL, NOT_A_TOTAL, Kind, Schema
+from fastsettle.tables.schema import HOUR, INTERVAL, NOT_A_TOTAL, RESOURCE, Kind, Schema
 from fastsettle.tables.source import Source
 from fastsettle.tables.sums import refuse_sums
 from fastsettle.tables.table import Table
@@ -41,6 +42,10 @@ class Checked:
     frame: pl.DataFrame  # with names trimmed and numbers rounded as the arrays have them
     texts: dict[str, Coded] = field(default_factory=dict)
     arrays: dict[str, NDArray[Any] | Runs] = field(default_factory=dict)
+    mended: tuple[str, ...] = ()  # the columns in which `frame` differs from the table's own
+    borrowed: tuple[str, ...] = ()  # those that may yet change with the user's frame: see `ownership`
+    # How its rows were last brought together by auction, for a market to use again while the auctions stay the same.
+    grouping: Slot[Any] = field(default_factory=Slot, compare=False, repr=False)
 
     def __len__(self) -> int:
         return self.frame.height
@@ -65,9 +70,14 @@ class Checked:
 
     def reordered(self, rows: I64) -> "Checked":
         """The given rows, in that order. Messages still name each row's own place."""
+        if not self.borrowed and np.array_equal(rows, np.arange(len(self))):
+            return self
+        places = pl.Series(rows.astype(np.uint32))
+        as_read = self.table.frame[places]
         return Checked(
-            table=Table(self.table.schema, self.table.frame[rows], lambda row: self.table.locate(int(rows[row]))),
-            frame=self.frame[rows],
+            table=Table(self.table.schema, as_read, lambda row: self.table.locate(int(rows[row]))),
+            frame=self.frame[places] if self.mended else as_read,
+            mended=self.mended,
             texts={name: Coded(coded.codes[rows], coded.names) for name, coded in self.texts.items()},
             arrays={name: self[name][rows] for name in self.arrays},
         )
@@ -95,22 +105,39 @@ def check_all(sources: Mapping[str, Source], threads: int) -> dict[str, Checked]
 
 
 def _check_tables(tables: list[Table], threads: int) -> list[Checked]:
+    columns_by_table = check_columns(tables, threads)
+    return [check_rows(table, columns, threads) for table, columns in zip(tables, columns_by_table, strict=True)]
+
+
+def check_columns(tables: list[Table], threads: int) -> list[list[Values]]:
     """Checks two columns at a time, so that the kernels of one run while Python prepares the other."""
     columns_at_once = min(2, useful_threads(sum(table.frame.height for table in tables), threads))
-    jobs = []
-    table_of_job = []
+    jobs = {}
     for at, table in enumerate(tables):
+        present = set(table.frame.columns)
         for column in table.schema.columns:
-            if column.name in table.frame.columns:
-                jobs.append(partial(Values, table, column, threads // columns_at_once))
-                table_of_job.append(at)
+            if column.name in present:
+                jobs[at, column.name] = partial(Values, table, column, threads // columns_at_once)
+    order = list(jobs)
+    if columns_at_once > 1:
+        order.sort(key=lambda job: _turn(tables[job[0]], job[1]))
+    done = dict(zip(order, in_threads([jobs[job] for job in order], columns_at_once), strict=True))
     columns_by_table: list[list[Values]] = [[] for _ in tables]
-    for at, values in zip(table_of_job, in_threads(jobs, columns_at_once), strict=True):
-        columns_by_table[at].append(values)
-    return [_checked(table, columns, threads) for table, columns in zip(tables, columns_by_table, strict=True)]
+    for at, name in jobs:
+        columns_by_table[at].append(done[at, name])
+    return columns_by_table
 
 
-def _checked(table: Table, columns: list[Values], threads: int) -> Checked:
+def _turn(table: Table, name: str) -> tuple[bool, int]:
+    """Sorts the columns so that two threads seldom wait for the same thing, and end together.
+
+    The resources of a long table take longest. Beside their kernel go the short tables, which are mostly Python.
+    """
+    is_slowest = name == RESOURCE.name
+    return not is_slowest, table.frame.height
+
+
+def check_rows(table: Table, columns: list[Values], threads: int) -> Checked:
     """Gathers a table's checked columns, raises their faults, and then runs the checks that go across rows."""
     checked = Checked(table, table.frame)
     for values in columns:
@@ -120,6 +147,7 @@ def _checked(table: Table, columns: list[Values], threads: int) -> Checked:
             checked.texts[name] = values.coded
         if values.mended is not None:
             checked.frame = checked.frame.with_columns(values.mended.alias(name))
+            checked.mended += (name,)
         values.finish()
     fault_count = sum(values.fault_count for values in columns)
     if fault_count:

@@ -22,7 +22,8 @@ from fastsettle.markets.services.charges import ServiceCharges
 from fastsettle.markets.services.payments import ServicePayments
 from fastsettle.markets.services.schemas import KEY
 from fastsettle.support.memory import added, divided
-from fastsettle.tables.arrow import labels, reals, scaled_down
+from fastsettle.support.threads import once
+from fastsettle.tables.arrow import labels, reals, scaled_down, side_by_side
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.ancillary.clearing import STATUSES
 from fastsettle_kernels.ancillary.offers import NO_LIMIT
@@ -38,7 +39,7 @@ PRICE_SOURCES = ("offers", "previous-day", "substituted", "none", "given")
 def service_tables(charged: ServiceCharges) -> ResultTables:
     return {
         "auctions": lambda _: _auctions(charged),
-        "awards": lambda _: _awards(charged.payments),
+        "awards": lambda threads: _awards(charged.payments, threads),
         "amounts": lambda threads: _amounts(charged, threads),
         "statement": lambda _: charged.amounts.statement(),
     }
@@ -91,7 +92,7 @@ def _auctions(charged: ServiceCharges) -> pl.DataFrame:
         "net_mw": _mw(totals.net_kw),
         "obligation_price": obligation_price(totals.total_payment_cents, totals.net_kw),
     }
-    return pl.DataFrame({**auctions.frame.to_dict(), **columns})
+    return side_by_side({**auctions.frame.to_dict(), **columns})
 
 
 def _procurement(awards: ServiceAwards) -> _Procurement:
@@ -129,16 +130,17 @@ def _procurement(awards: ServiceAwards) -> _Procurement:
     )
 
 
-def _awards(payments: ServicePayments) -> pl.DataFrame:
+def _awards(payments: ServicePayments, threads: int) -> pl.DataFrame:
     offered = payments.awards.offered
     in_input_order = offered.groups.ungrouped
+    earned = once(lambda: payments.earned(max(threads - 1, 1)))  # one thread labels meanwhile
     made = {
-        "awarded_mw": pl.Series(in_input_order(payments.earned.mw)),
-        "status": labels(in_input_order(payments.awards.won.status), STATUSES),
-        "amount": pl.Series(in_input_order(payments.earned.dollars)),
+        "awarded_mw": lambda: pl.Series(in_input_order(earned().mw)),
+        "status": lambda: labels(in_input_order(payments.awards.won.status), STATUSES),
+        "amount": lambda: pl.Series(in_input_order(earned().dollars)),
     }
     renamed = {"mw": "offered_mw", "price": "offer_price"} if offered.clears else {"mw": DROPPED}
-    return awards_frame(offered.rows, KEY, made, renamed)
+    return awards_frame(offered.rows, KEY, made, renamed, threads)
 
 
 def _amounts(charged: ServiceCharges, threads: int) -> pl.DataFrame:
@@ -157,25 +159,28 @@ def _amounts(charged: ServiceCharges, threads: int) -> pl.DataFrame:
         """The sellers' kW as MW, with zeros for the other accounts."""
         return pl.Series(placed(divided(kw, KW_PER_MW), sharing.accounts.is_seller))
 
-    # Where nothing is LaaR or self-arranged, several columns are equal and share their memory.
-    has_laar = "laar" in offered.rows
-    has_self_arranged = sharing.accounts.has_self_arranged
-    zeros = pl.Series(np.zeros(len(ledger)))
-    other_mw = sellers_mw(other_kw)
-    quantity_mw = _mw(quantity_kw)
     columns = {
         **gathered(offered.auctions.frame, ledger.auction),
         **gathered(ledger.qses.to_frame("qse"), ledger.qse),
         "lrs": lambda: load_shares(ledger, load, total_load),
         **charged.amounts.columns(),
         "load_mwh": lambda: load_mwh(ledger, loads, load, total_load),
-        "awarded_mw": lambda: sellers_mw(added(other_kw, laar_kw)) if has_laar else other_mw,
-        "laar_mw": lambda: sellers_mw(laar_kw) if has_laar else zeros,
-        "non_laar_mw": lambda: other_mw,
-        "obligation_mw": lambda: _mw(added(quantity_kw, self_arranged_kw)) if has_self_arranged else quantity_mw,
-        "self_arranged_mw": lambda: _mw(self_arranged_kw) if has_self_arranged else zeros,
-        "quantity_mw": lambda: quantity_mw,
+        "awarded_mw": lambda: sellers_mw(added(other_kw, laar_kw)),
+        "laar_mw": lambda: sellers_mw(laar_kw),
+        "non_laar_mw": lambda: sellers_mw(other_kw),
+        "obligation_mw": lambda: _mw(added(quantity_kw, self_arranged_kw)),
+        "self_arranged_mw": lambda: _mw(self_arranged_kw),
+        "quantity_mw": lambda: _mw(quantity_kw),
     }
+
+    def zeros() -> pl.Series:
+        return pl.Series(np.zeros(len(ledger)))
+
+    # Where nothing is LaaR or self-arranged, several columns are equal. With one builder, they share their memory.
+    if "laar" not in offered.rows:
+        columns |= {"awarded_mw": columns["non_laar_mw"], "laar_mw": zeros}
+    if not sharing.accounts.has_self_arranged:
+        columns |= {"obligation_mw": columns["quantity_mw"], "self_arranged_mw": zeros}
     return frame(columns, len(ledger), threads)
 
 
