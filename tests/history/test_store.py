@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import fastsettle as fs
-from fastsettle.history import jobs, memo
+from fastsettle.history import jobs, keys, memo
 from fastsettle.history.cuts import Slice
 from fastsettle.result import run_of
 from tests.history.stores import MONTH, assert_same, computed, months, resettled, revised
@@ -66,7 +66,7 @@ def test_runs_are_listed(case, store):
 
 
 def test_opening_a_run_reads_no_table_until_it_is_used(store):
-    for file in store.glob("partitions/*/awards.parquet"):
+    for file in store.glob("clearings/*/awards.parquet"):
         file.write_bytes(bytes(file.stat().st_size))
     result = fs.load_result(store)
     assert result.statement.height == 3
@@ -103,7 +103,7 @@ def test_unchanged_files_are_not_read_again(case, store, tmp_path, monkeypatch):
     read, plain_read = [], Slice.read
     monkeypatch.setattr(Slice, "read", lambda rows, text: read.append(rows.schema.name) or plain_read(rows, text))
     resettled(fs.load_case(tmp_path / "case"), store)
-    assert (computed(store), read.count("offers")) == (["2024-12"], 1)
+    assert (computed(store), read.count("offers")) == (["2024-12"], 0)
 
 
 @pytest.mark.parametrize("damage", [b"", b"[]", b'{"versions": 1}'])
@@ -126,7 +126,7 @@ def test_rule_that_changes_on_a_date_leaves_the_months_before(case, store, day, 
 
 
 def test_new_library_version_computes_everything_again(case, store, monkeypatch):
-    monkeypatch.setattr(jobs, "__version__", "99")
+    monkeypatch.setattr(keys, "__version__", "99")
     fs.resettle(case, store)
     assert computed(store) == ALL
 
@@ -177,9 +177,9 @@ def test_file_that_changes_during_a_run_is_refused(case, tmp_path, monkeypatch):
     case.write(tmp_path / "case")
     plain_write = jobs.write_partition
 
-    def write_and_revise(*arguments):
+    def write_and_revise(*arguments, **named):
         revised(case, 10).table("load").write_parquet(tmp_path / "case" / "load.parquet")
-        return plain_write(*arguments)
+        return plain_write(*arguments, **named)
 
     monkeypatch.setattr(jobs, "write_partition", write_and_revise)
     with pytest.raises(fs.InputError, match=r"load\.parquet changed while it was being read"):
@@ -190,10 +190,10 @@ def test_file_that_changes_during_a_run_is_refused(case, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("file", ["store.json", "runs/0002/run.json"])
 def test_newer_format_is_neither_opened_nor_added_to(case, store, file):
-    (store / file).write_text(json.dumps(json.loads((store / file).read_text()) | {"format_version": 2}))
+    (store / file).write_text(json.dumps(json.loads((store / file).read_text()) | {"format_version": 3}))
     before = sorted(store.rglob("*"))
     for use in fs.load_result, fs.list_runs, lambda store: fs.resettle(case, store):
-        with pytest.raises(fs.InputError, match=r"format 2, which is newer .* Upgrade"):
+        with pytest.raises(fs.InputError, match=r"format 3, which is newer .* Upgrade"):
             use(store)
     assert sorted(store.rglob("*")) == before
 

@@ -28,6 +28,7 @@ def resettle(
     settings: Settings = None,
     scheduler: Scheduler = None,
     threads: int | None = None,
+    awards: Annotated[bool, Parameter(negative="--no-awards")] = True,
     whole: Annotated[bool, Parameter(name="--all")] = False,
 ) -> None:
     """Settle a case of any size into a store, and show what changed since its last run.
@@ -40,14 +41,22 @@ def resettle(
         A name for this run, such as `initial`, `final` or `true-up`.
     threads
         Threads for the kernels. By default one for each core, or on a cluster one for each partition.
+    awards
+        Keep the table `awards`. A run without it is quicker and smaller, and has the same money.
     whole
         Print every QSE.
     """
     opened = open_case(case, settings)
     with connected(scheduler) as executor, progress("Resettling") as report:
-        run = add_run(opened, output, label, executor, threads, report)
+        run = add_run(
+            opened, output, label=label, executor=executor, threads=threads, keeps_awards=awards, report=report
+        )
     computed = sum(partition["computed"] for partition in run.record["partitions"])
-    note(f"Wrote {run.title} to {output}: computed {computed:,} of {counted(len(run.partitions), 'partition')}.")
+    uncleared = sum(partition["computed"] and not partition["cleared"] for partition in run.record["partitions"])
+    work = f"computed {computed:,} of {counted(len(run.partitions), 'partition')}"
+    if uncleared:
+        work += f", {uncleared:,} of them from an earlier clearing"
+    note(f"Wrote {run.title} to {output}: {work}.")
     _show_run(run, whole)
 
 

@@ -14,7 +14,7 @@ from fastsettle.errors import InputError
 from fastsettle.markets.contract.time_axis import month_labels
 from fastsettle.storage.as_text import described
 from fastsettle.storage.formats import check_storable
-from fastsettle.stores.partitions import scan_file
+from fastsettle.stores.folders import scan_file
 from fastsettle.tables.columns import Match, known_keys, matched
 from fastsettle.tables.header import column_names
 from fastsettle.tables.readers.limits import reading
@@ -95,14 +95,21 @@ class Cut:
         return replace(raw, rows=raw.rows + self.dropped)
 
 
-@dataclass(frozen=True)
-class SpooledRows:
-    """Rows of a part that were set aside in files of their own, each with its number."""
+class NotSpooledError(Exception):
+    """Rows are needed of a table that was not set aside, in the hope that none would be. Its argument is the table."""
 
-    name: str
-    files: Sequence[Path]
+
+@dataclass(frozen=True, kw_only=True)
+class SpooledRows:
+    """Rows of a part that are set aside in files of their own, each with its number."""
+
+    table: str
+    name: str  # the part's
+    files: Sequence[Path] | None  # None while they are not
 
     def scan(self) -> pl.LazyFrame:
+        if self.files is None:
+            raise NotSpooledError(self.table)
         return pl.concat(map(scan_file, self.files), how="vertical_relaxed").sort(ROW)
 
     def read(self, schema: Schema, name_type: pl.DataType) -> Raw:
@@ -117,6 +124,7 @@ class Slice:
     schema: Schema
     types: pl.Schema  # of the whole table, which may have columns that these rows' files lack
     cuts: Sequence[Cut | SpooledRows]
+    places: str  # a digest of the files that the rows lie in, and where
 
     def read(self, name_type: pl.DataType) -> "LoadedSlice":
         """Read the rows, with their names as `name_type`: a Categorical, which is quicker to settle and to write."""

@@ -1,7 +1,7 @@
 """Surveys a case's tables, and then tells which spans they hold and gives each partition its slice of them."""
 
 from collections.abc import Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fastsettle.errors import InputError
+from fastsettle.errors import InputError, warn
 from fastsettle.history.cuts import ROW, Cut, Slice, SpooledRows, SurveyedMonths, values_digest
 from fastsettle.history.memo import Memo
 from fastsettle.history.survey import SpanRows, Survey, survey
 from fastsettle.markets.contract.partitioning import Partition, Span
-from fastsettle.stores.partitions import digest
+from fastsettle.stores.folders import digest
 from fastsettle.support.executors import run_jobs
 from fastsettle.tables.readers.choice import parts_of
 from fastsettle.tables.readers.limits import reading
@@ -23,6 +23,7 @@ from fastsettle.tables.readers.parts import Frame, Part, common_types
 from fastsettle.tables.readers.raw import raw_of
 from fastsettle.tables.schema import Schema
 from fastsettle.tables.source import Source, fingerprint_of, part_digest
+from fastsettle.version import __version__
 
 _PLACES_PER_PART = 2**40  # more than a part has rows, so that every row of a part sorts before those of the next
 
@@ -41,6 +42,7 @@ class _FileStamp(NamedTuple):
 class SurveyedPart:
     """A file, a sheet or a frame of a table."""
 
+    table: str
     part: Part
     survey: Survey
     file_digest: bytes | None  # None for a frame
@@ -65,8 +67,10 @@ class SurveyedPart:
         span_rows = self.span_rows(spans)
         if not span_rows:
             return []
-        if self.survey.spool:
-            return [SpooledRows(part.name, [file for label in span_rows for file in self.survey.spool[label]])]
+        if self.survey.needs_spool:
+            spool = self.survey.spool
+            files = None if spool is None else [file for label in span_rows for file in spool[label]]
+            return [SpooledRows(table=self.table, name=part.name, files=files)]
         if isinstance(part, Member) and len(self.survey.span_rows) == 1:
             return [Cut(part)]
         ranges = _row_ranges(list(span_rows.values()))
@@ -84,7 +88,7 @@ class SurveyedPart:
 
     def row_numbers(self, spans: Set[Span]) -> Iterator[pl.LazyFrame]:
         """The number of each row that the cuts give, in their order, as the column `place`."""
-        if self.survey.spool:
+        if self.survey.needs_spool:
             yield from (cut.scan().select(place=ROW) for cut in self.cuts(spans) if isinstance(cut, SpooledRows))
         else:
             for span in self.span_rows(spans).values():
@@ -110,7 +114,10 @@ class SurveyedTable:
         return tuple(name for name in self.schema.names if name in self.types)
 
     def slice(self, spans: Set[Span]) -> Slice:
-        return Slice(self.schema, self.types, [cut for part in self.parts for cut in part.cuts(spans)])
+        cuts = [cut for part in self.parts for cut in part.cuts(spans)]
+        parts = [part for part in self.parts if part.unit is None or part.span_rows(spans)]
+        places = digest([(part.part.name, (part.file_digest or b"").hex(), part.span_rows(spans)) for part in parts])
+        return Slice(schema=self.schema, types=self.types, cuts=cuts, places=places)
 
     def memo_key(self, spans: Set[Span]) -> str | None:
         """A key that only slices with the same values share, or None if the slice has to be read to tell."""
@@ -121,6 +128,12 @@ class SurveyedTable:
         """A table of files has the fingerprint that `settle` records. Any other has one made from its slices."""
         file_digests = [part.file_digest for part in self.parts if part.file_digest is not None]
         return fingerprint_of(file_digests) if len(file_digests) == len(self.parts) else digest(slice_digests)
+
+    def order_key(self, partitions: Sequence[Partition]) -> str | None:
+        """A key that only tables with the same `input_order` share, or None for a table that has a frame."""
+        files = [_file_key(each.part, each.file_digest) for each in self.parts if isinstance(each.part, Member)]
+        spans = [sorted(partition.spans[self.schema.name]) for partition in partitions]
+        return digest(__version__, files, spans) if len(files) == len(self.parts) else None
 
     def input_order(self, partitions: Sequence[Partition]) -> pl.LazyFrame | None:
         """For each row of the partitions in turn, a number that sorts it into input order. None if they are in it."""
@@ -152,6 +165,16 @@ class SurveyedCase:
     tables: Mapping[str, SurveyedTable]
     stamps: Mapping[Path, _FileStamp]  # of each file, from before it was first read
 
+    def spooled(self, name: str, spool: Path, executor: object, threads: int) -> "SurveyedCase":
+        """The same case, with the rows of one table set aside wherever an earlier run's survey left that undone."""
+        table = self.tables[name]
+        parts = list(table.parts)
+        numbers = [number for number, part in enumerate(parts) if part.survey.needs_spool and not part.survey.spool]
+        jobs = (partial(survey, parts[number].part, table.schema, spool) for number in numbers)
+        for number, surveyed in zip(numbers, run_jobs(jobs, executor, threads=threads), strict=True):
+            parts[number] = replace(parts[number], survey=surveyed)
+        return replace(self, tables={**self.tables, name: replace(table, parts=parts)})
+
     def check_unchanged(self) -> None:
         for path, stamp in self.stamps.items():
             if _stamp(path) != stamp:
@@ -179,15 +202,19 @@ def survey_case(sources: Mapping[str, Source], memo: Memo, spool: Path, executor
         jobs = (partial(survey, parts[number], sources[table_of_part[number]].schema, spool) for number in numbers)
         return dict(zip(numbers, run_jobs(jobs, workers, threads=threads), strict=True))
 
-    surveys = {number: known for number, key in memo_keys.items() if (known := memo.survey(key))}
+    surveys = {number: known for number, key in memo_keys.items() if (known := memo.survey(key, parts[number].name))}
     surveys |= survey_parts([number for number in files if number not in surveys], executor)
     surveys |= survey_parts(frames, None)
     for number, key in memo_keys.items():
-        memo.keep_survey(key, surveys[number])
+        memo.keep_survey(key, parts[number].name, surveys[number])
+    for message in dict.fromkeys(message for number in sorted(surveys) for message in surveys[number].warnings):
+        warn(message)
 
     parts_by_table: dict[str, list[SurveyedPart]] = {name: [] for name in sources}
     for number, part in enumerate(parts):
-        parts_by_table[table_of_part[number]].append(SurveyedPart(part, surveys[number], digests.get(number)))
+        table = table_of_part[number]
+        surveyed = SurveyedPart(table=table, part=part, survey=surveys[number], file_digest=digests.get(number))
+        parts_by_table[table].append(surveyed)
     tables = {name: SurveyedTable(source.schema, parts_by_table[name]) for name, source in sources.items()}
     return SurveyedCase(tables, stamps)
 

@@ -13,11 +13,12 @@ import polars as pl
 from fastsettle.history.survey import SpanRows, Survey
 from fastsettle.markets.contract.time_axis import TIME_AXES
 from fastsettle.storage.as_text import described, dtype_from
+from fastsettle.storage.formats import STORE_FORMAT_VERSION
 from fastsettle.version import __version__
 
 MEMO_FILE = ".fastsettle-memo"
 
-_VERSIONS = [__version__, pl.__version__]
+_VERSIONS = [STORE_FORMAT_VERSION, __version__, pl.__version__]
 
 
 class Memo:
@@ -32,9 +33,12 @@ class Memo:
             if stored["versions"] == _VERSIONS:
                 self._last_run = dict(stored["entries"])
 
-    def survey(self, key: str) -> Survey | None:
+    def survey(self, key: str, part_name: str) -> Survey | None:
+        """A survey without its spool. One whose warnings may name the file holds only while the file has that name."""
         with suppress(LookupError, TypeError, ValueError):
-            types, axis_name, span_rows = self._last_run[key]
+            types, axis_name, span_rows, needs_spool, warnings, surveyed_name = self._last_run[key]
+            if warnings and surveyed_name != part_name:
+                return None
             return Survey(
                 types=pl.Schema({name: dtype_from(description) for name, description in types}),
                 axis=next((axis for axis in TIME_AXES if axis.name == axis_name), None),
@@ -42,16 +46,18 @@ class Memo:
                     label: SpanRows(first=first, last=last, rows=rows)
                     for label, (first, last, rows) in span_rows.items()
                 },
+                needs_spool=needs_spool,
+                warnings=warnings,
             )
         return None
 
-    def keep_survey(self, key: str, survey: Survey) -> None:
-        """A spool ends with its run, and a nested type has no description, so such surveys are not kept."""
-        if survey.spool or any(dtype.is_nested() for dtype in survey.types.dtypes()):
+    def keep_survey(self, key: str, part_name: str, survey: Survey) -> None:
+        """A nested type has no description, so a survey with one is not kept."""
+        if any(dtype.is_nested() for dtype in survey.types.dtypes()):
             return
         types = [(name, described(dtype)) for name, dtype in survey.types.items()]
         axis_name = None if survey.axis is None else survey.axis.name
-        self._this_run[key] = (types, axis_name, survey.span_rows)
+        self._this_run[key] = (types, axis_name, survey.span_rows, survey.needs_spool, survey.warnings, part_name)
 
     def digest(self, key: str | None) -> str | None:
         if key is None:

@@ -4,7 +4,7 @@ Rows that cannot be read from where they lie, because they are scattered or have
 """
 
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fastsettle.errors import held_warnings, warn
+from fastsettle.errors import held_warnings
 from fastsettle.history.cuts import ROW, ColumnarPart, is_columnar, is_quick_to_cut
 from fastsettle.markets.contract.time_axis import TimeAxis, axis_of, month_labels
 from fastsettle.storage.atomic import as_os_errors
@@ -53,7 +53,9 @@ class Survey:
     types: pl.Schema
     axis: TimeAxis | None  # None where the part holds for every partition
     span_rows: Mapping[str, SpanRows] = field(default_factory=dict)  # by the span's label
-    spool: Mapping[str, list[Path]] = field(default_factory=dict)  # files by label; empty if rows are read in place
+    needs_spool: bool = False  # its rows cannot be read from where they lie
+    spool: Mapping[str, list[Path]] | None = None  # files by label; None in a survey that an earlier run made
+    warnings: Sequence[str] = ()  # of parsing the rows for the spool, since they are not parsed again
 
 
 def survey(part: Part, schema: Schema, spool: Path) -> Survey:
@@ -65,10 +67,7 @@ def survey(part: Part, schema: Schema, spool: Path) -> Survey:
     with held_warnings() as messages:
         folder = spool / uuid.uuid4().hex
         surveyed = _survey_into_spool(_batches(part, schema), schema, folder, is_file=isinstance(part, Member))
-    if surveyed.spool:  # these rows are not parsed again
-        for message in messages:
-            warn(message)
-    return surveyed
+    return replace(surveyed, warnings=messages) if surveyed.needs_spool else surveyed
 
 
 def _survey_in_place(part: ColumnarPart) -> Survey | None:
@@ -178,7 +177,7 @@ def _survey_into_spool(batches: Iterator[Raw], schema: Schema, folder: Path, *, 
             files.setdefault(label, []).append(file)
             with as_os_errors():
                 rows.write_parquet(file, compression="lz4", statistics=False)
-    return Survey(types, axis, span_rows, spool=files)
+    return Survey(types, axis, span_rows, needs_spool=bool(files), spool=files)
 
 
 def _split_by_span(raw: Raw, schema: Schema, axis: TimeAxis) -> dict[str, pl.DataFrame]:

@@ -9,13 +9,13 @@ wave gets further than the last.
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from fastsettle.history.inputs import SurveyedTable
 from fastsettle.history.jobs import Job, JobOutcome
 from fastsettle.history.memo import Memo
-from fastsettle.markets.contract.partitioning import Handover, Partition
+from fastsettle.markets.contract.partitioning import Handover, Partition, fits
 from fastsettle.rules import Rules, between
-from fastsettle.stores.writer import StoreWriter
 from fastsettle.support.executors import run_jobs
 
 PARTITIONS_AT_ONCE = 2  # in memory, without an executor: one is read or settled while the other is written
@@ -31,7 +31,8 @@ class Waves:
     rules: Rules
     tables: Mapping[str, SurveyedTable]
     memo: Memo
-    writer: StoreWriter
+    staging: Path
+    keeps_awards: bool
     _outcomes: dict[int, JobOutcome] = field(default_factory=dict)
     _memo_keys: dict[int, dict[str, str | None]] = field(default_factory=dict)  # by partition, and then by table
 
@@ -63,12 +64,13 @@ class Waves:
         if index == 0:
             return {}
         before = self._outcomes.get(index - 1)
-        return None if before is None else before.stored.hands_on
+        return None if before is None else before.stored.record.hands_on
 
     def _is_settled(self, index: int) -> bool:
         """Whether a partition has been settled with the prices that the one before now hands on."""
         received = self._received(index)
-        return index in self._outcomes and received is not None and self._outcomes[index].stored.fits(received)
+        outcome = self._outcomes.get(index)
+        return outcome is not None and received is not None and fits(outcome.stored.record.took, received)
 
     def _job(self, index: int, *, is_first: bool, threads: int) -> Job:
         partition = self.partitions[index]
@@ -83,7 +85,7 @@ class Waves:
             known_digests={name: digest for name, digest in digests.items() if digest},
             received=self._received(index),
             is_received_final=is_first,
-            partitions_folder=self.writer.partitions_folder,
-            staging=self.writer.staging,
+            keeps_awards=self.keeps_awards,
+            staging=self.staging,
             threads=threads,
         )

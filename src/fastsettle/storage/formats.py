@@ -12,7 +12,8 @@ from fastsettle.version import __version__
 
 RESULT_WORKBOOK = "result.xlsx"  # in a folder
 RUN_SHEET = "run"  # a workbook's run.json
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of cases and results
+STORE_FORMAT_VERSION = 2  # of stores and their runs
 FORMATS = ("parquet", "csv", "xlsx")
 CASE_FILE = "case.toml"
 RUN_FILE = "run.json"
@@ -38,14 +39,14 @@ def destination(path: str | PathLike[str], format: str) -> Destination:
     return Destination(target, format, is_workbook=False)
 
 
-def check_version(version: object, name: object) -> None:
+def check_version(version: object, name: object, newest: int = FORMAT_VERSION) -> None:
     """Refuse a stored format that this version cannot read. `name` says where it was found."""
     if not isinstance(version, int) or isinstance(version, bool) or version < 1:
         raise InputError(f"{name}: the format version is {version!r}, but must be a whole number from 1.")
-    if version > FORMAT_VERSION:
+    if version > newest:
         raise InputError(
             f"{name} has format {version}, which is newer than fastsettle {__version__} reads "
-            f"(format {FORMAT_VERSION}). Upgrade fastsettle to open it."
+            f"(format {newest}). Upgrade fastsettle to open it."
         )
 
 

@@ -36,9 +36,9 @@ def run_record(run: Run) -> dict[str, Any]:
     }
 
 
-def run_from(record: Mapping[str, Any], name: object = RUN_FILE) -> Run:
+def run_from(record: Mapping[str, Any], name: object = RUN_FILE, newest_format: int = FORMAT_VERSION) -> Run:
     """Read back what `run_record` gave. `name` says in an error where the record lies."""
-    check_version(record.get("format_version"), name)
+    check_version(record.get("format_version"), name, newest_format)
     with reading(str(name)):
         rules = get_market(record["market"]).rules(**record["rules"])
         fingerprints = dict(record["fingerprints"])

@@ -1,1 +1,1 @@
-"""A store: the runs of `resettle`, and the partitions that they share."""
+"""A store: the runs of `resettle`, and the partitions and clearings that they share."""

@@ -1,155 +1,126 @@
-"""Reads and writes a store's partitions.
+"""Reads and writes a store's partitions. Each has some tables of its own, and takes the others from its clearing."""
 
-Each is a folder that is named for all that it depends on, and never changes.
-"""
-
-import hashlib
-import io
 import json
-import re
-import uuid
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import polars as pl
+import polars.selectors as cs
 
-from fastsettle.errors import InputError
 from fastsettle.ledger.statement import MONEY
-from fastsettle.markets.contract.partitioning import Handover, SettledPartition
-from fastsettle.storage.atomic import as_os_errors, commit_folder, sync
-from fastsettle.storage.formats import check_storable
+from fastsettle.markets.contract.partitioning import Handover
+from fastsettle.stores.clearings import CLEARINGS, open_clearing
+from fastsettle.stores.folders import (
+    NARROW_MONEY,
+    NARROWED_TABLE,
+    checked_record,
+    commit,
+    folder_name,
+    scan_file,
+    stage_folder,
+    table_file,
+    undamaged,
+)
 
-RECORD_FILE = "partition.json"
-ROW_GROUP_ROWS = 2**20
+PARTITIONS = "partitions"
+PARTITION_FILE = "partition.json"
 
-# An amount is at most $10^12, so in `amounts` it fits the 64 bits that are a third quicker to write.
-_NARROWED_TABLE = "amounts"
-_NARROW_MONEY = pl.Decimal(18, 2)
 
-# A partition's folder is called NAME.KEY.TOOK, with this many characters of each.
-_NAME_LENGTH = 24
-_KEY_LENGTH = 24
-_TOOK_LENGTH = 8
+@dataclass(frozen=True, kw_only=True)
+class Revision:
+    """How a partition's `awards` differ from those of its clearing."""
 
-_COMMIT_ATTEMPTS = 2  # the second follows the removal of a damaged partition of the same name
+    columns: Sequence[str]  # all of them, in order
+    own_columns: Sequence[str]  # those that the partition's own file has
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartitionRecord:
+    """What partition.json says beside the sizes of the files."""
+
+    tables: Sequence[str]  # in the order of the result
+    took: Handover  # the prices of the partition before that it fell back on
+    hands_on: Handover  # the prices of its own last day
+    warnings: Sequence[str]
+    clearing: str | None  # the name of its folder
+    revision: Revision | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class StoredPartition:
-    """A partition's folder, and what its partition.json says under the same keys."""
+    folder: str  # its name
+    files: Sequence[str]  # without their endings
+    record: PartitionRecord
 
-    folder: str
-    file_bytes: Mapping[str, int]  # by table
-    took: Handover  # the prices of the partition before that it fell back on
-    hands_on: Handover  # the prices of its own last day
-    warnings: Sequence[str]
+    def scan(self, store: Path, table: str) -> pl.LazyFrame:
+        """One table, without opening a file yet."""
+        own = scan_file(table_file(store / PARTITIONS / self.folder, table))
+        if self.record.clearing is None:
+            return own
+        shared = scan_file(table_file(_clearing_folder(store, self.record.clearing), table))
+        revision = self.record.revision
+        if table != "awards" or revision is None:
+            return own if table in self.files else shared
+        rows = shared.select(cs.by_name([name for name in revision.columns if name not in revision.own_columns]))
+        if revision.own_columns:
+            rows = pl.concat([rows, own], how="horizontal")
+        return rows.select(cs.by_name(revision.columns))
 
-    def fits(self, received: Handover) -> bool:
-        """Whether it would be the same if the partition before handed on these prices."""
-        return all(received.get(name) == value for name, value in self.took.items())
 
-
-def digest(*values: object) -> str:
-    """A digest of anything that JSON can hold."""
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
-
-
-def stored_versions(partitions_folder: Path, name: str, key: str) -> Iterator[StoredPartition]:
+def stored_partitions(store: Path, name: str, key: str) -> Iterator[StoredPartition]:
     """The undamaged partitions of these inputs and rules. They differ only in what they took from the one before."""
-    for folder in sorted(partitions_folder.glob(f"{_stem(name, key)}.*")):
-        with suppress(InputError):
-            yield open_partition(folder)
+    return undamaged(store / PARTITIONS, name, key, open_partition)
 
 
 def open_partition(folder: Path) -> StoredPartition:
-    """Read a partition's record, and check that each of its files still has the size that it was written with."""
-    with suppress(FileNotFoundError, NotADirectoryError, ValueError, LookupError, TypeError):
-        record = json.loads((folder / RECORD_FILE).read_bytes())
-        stored = StoredPartition(
-            folder=folder.name,
-            file_bytes=record["file_bytes"],
-            took=record["took"],
-            hands_on=record["hands_on"],
-            warnings=record["warnings"],
+    """Open a partition, if neither it nor its clearing is damaged."""
+
+    def parse(saved: dict[str, Any]) -> StoredPartition:
+        # Format 1 has no clearings, and a file for each table.
+        revision = saved.get("revision")
+        record = PartitionRecord(
+            tables=saved.get("tables", list(saved["file_bytes"])),
+            took=saved["took"],
+            hands_on=saved["hands_on"],
+            warnings=saved["warnings"],
+            clearing=saved.get("clearing"),
+            revision=None if revision is None else Revision(**revision),
         )
-        if all((folder / f"{table}.parquet").stat().st_size == size for table, size in stored.file_bytes.items()):
-            return stored
-    raise InputError(f"{folder} is missing, or has been changed. Resettling the same case writes it again.")
+        if record.clearing is not None:
+            open_clearing(_clearing_folder(folder.parents[1], record.clearing))
+        return StoredPartition(folder=folder.name, files=list(saved["file_bytes"]), record=record)
+
+    return checked_record(folder, PARTITION_FILE, parse)
 
 
-def scan_file(path: Path) -> pl.LazyFrame:
-    return pl.scan_parquet(path, glob=False, hive_partitioning=False)
+def clearing_of(folder: Path) -> str | None:
+    """The name of the clearing that a partition uses, whether or not the files of either are damaged."""
+    clearing: str | None = dict(json.loads((folder / PARTITION_FILE).read_bytes())).get("clearing")
+    return clearing
 
 
-def scan_table(folders: Sequence[Path], table: str) -> pl.LazyFrame:
+def scan_table(store: Path, partitions: Sequence[StoredPartition], table: str) -> pl.LazyFrame:
     """Scan one table of several partitions in turn, without opening a file yet, as `LazyFrame.cast` by type would."""
-    rows = pl.concat((scan_file(folder / f"{table}.parquet") for folder in folders), how="diagonal_relaxed")
-    return rows.with_columns(pl.col(_NARROW_MONEY).cast(MONEY)) if table == _NARROWED_TABLE else rows
+    rows = pl.concat((partition.scan(store, table) for partition in partitions), how="diagonal_relaxed")
+    return rows.with_columns(pl.col(NARROW_MONEY).cast(MONEY)) if table == NARROWED_TABLE else rows
 
 
 def write_partition(
-    partitions_folder: Path,
     staging: Path,
+    *,
     name: str,
     key: str,
-    settled: SettledPartition,
-    warnings: Sequence[str],
+    tables: Mapping[str, pl.DataFrame],
+    record: PartitionRecord,
     name_type: pl.DataType,
 ) -> StoredPartition:
-    """Write a partition whole or not at all. Two workers may safely write the same one at once.
-
-    Columns of the type `name_type` are stored as plain text.
-    """
-    staged = staging / uuid.uuid4().hex
-    target = partitions_folder / f"{_stem(name, key)}.{digest(settled.took)[:_TOOK_LENGTH]}"
-    staged.mkdir()
-    with as_os_errors():
-        file_bytes = {
-            table: _write_table(frame, staged / f"{table}.parquet", name_type)
-            for table, frame in settled.tables.items()
-        }
-    record: dict[str, Any] = {
-        "file_bytes": file_bytes,
-        "took": settled.took,
-        "hands_on": settled.hands_on,
-        "warnings": list(warnings),
-    }
-    (staged / RECORD_FILE).write_text(json.dumps(record), encoding="utf-8")
-    for _ in range(_COMMIT_ATTEMPTS):
-        with suppress(FileExistsError):
-            commit_folder(staged, target)
-            return StoredPartition(folder=target.name, **record)
-        with suppress(InputError):
-            return open_partition(target)  # another worker wrote it first
-        with suppress(FileNotFoundError):
-            target.rename(staging / uuid.uuid4().hex)  # it is damaged, and goes with the staging folder
-            sync(partitions_folder)
-    return open_partition(target)
+    """Write a partition whole or not at all, into the store that `staging` lies in."""
+    staged = stage_folder(staging, tables, name_type, PARTITION_FILE, asdict(record))
+    return commit(staged, staging.parent / PARTITIONS / folder_name(name, key, record.took), open_partition)
 
 
-def _stem(name: str, key: str) -> str:
-    safe_name = re.sub("[^0-9A-Za-z-]", "_", name)
-    return f"{safe_name[:_NAME_LENGTH]}.{key[:_KEY_LENGTH]}"
-
-
-def _write_table(frame: pl.DataFrame, path: Path, name_type: pl.DataType) -> int:
-    """Write a table as Parquet, and return the file's size in bytes.
-
-    A Categorical is written in half the time of plain text, and gives the same pages. So names are written as they are,
-    under the metadata of an empty table of plain text, and are read back as plain text.
-    """
-    check_storable(frame.schema, path.stem)
-    if path.stem == _NARROWED_TABLE:
-        frame = frame.cast({MONEY: _NARROW_MONEY})
-    as_plain_text: dict[Any, Any] = {name: pl.String for name, dtype in frame.schema.items() if dtype == name_type}
-    empty = io.BytesIO()
-    frame.clear().cast(as_plain_text).write_parquet(empty)
-    try:
-        metadata = pl.read_parquet_metadata(empty.getvalue())
-        frame.write_parquet(path, compression="lz4", row_group_size=ROW_GROUP_ROWS, metadata=metadata)
-    except (AttributeError, TypeError):  # Polars calls both uses of metadata unstable
-        frame.cast(as_plain_text).write_parquet(path, compression="lz4", row_group_size=ROW_GROUP_ROWS)
-    return path.stat().st_size
+def _clearing_folder(store: Path, name: str) -> Path:
+    """Only the last part of a recorded name counts, so that an edited record cannot name a path elsewhere."""
+    return store / CLEARINGS / Path(name).name

@@ -13,15 +13,15 @@ from fastsettle.errors import InputError, listing
 from fastsettle.ledger.statement import MONEY
 from fastsettle.result import Result
 from fastsettle.rules import described
-from fastsettle.storage.formats import RUN_FILE, STORE_FILE, check_version
+from fastsettle.storage.formats import RUN_FILE, STORE_FILE, STORE_FORMAT_VERSION, check_version
 from fastsettle.storage.run import run_from
-from fastsettle.stores.partitions import open_partition, scan_file, scan_table
+from fastsettle.stores.folders import scan_file
+from fastsettle.stores.partitions import PARTITIONS, open_partition, scan_table
 from fastsettle.tables.readers.limits import reading
 from fastsettle.tables.readers.members import not_found
 from fastsettle.tables.schema import ZONE
 
 RUNS = "runs"
-PARTITIONS = "partitions"
 STATEMENT_FILE = "statement.parquet"
 ORDER_FILE = "order.parquet"
 
@@ -47,10 +47,9 @@ class StoredRun(Result):
         self.record = read_record(folder)
         with reading(str(folder)):
             self.partitions: list[str] = [entry["folder"] for entry in self.record["partitions"]]
-            for name in self.partitions:
-                open_partition(self._partition_folder(name))
+            self._partitions = {name: open_partition(self._partition_folder(name)) for name in self.partitions}
             tables = {table: self._scan_whole(table) for table in self.record["tables"]}
-        super().__init__(tables, run_from(self.record, folder / RUN_FILE))
+        super().__init__(tables, run_from(self.record, folder / RUN_FILE, STORE_FORMAT_VERSION))
 
     @property
     def title(self) -> str:
@@ -71,7 +70,7 @@ class StoredRun(Result):
         return self.folder.parents[1] / PARTITIONS / Path(name).name
 
     def _scan(self, table: str, partitions: Collection[str]) -> pl.LazyFrame:
-        return scan_table([self._partition_folder(name) for name in partitions], Path(table).name)
+        return scan_table(self.folder.parents[1], [self._partitions[name] for name in partitions], table)
 
     def _scan_whole(self, table: str) -> pl.LazyFrame:
         """A table of the whole run, with its rows in the order that `settle` gives them."""
@@ -98,7 +97,7 @@ def _list_row(folder: Path) -> dict[str, Any]:
     record = read_record(folder)
     with reading(str(folder)):
         statement = scan_file(folder / STATEMENT_FILE).collect()
-        run = run_from(record, folder / RUN_FILE)
+        run = run_from(record, folder / RUN_FILE, STORE_FORMAT_VERSION)
         return {
             "run": int(folder.name),
             "label": record["label"],
@@ -164,14 +163,16 @@ def run_folders(store: Path) -> list[Path]:
 def read_record(folder: Path) -> Mapping[str, Any]:
     with reading(str(folder / RUN_FILE)):
         record: dict[str, Any] = json.loads((folder / RUN_FILE).read_bytes())
-        check_version(record.get("format_version"), folder / RUN_FILE)
+        check_version(record.get("format_version"), folder / RUN_FILE, STORE_FORMAT_VERSION)
         return {"label": None, **record}
 
 
-def check_store(store: Path) -> None:
-    """Refuse a store whose format this version cannot read."""
+def check_store(store: Path) -> int:
+    """Refuse a store whose format this version cannot read, and else give that format's number."""
     with reading(str(store / STORE_FILE)):
-        check_version(json.loads((store / STORE_FILE).read_bytes()).get("format_version"), store)
+        version: int = json.loads((store / STORE_FILE).read_bytes()).get("format_version")
+        check_version(version, store, STORE_FORMAT_VERSION)
+    return version
 
 
 def _checked_store(path: Path) -> Path:

@@ -12,6 +12,7 @@ from fastsettle.markets.contract.time_axis import HOURS
 from fastsettle.markets.services.accounts import ACCOUNT_TABLES
 from fastsettle.markets.services.charge_types import LRS, service_charge_types
 from fastsettle.markets.services.charges import share_cost
+from fastsettle.markets.services.keeping import SERVICE_KEEPING
 from fastsettle.markets.services.months import by_month, settle_month
 from fastsettle.markets.services.outline import OUTLINE
 from fastsettle.markets.services.payments import pay
@@ -72,6 +73,7 @@ ANCILLARY = Market(
     shared_determinants=(LRS,),
     offer_reason=_offer_reason,
     partitioning=Partitioning(cut=_months, settle=settle_month),
+    keeping=SERVICE_KEEPING,
     outline=OUTLINE,
     simulation=_simulation,
 )

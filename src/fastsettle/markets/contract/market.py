@@ -10,6 +10,7 @@ from fastsettle.markets.contract.charge_types import ChargeType, Product
 from fastsettle.markets.contract.deadlines import DeadlineRule
 from fastsettle.markets.contract.determinants import Determinant
 from fastsettle.markets.contract.explaining import Account, Row
+from fastsettle.markets.contract.keeping import Keeping
 from fastsettle.markets.contract.outline import Outline
 from fastsettle.markets.contract.partitioning import Partitioning
 from fastsettle.markets.contract.stages import Stages
@@ -40,6 +41,7 @@ class Market(Generic[MarketRules]):
 
     offer_reason: Callable[[Row, Account[MarketRules]], str]  # for `explain`: why an offer won or lost
     partitioning: Partitioning  # for `resettle`
+    keeping: Keeping[Any]  # for `resettle`: how a run goes on from an earlier one's clearing
     outline: Outline  # for the report
     simulation: "ModelBuilder[MarketRules] | None" = None  # for `simulate`
     deadlines: DeadlineRule | None = None  # for `deadlines`

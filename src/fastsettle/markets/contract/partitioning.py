@@ -40,6 +40,11 @@ class SettledPartition:
     hands_on: Handover = field(default_factory=dict)
 
 
+def fits(took: Handover, received: Handover) -> bool:
+    """Whether a partition that `took` some prices would be the same if the one before handed on these."""
+    return all(received.get(name) == value for name, value in took.items())
+
+
 def settle_alone(settle: Settle, sources: Sources, partition: Partition, received: Handover) -> SettledPartition:
     """Settle a partition that needs nothing of the one before."""
     return SettledPartition(settle(sources))

@@ -12,6 +12,7 @@ from fastsettle.markets.dam.awards import BUYERS, SELLERS, NodalAwards
 from fastsettle.markets.dam.billing import Billing
 from fastsettle.markets.dam.energy import ENERGY
 from fastsettle.markets.dam.inputs import TRADED
+from fastsettle.markets.dam.keeping import nodal_keeping
 from fastsettle.markets.dam.ptp import PTP
 from fastsettle.markets.dam.reasons import offer_reason, price_basis
 from fastsettle.markets.dam.results import nodal_tables
@@ -68,6 +69,7 @@ def nodal_market(billings: Sequence[Billing]) -> Market[DamRules]:
             award_tables=(),
             sections={"awards": ("table", ("offers", *SELLERS, *BUYERS))},
         ),
+        keeping=nodal_keeping(billings),
         outline=replace(
             SERVICES_OUTLINE,
             troubles={**SERVICES_OUTLINE.troubles, "surplus": "had a surplus", "overload": "overloaded a line"},

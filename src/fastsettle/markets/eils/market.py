@@ -7,6 +7,7 @@ import polars as pl
 
 from fastsettle.markets.contract.deadlines import Deadlines
 from fastsettle.markets.contract.explaining import GIVEN
+from fastsettle.markets.contract.keeping import Keeping, Kept
 from fastsettle.markets.contract.market import Market
 from fastsettle.markets.contract.outline import Outline
 from fastsettle.markets.contract.partitioning import Partition, Partitioning, Sources, SpansByTable
@@ -17,10 +18,11 @@ from fastsettle.markets.eils.results import eils_tables
 from fastsettle.markets.eils.rules import EilsRules
 from fastsettle.markets.eils.settlement import charge, clear, pay
 from fastsettle.markets.periods.accounts import ACCOUNT_TABLES
-from fastsettle.markets.periods.offers import tables_used
+from fastsettle.markets.periods.keeping import GIVEN_COLUMNS, PAID_COLUMNS, restore_rows
+from fastsettle.markets.periods.offers import PeriodOffers, tables_used
 from fastsettle.markets.periods.partitions import by_group, periods_of
 from fastsettle.markets.periods.periods import PERIOD_TABLES
-from fastsettle.markets.periods.schemas import SHARED, TIME_PERIOD
+from fastsettle.markets.periods.schemas import AWARDS, SHARED, TIME_PERIOD
 
 if TYPE_CHECKING:
     from fastsettle.markets.simulation.model import MarketModel
@@ -46,6 +48,11 @@ def _by_contract_period(spans: SpansByTable, sources: Sources) -> list[Partition
     return by_group(periods_of(sources), pl.col("contract_period"), spans)
 
 
+def _restore(kept: Kept) -> PeriodOffers:
+    """The stored awards are the contracts, so nothing else is kept."""
+    return restore_rows(kept, AWARDS, GIVEN_COLUMNS, by_type=False)
+
+
 def _simulation(tables: Tables, rules: EilsRules, seed: int, threads: int) -> "MarketModel":
     from fastsettle.markets.eils.simulation import EilsModel
 
@@ -68,6 +75,9 @@ EILS = Market(
     charge_types=(QSE_EIL, LAEIL),
     offer_reason=lambda offer, account: GIVEN,
     partitioning=Partitioning(cut=_by_contract_period),
+    keeping=Keeping(
+        through="clear", keep=lambda contracts: {}, restore=_restore, tables=PERIOD_TABLES, paid_columns=PAID_COLUMNS
+    ),
     outline=Outline(
         series_noun="time period",
         hours=pl.col("hours"),

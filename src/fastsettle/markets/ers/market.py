@@ -11,6 +11,7 @@ from fastsettle.markets.ers.charges import charge
 from fastsettle.markets.ers.clearing import clear
 from fastsettle.markets.ers.deadlines import deadlines
 from fastsettle.markets.ers.erspamt import ERSPAMT
+from fastsettle.markets.ers.keeping import ERS_KEEPING
 from fastsettle.markets.ers.laersamt import LAERSAMT
 from fastsettle.markets.ers.outline import OUTLINE
 from fastsettle.markets.ers.payments import pay
@@ -64,6 +65,7 @@ ERS = Market(
     charge_types=(ERSPAMT, LAERSAMT),
     offer_reason=offer_reason,
     partitioning=Partitioning(cut=_by_budget_year),
+    keeping=ERS_KEEPING,
     outline=OUTLINE,
     simulation=_simulation,
     deadlines=deadlines,

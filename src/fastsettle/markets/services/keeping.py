@@ -1,0 +1,101 @@
+"""What a store keeps of the ancillary payments: each auction's prices, and each seller's MW and cents."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from fastsettle.ledger.accounts import Ledger, placed
+from fastsettle.markets.contract.keeping import Frames, Keeping, Kept
+from fastsettle.markets.services.awards import ServiceAwards
+from fastsettle.markets.services.offers import ServiceOffers, service_offers
+from fastsettle.markets.services.payments import ServicePayments, new_payments
+from fastsettle.markets.services.schemas import AUCTION, AWARDS, KEY
+from fastsettle.tables.arrow import to_flags
+from fastsettle.tables.checks import check, check_empty
+from fastsettle.tables.codes import Coded
+from fastsettle.tables.schema import Schema
+from fastsettle.tables.table import Table
+from fastsettle_kernels.ancillary.clearing import Cleared, Won
+from fastsettle_kernels.ancillary.payments import LAAR_SLOT, NON_LAAR_SLOT, Earned
+
+_AUCTIONS = Schema("auctions", "", AUCTION, key=KEY)
+
+
+def keep_payments(payments: ServicePayments) -> Frames:
+    """`accounts` has a row for each auction and each QSE of `sellers`, so that it needs no key."""
+    awards = payments.awards
+    sellers = payments.sellers
+    paid = payments.paid
+    is_seller = sellers.present.reshape(-1)
+    prices = {
+        **awards.offered.auctions.frame.to_dict(),
+        "price_cents": awards.price_cents,
+        "unsubstituted_cents": awards.unsubstituted_cents,
+        "cleared_cents": awards.cleared.price_cents,
+        "laar_price_cents": awards.cleared.laar_price_cents,
+        "shortfall_kw": awards.cleared.shortfall_kw,
+    }
+    accounts = {
+        "is_seller": is_seller,
+        "payment_cents": placed(paid.payment_cents, is_seller),
+        "non_laar_kw": placed(paid.awarded_kw[NON_LAAR_SLOT::2], is_seller),
+    }
+    if "laar" in awards.offered.rows:
+        accounts["laar_kw"] = placed(paid.awarded_kw[LAAR_SLOT::2], is_seller)
+    return {"prices": pl.DataFrame(prices), "sellers": sellers.qses.to_frame("qse"), "accounts": pl.DataFrame(accounts)}
+
+
+def restore_payments(kept: Kept) -> ServicePayments:
+    """The payments as they were, with every account but no offer."""
+    accounts = kept.frames["accounts"]
+    awards = _prices_alone(kept)
+    qses = kept.frames["sellers"]["qse"]
+    is_seller = to_flags(accounts["is_seller"])
+    sellers = Ledger(qses, is_seller.reshape(len(awards.offered.auctions), len(qses)))
+    if len(sellers) < accounts.height:
+        accounts = accounts.filter("is_seller")
+
+    paid = new_payments(sellers)
+    paid.payment_cents[:] = accounts["payment_cents"].to_numpy()
+    paid.awarded_kw[NON_LAAR_SLOT::2] = accounts["non_laar_kw"].to_numpy()
+    paid.awarded_kw[LAAR_SLOT::2] = accounts["laar_kw"].to_numpy() if "laar_kw" in accounts else 0
+    paid.total_payment_cents[:] = sellers.totals(paid.payment_cents)
+    for slot in (NON_LAAR_SLOT, LAAR_SLOT):
+        paid.total_awarded_kw[:] += sellers.totals(paid.awarded_kw[slot::2])
+    earned = Earned(mw=np.empty(0), dollars=np.empty(0))
+    return ServicePayments(awards=awards, sellers=sellers, paid=paid, earned=earned)
+
+
+def _prices_alone(kept: Kept) -> ServiceAwards:
+    prices = kept.frames["prices"]
+    return ServiceAwards(
+        offered=_auctions_alone(kept),
+        stack=None,
+        won=Won(awarded_kw=np.empty(0, np.int32), status=np.empty(0, np.uint8)),
+        cleared=Cleared(
+            price_cents=prices["cleared_cents"].to_numpy(),
+            laar_price_cents=prices["laar_price_cents"].to_numpy(),
+            shortfall_kw=prices["shortfall_kw"].to_numpy(),
+        ),
+        unsubstituted_cents=prices["unsubstituted_cents"].to_numpy(),
+        price_cents=prices["price_cents"].to_numpy(),
+    )
+
+
+def _auctions_alone(kept: Kept) -> ServiceOffers:
+    """The auctions, beside a table without rows that still names the sellers and tells whether LaaR was marked."""
+    auctions = check(Table.in_memory(_AUCTIONS, kept.frames["prices"].select(KEY)))
+    rows = check_empty(AWARDS)
+    sellers = Coded(np.empty(0, np.int32), kept.frames["sellers"]["qse"])
+    laar = {"laar": np.empty(0, np.bool_)} if "laar_kw" in kept.frames["accounts"] else {}
+    rows = replace(rows, texts={**rows.texts, "qse": sellers}, arrays={**rows.arrays, **laar})
+    return service_offers(rows, auctions, kept.tables, kept.threads)
+
+
+SERVICE_KEEPING = Keeping(
+    through="pay",
+    keep=keep_payments,
+    restore=restore_payments,
+    auction_columns=("status", "price_source", "plan_mw", "need_mw", "offered_mw", "laar_limit_mw"),
+)
