@@ -22,7 +22,7 @@ from benchmarks.harness.results import duration
 from benchmarks.harness.timing import seconds
 from fastsettle.cli import main
 from fastsettle.storage.atomic import sync
-from fastsettle.stores.folders import ROW_GROUP_ROWS
+from fastsettle.stores.parquet.writing import ROW_GROUP_ROWS
 
 YEARS = int(os.environ.get("RESETTLE_YEARS", "10"))
 RERUN_MONTHS = min(24, 12 * YEARS)

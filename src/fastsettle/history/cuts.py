@@ -1,6 +1,5 @@
 """Reads some rows of a table, under the names and numbers that they have in the user's files."""
 
-import hashlib
 import io
 import re
 from collections.abc import Sequence
@@ -11,9 +10,8 @@ from pathlib import Path
 import polars as pl
 
 from fastsettle.errors import InputError
+from fastsettle.history.digests import values_digest
 from fastsettle.markets.contract.time_axis import month_labels
-from fastsettle.storage.as_text import described
-from fastsettle.storage.formats import check_storable
 from fastsettle.stores.folders import scan_file
 from fastsettle.tables.columns import Match, known_keys, matched
 from fastsettle.tables.header import column_names
@@ -150,19 +148,6 @@ class LoadedSlice(Source):
     def fingerprint(self) -> str:
         """A digest of the values and their order, whatever files they came from."""
         return values_digest(self.table.frame, self.schema.name)
-
-
-def values_digest(frame: pl.DataFrame, name: str) -> str:
-    """A digest of a frame's types, values and order.
-
-    Polars' hash of a row may change with its version, which can only cause a partition to be computed again.
-    """
-    check_storable(frame.schema, name)
-    types = [(column, repr(dtype) if dtype.is_nested() else described(dtype)) for column, dtype in frame.schema.items()]
-    digest = hashlib.sha256(repr(types).encode())
-    if frame.height:
-        digest.update(frame.hash_rows(0).to_numpy().data)
-    return digest.hexdigest()
 
 
 def is_name(schema: Schema, column: str, dtype: pl.DataType) -> bool:

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import polars as pl
 
 from fastsettle.errors import InputError, warn
-from fastsettle.history.cuts import ROW, Cut, Slice, SpooledRows, SurveyedMonths, values_digest
+from fastsettle.history.cuts import ROW, Cut, Slice, SpooledRows, SurveyedMonths
+from fastsettle.history.digests import values_digest
 from fastsettle.history.memo import Memo
 from fastsettle.history.survey import SpanRows, Survey, survey
 from fastsettle.markets.contract.partitioning import Partition, Span

@@ -74,6 +74,7 @@ class Settler:
             awards=partial(self._stored_awards, clearing),
             case_tables=list(self.tables.slices),
             tables={name: table for name, table in checked.items() if name in self._tables_needed},
+            rules=self.rules,
             threads=self.threads,
         )
         with held_warnings():  # the clearing has them

@@ -1,7 +1,7 @@
 """Reads and writes a store's clearings: the part of a partition's result that a change of load leaves standing."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -78,6 +78,10 @@ def open_clearing(folder: Path) -> StoredClearing:
     return checked_record(folder, CLEARING_FILE, parse)
 
 
+def _as_json(record: ClearingRecord) -> dict[str, Any]:
+    return {**vars(record), "table_warnings": {table: vars(each) for table, each in record.table_warnings.items()}}
+
+
 def write_clearing(
     staging: Path,
     *,
@@ -95,6 +99,6 @@ def write_clearing(
     of the name, so that a lost clearing is never replaced by one with other amounts.
     """
     files = {**tables, **{f"{_KEPT_PREFIX}{kept}": frame for kept, frame in kept_frames.items()}}
-    staged = stage_folder(staging, files, name_type, CLEARING_FILE, asdict(record))
+    staged = stage_folder(staging, files, name_type, CLEARING_FILE, _as_json(record))
     target = staging.parent / CLEARINGS / folder_name(name, key, [record.took, paid_by])
     return commit(staged, target, open_clearing)

@@ -4,7 +4,6 @@ Each is named for all that it depends on, is committed by one rename, and never 
 """
 
 import hashlib
-import io
 import json
 import re
 import uuid
@@ -19,8 +18,7 @@ from fastsettle.errors import InputError
 from fastsettle.ledger.statement import MONEY
 from fastsettle.storage.atomic import as_os_errors, commit_folder, sync
 from fastsettle.storage.formats import check_storable
-
-ROW_GROUP_ROWS = 2**20
+from fastsettle.stores.parquet.writing import write_parquet
 
 # An amount is at most $10^12, so in `amounts` it fits the 64 bits that are a third quicker to write.
 NARROWED_TABLE = "amounts"
@@ -107,20 +105,10 @@ def _stem(name: str, key: str) -> str:
 
 
 def _write_table(frame: pl.DataFrame, path: Path, name_type: pl.DataType) -> int:
-    """Write a table as Parquet, and return the file's size in bytes.
-
-    A Categorical is written in half the time of plain text, and gives the same pages. So names are written as they are,
-    under the metadata of an empty table of plain text, and are read back as plain text.
-    """
+    """Write a table as Parquet, and return the file's size in bytes."""
     check_storable(frame.schema, path.stem)
-    if path.stem == NARROWED_TABLE:
-        frame = frame.cast({MONEY: NARROW_MONEY})
-    as_plain_text: dict[Any, Any] = {name: pl.String for name, dtype in frame.schema.items() if dtype == name_type}
-    empty = io.BytesIO()
-    frame.clear().cast(as_plain_text).write_parquet(empty)
-    try:
-        metadata = pl.read_parquet_metadata(empty.getvalue())
-        frame.write_parquet(path, compression="lz4", row_group_size=ROW_GROUP_ROWS, metadata=metadata)
-    except (AttributeError, TypeError):  # Polars calls both uses of metadata unstable
-        frame.cast(as_plain_text).write_parquet(path, compression="lz4", row_group_size=ROW_GROUP_ROWS)
+    stored_types = {name_type: pl.String(), **({MONEY: NARROW_MONEY} if path.stem == NARROWED_TABLE else {})}
+    write_parquet(
+        frame, path, pl.Schema({name: stored_types.get(dtype, dtype) for name, dtype in frame.schema.items()})
+    )
     return path.stat().st_size

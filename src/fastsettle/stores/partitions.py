@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -117,7 +117,8 @@ def write_partition(
     name_type: pl.DataType,
 ) -> StoredPartition:
     """Write a partition whole or not at all, into the store that `staging` lies in."""
-    staged = stage_folder(staging, tables, name_type, PARTITION_FILE, asdict(record))
+    as_json = {**vars(record), "revision": None if record.revision is None else vars(record.revision)}
+    staged = stage_folder(staging, tables, name_type, PARTITION_FILE, as_json)
     return commit(staged, staging.parent / PARTITIONS / folder_name(name, key, record.took), open_partition)
 
 

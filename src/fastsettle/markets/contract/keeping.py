@@ -7,6 +7,7 @@ from typing import Generic, Literal, TypeVar
 import polars as pl
 
 from fastsettle.markets.contract.stages import Tables
+from fastsettle.rules import Rules
 
 Outcome = TypeVar("Outcome")
 
@@ -21,6 +22,7 @@ class Kept:
     awards: Callable[[Collection[str]], pl.DataFrame]  # reads those of these columns that the stored `awards` has
     case_tables: Collection[str]  # the names of all the tables that the case settles by
     tables: Tables  # those that the later stages read, and those of `Keeping.tables`
+    rules: Rules
     threads: int
 
 

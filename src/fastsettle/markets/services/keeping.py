@@ -7,9 +7,10 @@ import polars as pl
 
 from fastsettle.ledger.accounts import Ledger, placed
 from fastsettle.markets.contract.keeping import Frames, Keeping, Kept
+from fastsettle.markets.contract.stages import StageInput
 from fastsettle.markets.services.awards import ServiceAwards
 from fastsettle.markets.services.offers import ServiceOffers, service_offers
-from fastsettle.markets.services.payments import ServicePayments, new_payments
+from fastsettle.markets.services.payments import ServicePayments, new_payments, pay
 from fastsettle.markets.services.schemas import AUCTION, AWARDS, KEY
 from fastsettle.tables.arrow import to_flags
 from fastsettle.tables.checks import check, check_empty
@@ -17,7 +18,7 @@ from fastsettle.tables.codes import Coded
 from fastsettle.tables.schema import Schema
 from fastsettle.tables.table import Table
 from fastsettle_kernels.ancillary.clearing import Cleared, Won
-from fastsettle_kernels.ancillary.payments import LAAR_SLOT, NON_LAAR_SLOT, Earned
+from fastsettle_kernels.ancillary.payments import LAAR_SLOT, NON_LAAR_SLOT
 
 _AUCTIONS = Schema("auctions", "", AUCTION, key=KEY)
 
@@ -63,23 +64,24 @@ def restore_payments(kept: Kept) -> ServicePayments:
     paid.total_payment_cents[:] = sellers.totals(paid.payment_cents)
     for slot in (NON_LAAR_SLOT, LAAR_SLOT):
         paid.total_awarded_kw[:] += sellers.totals(paid.awarded_kw[slot::2])
-    earned = Earned(mw=np.empty(0), dollars=np.empty(0))
-    return ServicePayments(awards=awards, sellers=sellers, paid=paid, earned=earned)
+    without_offers = pay(awards, StageInput(tables={}, rules=kept.rules, threads=kept.threads))
+    return replace(without_offers, sellers=sellers, paid=paid)
 
 
 def _prices_alone(kept: Kept) -> ServiceAwards:
-    prices = kept.frames["prices"]
+    # Copies, since a kernel would compile a second time for Polars' read-only arrays.
+    prices = {column.name: column.to_numpy(writable=True) for column in kept.frames["prices"].drop(KEY)}
     return ServiceAwards(
         offered=_auctions_alone(kept),
         stack=None,
         won=Won(awarded_kw=np.empty(0, np.int32), status=np.empty(0, np.uint8)),
         cleared=Cleared(
-            price_cents=prices["cleared_cents"].to_numpy(),
-            laar_price_cents=prices["laar_price_cents"].to_numpy(),
-            shortfall_kw=prices["shortfall_kw"].to_numpy(),
+            price_cents=prices["cleared_cents"],
+            laar_price_cents=prices["laar_price_cents"],
+            shortfall_kw=prices["shortfall_kw"],
         ),
-        unsubstituted_cents=prices["unsubstituted_cents"].to_numpy(),
-        price_cents=prices["price_cents"].to_numpy(),
+        unsubstituted_cents=prices["unsubstituted_cents"],
+        price_cents=prices["price_cents"],
     )
 
 
