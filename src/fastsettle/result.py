@@ -9,6 +9,7 @@ import polars as pl
 
 from fastsettle.errors import InputError, unknown
 from fastsettle.ledger.statement import in_words, totals_by
+from fastsettle.markets.contract.no_awards import NO_AWARDS, NoAwardsError
 from fastsettle.markets.registry import get_market
 from fastsettle.rules import Rules, described
 from fastsettle.storage.run import Run
@@ -84,6 +85,8 @@ class Result:
         write_result({name: self.scan(name) for name in self.tables}, self._run, path, format)
 
     def _stored(self, name: str) -> pl.DataFrame | pl.LazyFrame:
+        if name == "awards" and name not in self._tables:
+            raise NoAwardsError(NO_AWARDS)
         if name not in self._tables:
             raise unknown("table", name, self._tables)
         return self._tables[name]
