@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import polars as pl
 
-from fastsettle.errors import InputError
+from fastsettle.errors import InputError, listing, warn
 from fastsettle.ledger.statement import MONEY
 from fastsettle.markets.contract.charge_types import ResultView
 from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.markets.contract.no_awards import NO_AWARDS
 from fastsettle.markets.registry import get_market
 from fastsettle.opening import ResultOrPath, opened
 from fastsettle.result import Result
@@ -31,12 +32,16 @@ def compare(old: ResultOrPath, new: ResultOrPath) -> pl.DataFrame:
 def changes(old: Result, new: Result, qse: str | None = None) -> Iterator[pl.DataFrame]:
     """The rows of `compare` in at least one batch, so that neither result has to fit in memory."""
     market = shared_market(old, new)
+    # If one side lacks its awards, neither's are used: a determinant that only one knows would seem to have moved.
+    has_awards = "awards" in old.tables and "awards" in new.tables
+    if not has_awards:
+        _warn_of_unknown_drivers(market)
     old, new = unshared(old, new)
     is_wanted_qse = pl.lit(True) if qse is None else pl.col("qse") == qse
     for is_in_batch in _batch_filters(market.time.name, old, new):
         with reading("the results to compare"):
-            old_amounts = _amounts_with_drivers(market, old, is_in_batch).filter(is_wanted_qse).collect()
-            new_amounts = _amounts_with_drivers(market, new, is_in_batch).filter(is_wanted_qse).collect()
+            old_amounts = _amounts_with_drivers(market, old, is_in_batch, has_awards).filter(is_wanted_qse).collect()
+            new_amounts = _amounts_with_drivers(market, new, is_in_batch, has_awards).filter(is_wanted_qse).collect()
             batch = _changed_amounts(old_amounts, new_amounts, market.amount_key, _drivers_by_side(market))
         yield batch
 
@@ -65,6 +70,15 @@ def by_qse(old: Result, new: Result) -> pl.DataFrame:
     return totals.filter(has_changed).sort(-pl.col("net_change").abs(), "qse")
 
 
+def _warn_of_unknown_drivers(market: AnyMarket) -> None:
+    names = dict.fromkeys(name for charge_type in market.charge_types for name in charge_type.drivers.by_awards)
+    if names:
+        warn(
+            "Every change is listed, but these determinants are left empty where they go by each award: "
+            f"{listing(list(names))}. {NO_AWARDS}"
+        )
+
+
 def _change_in(amount: str) -> pl.Expr:
     return pl.col(f"new_{amount}").fill_null(_ZERO) - pl.col(f"old_{amount}").fill_null(_ZERO)
 
@@ -88,7 +102,7 @@ def _batch_filters(time_column: str, old: Result, new: Result) -> list[pl.Expr]:
     return filters
 
 
-def _amounts_with_drivers(market: AnyMarket, result: Result, is_in_batch: pl.Expr) -> pl.LazyFrame:
+def _amounts_with_drivers(market: AnyMarket, result: Result, is_in_batch: pl.Expr, has_awards: bool) -> pl.LazyFrame:
     """A batch of `amounts`: the key, the payment and the charge, and the columns that can move each."""
 
     def scan_batch(name: str) -> pl.LazyFrame:
@@ -98,7 +112,7 @@ def _amounts_with_drivers(market: AnyMarket, result: Result, is_in_batch: pl.Exp
         return table.filter(is_in_batch)
 
     amounts = scan_batch("amounts")
-    batch_view = ResultView(scan_batch, result.rules)
+    batch_view = ResultView(scan_batch, result.rules, has_awards)
     for add_drivers in dict.fromkeys(charge_type.drivers.add_to for charge_type in market.charge_types):
         if add_drivers is not None:
             amounts = add_drivers(amounts, batch_view)

@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from fastsettle.audit.explain import explain
-from fastsettle.errors import InputError, listing
+from fastsettle.errors import InputError, held_warnings, listing, warn
 from fastsettle.markets.contract.determinants import Determinant
 from fastsettle.markets.contract.explaining import dollars
 from fastsettle.markets.contract.market import AnyMarket
@@ -143,10 +143,16 @@ def _our_calculations(accounts: pl.DataFrame, basis: Basis) -> list[pl.DataFrame
     if market.time.is_clock:
         accounts = accounts.with_columns(day=market.time.operating_day)
     calculations = []
+    warnings: dict[str, None] = {}  # each text once
     for account in accounts.iter_slices(1):
         key = account.select(*market.key, "qse").row(0, named=True)
-        steps = explain(excerpt, **key).steps.with_columns(pl.col("numbers").str.head(MAX_TEXT))
+        with held_warnings() as messages:
+            explanation = explain(excerpt, **key)
+        warnings |= dict.fromkeys(messages)
+        steps = explanation.steps.with_columns(pl.col("numbers").str.head(MAX_TEXT))
         calculations.append(account.join(steps, how="cross"))
+    for message in warnings:
+        warn(message)
     return calculations
 
 

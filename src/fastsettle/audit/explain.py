@@ -6,10 +6,11 @@ from typing import Any
 import polars as pl
 
 from fastsettle.audit.explanation import Explanation, explanation_of
-from fastsettle.errors import FAULTS_SHOWN, InputError, listing, unknown
+from fastsettle.errors import FAULTS_SHOWN, InputError, listing, unknown, warn
 from fastsettle.ledger.auctions import listed
 from fastsettle.markets.contract.explaining import Account
 from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.markets.contract.no_awards import NO_AWARDS
 from fastsettle.markets.contract.selection import auction_filter, known_qse
 from fastsettle.markets.registry import get_market
 from fastsettle.opening import ResultOrPath, opened
@@ -32,6 +33,8 @@ def explain(result: ResultOrPath, qse: str | None = None, **auction: object) -> 
     holder_key = {column: str(auction_key.pop(column)).strip() for column in market.holder if column in auction_key}
 
     account = _account(result, market, _one_auction(result, market, auction_key), qse, holder_key)
+    if not account.has_awards:
+        warn(f"The explanation leaves out the QSE's offers, and any formula that goes by them. {NO_AWARDS}")
     time = market.time.in_words(account.auction[market.time.name])
     return explanation_of(market, account, f"{time} {account.auction[market.series.name]}")
 
@@ -75,7 +78,8 @@ def _account(
     auction_row = auction.row(0, named=True)
     auction_key = {column: auction_row[column] for column in market.key}
     amounts = _rows_with_key(result, "amounts", auction_key)
-    awards = _rows_with_key(result, "awards", auction_key)
+    has_awards = "awards" in result.tables
+    awards = _rows_with_key(result, "awards", auction_key) if has_awards else amounts.select("qse").clear()
     for column, value in holder_key.items():
         choices = amounts[column].unique(maintain_order=True).drop_nulls().to_list()
         if value not in choices:
@@ -96,6 +100,7 @@ def _account(
         own_amounts=qse_rows(amounts),
         offers=qse_rows(awards),
         scan=result.scan,
+        has_awards=has_awards,
     )
 
 

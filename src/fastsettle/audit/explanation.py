@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from fastsettle.markets.contract.charge_types import ChargeType
 from fastsettle.markets.contract.determinants import Determinant
 from fastsettle.markets.contract.explaining import GIVEN, Account, Number, Row, Section, Step, dollars, figure, mw
 from fastsettle.markets.contract.market import AnyMarket
+from fastsettle.markets.contract.no_awards import NO_AWARDS, NoAwardsError
 from fastsettle.support.display import printable
 
 _TEXT_WIDTH = 116
@@ -77,6 +79,8 @@ def explanation_of(market: AnyMarket, account: Account[Any], auction_name: str) 
     paragraphs = [heading]
     if offers:
         paragraphs.append(list(_offer_lines(offers)))
+    if not account.has_awards:
+        paragraphs.append(["Offers", *_wrapped(NO_AWARDS, first_indent=2, later_indent=2)])
     paragraphs += [list(_section_lines(section, determinants)) for section in sections]
 
     steps = [row for section in sections for row in _step_rows(section, determinants)]
@@ -96,7 +100,20 @@ def _sections(market: AnyMarket, account: Account[Any]) -> Iterator[Section]:
     for row in account.own_amounts:
         for charge_type in market.charge_types:
             if charge_type.bills(series):
-                yield from charge_type.explain(account, row)
+                yield from _sections_of(charge_type, account, row)
+
+
+def _sections_of(charge_type: ChargeType[Any], account: Account[Any], row: Row) -> list[Section]:
+    """A charge type's formulas, or only its amount where they go by awards that the result lacks."""
+    try:
+        return list(charge_type.explain(account, row))
+    except NoAwardsError:
+        amount = charge_type.amount
+        holder = row.get("service_type") or ""
+        step = Step(
+            amount.name, "as it was settled, by awards that were not kept", value=row[charge_type.side], of=holder
+        )
+        return [Section(charge_type.side.capitalize(), amount.section, [step])]
 
 
 def _total(account: Account[Any], column: str) -> Decimal:

@@ -83,7 +83,8 @@ class ResultLookup:
     def _source(self, code: int, grain: Grain) -> _ResultColumn:
         """Where the result holds a determinant, for a line of this grain."""
         variable = self._variables.all[code]
-        if "resource" in grain and variable.by_resource in self._result.scan("awards").collect_schema():
+        may_be_award = "resource" in grain and variable.by_resource is not None
+        if may_be_award and variable.by_resource in self._result.scan("awards").collect_schema():
             return _ResultColumn("awards", str(variable.by_resource))
         if variable.by_type and any(column in grain for column in self._variables.type_columns):
             return _ResultColumn("amounts", variable.by_type)

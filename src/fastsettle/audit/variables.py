@@ -131,7 +131,7 @@ def _result_columns(of_protocol: Sequence[Determinant], result: Result) -> list[
 
     by_name: dict[str, Determinant] = {}
     for table in _TABLES:
-        for column, dtype in result.scan(table).collect_schema().items():
+        for column, dtype in _columns_of(result, table).items():
             may_be_users = table == "awards" and column not in _AWARD_COLUMNS
             if not dtype.is_numeric() or column in by_name or may_be_users:
                 continue
@@ -141,6 +141,13 @@ def _result_columns(of_protocol: Sequence[Determinant], result: Result) -> list[
         if variable.table == "awards":
             by_name.setdefault(variable.column, replace(variable, name=variable.column, aliases=()))
     return list(by_name.values())
+
+
+def _columns_of(result: Result, table: _ResultTable) -> pl.Schema:
+    """A run without `awards` still knows that table's names, so that a line with one is refused and not passed over."""
+    if table == "awards" and table not in result.tables:
+        return pl.Schema(dict.fromkeys(_AWARD_COLUMNS, pl.Float64()))
+    return result.scan(table).collect_schema()
 
 
 def _from_column(table: _ResultTable, column: str, dtype: pl.DataType) -> Determinant:

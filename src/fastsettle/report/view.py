@@ -91,6 +91,7 @@ class View(AuctionView):
         self.result = check_result(result)
         super().__init__(result.market, result.auctions)
         self.statement = result.statement.with_columns(AS_TEXT)
+        self.has_awards = "awards" in result.tables
         self.has_energy = bool(by_product(self.market, self.auctions.lazy()))
 
     def scan(self, table: str) -> pl.LazyFrame:

@@ -33,6 +33,7 @@ class ResultView(Generic[MarketRules]):
 
     scan: Callable[[str], pl.LazyFrame]  # their rows of a table, by its name
     rules: MarketRules
+    has_awards: bool = True  # whether that table may be asked for
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Drivers(Generic[MarketRules]):
     columns: tuple[str, ...]
     # Adds to `amounts` those that it lacks. A function that several charge types name is called once.
     add_to: Callable[[pl.LazyFrame, ResultView[MarketRules]], pl.LazyFrame] | None = None
+    by_awards: tuple[str, ...] = ()  # the columns that can be unknown in a result without `awards`
 
 
 @dataclass(frozen=True, kw_only=True)

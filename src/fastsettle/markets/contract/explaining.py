@@ -13,6 +13,7 @@ from typing import Any, Generic
 import polars as pl
 
 from fastsettle.ledger.inputs_used import InputsUsed
+from fastsettle.markets.contract.no_awards import NO_AWARDS, NoAwardsError
 from fastsettle.rules import MarketRules, SharesCost, is_balanced
 
 Row = Mapping[str, Any]
@@ -34,6 +35,7 @@ class Account(Generic[MarketRules]):
     own_amounts: Sequence[Row]  # the QSE's rows of `amounts`: one, or in ERS one for each service type
     offers: Sequence[Row]  # its rows of `awards`
     scan: Callable[[str], pl.LazyFrame]  # any whole table of the result
+    has_awards: bool  # if the result lacks that table, `awards` and `offers` are empty
 
     @property
     def is_given(self) -> bool:
@@ -47,6 +49,8 @@ class Account(Generic[MarketRules]):
 
     @property
     def won(self) -> list[Row]:
+        if not self.has_awards:
+            raise NoAwardsError(NO_AWARDS)
         return [offer for offer in self.offers if offer["awarded_mw"] > 0]
 
     @cached_property

@@ -9,7 +9,7 @@ import polars as pl
 from fastsettle.errors import InputError
 from fastsettle.markets.contract.charge_types import Drivers, Product, ResultView, mean_by_mw
 from fastsettle.markets.contract.explaining import Row, Step, added, put
-from fastsettle.markets.dam.awards import BUYERS, SELLERS, NodalAwards
+from fastsettle.markets.dam.awards import BUYERS, COLUMNS, SELLERS, NodalAwards
 from fastsettle.markets.dam.billing import AUCTION_STATUS
 from fastsettle.markets.dam.frames import flags, floats, number_groups
 from fastsettle.markets.dam.rules import DamRules
@@ -93,7 +93,8 @@ def _add_mean_prices(amounts: pl.LazyFrame, result: ResultView[DamRules]) -> pl.
     """Add each QSE's mean prices of sale and purchase, weighted by MW, since each settlement point has its own."""
     table = pl.col("table")
     price = pl.col("clearing_price")
-    trades = result.scan("awards").filter(table.is_in([*SELLERS, *BUYERS])).group_by(_ACCOUNT)
+    awards = result.scan("awards") if result.has_awards else COLUMNS.to_frame().lazy()
+    trades = awards.filter(table.is_in([*SELLERS, *BUYERS])).group_by(_ACCOUNT)
     means = trades.agg(
         sold_price=mean_by_mw(price, table.is_in(SELLERS)), bought_price=mean_by_mw(price, table.is_in(BUYERS))
     )
@@ -105,5 +106,5 @@ def _add_mean_prices(amounts: pl.LazyFrame, result: ResultView[DamRules]) -> pl.
     )
 
 
-SALE_DRIVERS = Drivers(("price", "awarded_mw"), _add_mean_prices)
-PURCHASE_DRIVERS = Drivers(("bought_price", "bought_mw"), _add_mean_prices)
+SALE_DRIVERS = Drivers(("price", "awarded_mw"), _add_mean_prices, by_awards=("price",))
+PURCHASE_DRIVERS = Drivers(("bought_price", "bought_mw"), _add_mean_prices, by_awards=("bought_price",))

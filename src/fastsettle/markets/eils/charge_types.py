@@ -24,6 +24,7 @@ from fastsettle.markets.eils.rules import EilsRules
 from fastsettle.markets.eils.settlement import EILS_FACTOR
 from fastsettle.markets.periods.charge_types import (
     COMPETITIVE,
+    PRICE_AND_HOURS,
     SELF_PROVIDED,
     awards_where,
     factors_of,
@@ -116,7 +117,7 @@ CHARGE_DETERMINANTS = (
 def _add_payment_drivers(amounts: pl.LazyFrame, result: ResultView[EilsRules]) -> pl.LazyFrame:
     auctions = result.scan("auctions").with_columns(as_bid=True)
     factor = mean_factor(pl.col("competitive_delivered_mw"), pl.col("competitive_mw"))
-    amounts = with_price_and_hours(amounts, result.scan("awards"), auctions)
+    amounts = with_price_and_hours(amounts, result, auctions)
     return amounts.with_columns(awarded_mw="competitive_mw", factor=factor)
 
 
@@ -174,7 +175,7 @@ def _mw_and_factors(award: Row, account: Account[EilsRules]) -> list[float]:
 QSE_EIL = ChargeType(
     side="payment",
     determinants=PAYMENT_DETERMINANTS,
-    drivers=Drivers(("price", "awarded_mw", "factor", "hours"), _add_payment_drivers),
+    drivers=Drivers(("price", "awarded_mw", "factor", "hours"), _add_payment_drivers, by_awards=PRICE_AND_HOURS),
     explain=_explain_payment,
 )
 LAEIL = ChargeType(

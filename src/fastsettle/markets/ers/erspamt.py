@@ -25,6 +25,7 @@ from fastsettle.markets.ers.reasons import competitive_awards
 from fastsettle.markets.ers.rules import ErsRules
 from fastsettle.markets.periods.charge_types import (
     COMPETITIVE,
+    PRICE_AND_HOURS,
     SELF_PROVIDED,
     awards_where,
     factors_of,
@@ -118,7 +119,7 @@ def _add_drivers(amounts: pl.LazyFrame, result: ResultView[ErsRules]) -> pl.Lazy
     auctions = result.scan("auctions").collect()
     timeline = Timeline(result.rules, lambda: auctions["start"], len(auctions))
     auctions = auctions.with_columns(as_bid=timeline.each(lambda rules: rules.pricing == "pay-as-bid"))
-    amounts = with_price_and_hours(amounts, result.scan("awards"), auctions.lazy())
+    amounts = with_price_and_hours(amounts, result, auctions.lazy())
     amounts = amounts.join(auctions.lazy().select(*KEY, "limit"), on=KEY, how="left", maintain_order="left")
     awarded_mw = (pl.col("competitive_mw") + pl.col("self_provided_mw")).round(3)
     delivered_mw = pl.col("competitive_delivered_mw") + pl.col("self_provided_delivered_mw")
@@ -295,6 +296,7 @@ ERSPAMT = ChargeType(
             "self_provision_limit_mw",
         ),
         _add_drivers,
+        by_awards=PRICE_AND_HOURS,
     ),
     explain=_explain,
 )

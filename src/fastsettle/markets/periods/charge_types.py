@@ -5,20 +5,26 @@ from typing import Any
 
 import polars as pl
 
-from fastsettle.markets.contract.charge_types import mean_by_mw
+from fastsettle.markets.contract.charge_types import ResultView, mean_by_mw, where_any
 from fastsettle.markets.contract.determinants import AwardsWhere
 from fastsettle.markets.contract.explaining import Account, Row
 from fastsettle.markets.periods.schemas import KEY
 
 COMPETITIVE = AwardsWhere("self_provided", False)
 SELF_PROVIDED = AwardsWhere("self_provided", True)
+PRICE_AND_HOURS = ("price", "hours")
 
 
-def with_price_and_hours(amounts: pl.LazyFrame, awards: pl.LazyFrame, auctions: pl.LazyFrame) -> pl.LazyFrame:
+def with_price_and_hours(amounts: pl.LazyFrame, result: ResultView[Any], auctions: pl.LazyFrame) -> pl.LazyFrame:
     """Add the mean `price` and `hours` that each account was paid for, since its resources may have their own.
 
     `auctions` says in `as_bid` where each award is paid its own price.
     """
+    if not result.has_awards:
+        prices = auctions.select(*KEY, price=pl.when(~pl.col("as_bid")).then("price"))
+        amounts = amounts.join(prices, on=KEY, how="left", maintain_order="left")
+        return amounts.with_columns(where_any("competitive_mw", "price"), hours=pl.lit(None, pl.Float64))
+    awards = result.scan("awards")
     names = awards.collect_schema().names()
     key = [name for name in (*KEY, "service_type", "qse") if name in names and name in amounts.collect_schema()]
     has_own_hours = "hours" in names and "offered_mw" not in names  # on an offer, such a column is the user's

@@ -178,10 +178,16 @@ def _price_steps(service: Service, account: Account[Any], basis: str) -> Iterato
         yield f"ERCOT published {dollars(auction['published_price'])}."
 
 
+def _won_by_kind(row: Row) -> list[Row]:
+    """What stands in for a QSE's awards in a result that lacks them: its MW from LaaR, and the rest."""
+    kinds = ({"awarded_mw": row["laar_mw"], "laar": True}, {"awarded_mw": row["non_laar_mw"], "laar": False})
+    return [kind for kind in kinds if kind["awarded_mw"] > 0]
+
+
 def _payment_steps(service: Service, account: Account[Any], row: Row) -> Iterator[Step]:
     xx = service.letters
     auction = account.auction
-    won = account.won
+    won = account.won if account.has_awards else _won_by_kind(row)
     if not won:
         yield Step(f"PC{xx}AMT", "nothing, since it has no award", value=row["payment"])
     elif _has_own_laar_price(auction):

@@ -19,6 +19,8 @@ _PRICE = pl.col("price")
 
 
 def stack_panels(view: View, qse: str | None) -> Iterator[Panel]:
+    if not view.has_awards:
+        return
     stackable = stack.stackable_auctions(view)
     shown = _notable(view, stackable)
     if shown.is_empty():

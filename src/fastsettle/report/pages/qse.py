@@ -71,8 +71,8 @@ def unknown_charges_note(view: View) -> str:
     return f"The case has no load, so the charges of {counted(count, 'auction')} are unknown." if count else ""
 
 
-def panels(view: View, qses: QseChoices, offers: pl.DataFrame) -> Iterator[Panel]:
-    """The panels that show once the page is narrowed. `offers` is what `offer_totals` gives."""
+def panels(view: View, qses: QseChoices, offers: pl.DataFrame | None) -> Iterator[Panel]:
+    """The panels that show once the page is narrowed. `offers` is what `offer_totals` gives, if anything."""
     only_qse = qses.names[0] if qses.is_only else None
     spans = spans_of(view, qses.rows_each(MAX_BARS_IN_ALL, at_most=MAX_BARS_EACH))
     # `amounts` is read once, into totals by QSE, span and series. The next three panels add those up.
@@ -86,9 +86,10 @@ def panels(view: View, qses: QseChoices, offers: pl.DataFrame) -> Iterator[Panel
     span_starts = spans.times.lazy().unique("order", keep="first")
     yield _long_span_panel(view, qses, totals.join(span_starts, on="order"))
 
-    offers = qses.picked(offers)
-    yield Panel("What became of its offers", offer_outcomes(offers, "pick"), scope="qse", is_half=True)
-    yield _resources_panel(offers, qses.rows_each(MAX_ROWS_IN_ALL, at_most=MAX_ROWS_IN_ALL))
+    if offers is not None:
+        offers = qses.picked(offers)
+        yield Panel("What became of its offers", offer_outcomes(offers, "pick"), scope="qse", is_half=True)
+        yield _resources_panel(offers, qses.rows_each(MAX_ROWS_IN_ALL, at_most=MAX_ROWS_IN_ALL))
     if only_qse is not None:
         yield _amounts_panel(view, only_qse)
 

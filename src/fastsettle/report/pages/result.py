@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from fastsettle.markets.contract.no_awards import NO_AWARDS
 from fastsettle.report.page import MAX_STATEMENT_ROWS, Figure, Page, Panel, QseChoices
 from fastsettle.report.pages import auctions, qse, replay
 from fastsettle.report.pages.words import provenance
@@ -20,7 +21,7 @@ def result_page(view: View, only_qse: str | None) -> Page:
     only_qse = view.checked_qse(only_qse)
     largest_first = view.statement.sort(-qse.GROSS_AMOUNT, "qse")
     qses = QseChoices.of(largest_first["qse"].to_list(), only_qse)
-    offers = qse.offer_totals(view, only_qse)
+    offers = qse.offer_totals(view, only_qse) if view.has_awards else None
     is_replay = prices.is_replay(view)
 
     panels = list(qse.panels(view, qses, offers))
@@ -36,9 +37,13 @@ def result_page(view: View, only_qse: str | None) -> Page:
         *_net_panels(view, largest_first),
         Panel(f"By {view.outline.series_noun}", _totals_by_series(view)),
         _statement_panel(view, largest_first),
-        Panel("What became of the offers", qse.offer_outcomes(offers), is_half=True),
-        auctions.table_panel(view),
     ]
+    facts = {"Settled by": provenance(view.result)}
+    if offers is None:
+        facts["Offers and their stacks"] = NO_AWARDS
+    else:
+        panels.append(Panel("What became of the offers", qse.offer_outcomes(offers), is_half=True))
+    panels.append(auctions.table_panel(view))
     extent = [view.extent(), counted(view.auctions.height, "auction"), counted(view.statement.height, "QSE")]
     return Page(
         kind="Replay" if is_replay else "Settlement",
@@ -48,7 +53,7 @@ def result_page(view: View, only_qse: str | None) -> Page:
         qses=qses,
         qse_figures=qse.figures(view, qses),
         panels=panels,
-        facts={"Settled by": provenance(view.result)},
+        facts=facts,
     )
 
 
