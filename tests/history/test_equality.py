@@ -56,6 +56,19 @@ def test_one_qses_view(tmp_path, market):
     resettled(own_view(market, market.settle(), "C").case(), tmp_path)
 
 
+@pytest.mark.parametrize("market", [random_ers(5, terms=6), random_eils(2), across_months(random_ancillary(3))])
+def test_one_qses_load_that_ends_before_a_partition_is_refused_and_never_taken_as_zero(tmp_path, market):
+    market = market.with_rules(allocation="round-each", changes={})
+    case = own_view(market, market.settle(), "C").case()
+    first_partition = MONTH == 7 if market.name == "ancillary" else pl.col("contract_period") == "Feb 2012"
+    if market.name == "ers":
+        first_partition = pl.col("contract_period").str.ends_with("2012")
+    case = case.with_tables(load=case.table("load").filter(first_partition))
+    for job in fs.settle, lambda case: fs.resettle(case, tmp_path):
+        with pytest.raises(fs.InputError, match="'load' has no rows for"):
+            job(case)
+
+
 def test_nodal_market_with_all_its_tables(tmp_path):
     tables = nodal.random_tables(1, hours=1, days=2, units=3, trades=2)
     for rows in tables.values():

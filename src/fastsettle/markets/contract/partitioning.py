@@ -15,6 +15,8 @@ Handover = Mapping[str, float | str | None]
 Sources = Mapping[str, Source]
 Settle = Callable[[Sources], Mapping[str, pl.DataFrame]]  # from a partition's tables to those of its result
 
+_SHARE_TABLES = ("load", "obligations")  # what charges go by
+
 
 class Span(NamedTuple):
     """The least that a table is cut into: the rows of a month, or of a Contract Period."""
@@ -64,5 +66,13 @@ def month_of(day: date) -> Span:
 
 
 def within(spans: SpansByTable, wanted: Set[Span]) -> dict[str, Set[Span]]:
-    """Each table's spans, as far as they are wanted."""
-    return {table: held & wanted for table, held in spans.items()}
+    """Each table's spans, as far as they are wanted.
+
+    In a case with `totals`, an empty table of load says that its QSEs have none, and one with gaps is refused. So a
+    partition that lies in a gap is given the rows of another span, which concern none of its auctions.
+    """
+    spans_wanted: dict[str, Set[Span]] = {table: held & wanted for table, held in spans.items()}
+    for table in _SHARE_TABLES if "totals" in spans else ():
+        if spans.get(table) and not spans_wanted[table]:
+            spans_wanted[table] = {min(spans[table])}
+    return spans_wanted
