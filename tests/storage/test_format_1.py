@@ -4,6 +4,7 @@ January buys 100 MW: A's 60 at $5 and 40 of B's at $7. X has three quarters of t
 February buys 50 MW of A's at $6. X has half the load, and in the run `final` two thirds.
 """
 
+import json
 import shutil
 from datetime import UTC, datetime
 from decimal import Decimal
@@ -63,3 +64,24 @@ def test_store_takes_a_new_run_and_keeps_its_old_ones(kept):
     assert_initial(fs.resettle(fs.load_case(kept / "case"), kept / "store"))
     assert_initial(fs.load_result(kept / "store@1"))
     assert fs.load_result(kept / "store@final").statement["charge"].to_list() == [0, 0, 725, 275]
+    assert fs.compare(kept / "store@initial", kept / "store").is_empty()
+    assert json.loads((kept / "store" / "store.json").read_text()) == {"format_version": 2}
+
+
+def test_stores_old_files_are_never_touched_and_go_only_with_their_runs(kept):
+    case, store = fs.load_case(kept / "case"), kept / "store"
+    old_files = {path: path.read_bytes() for path in store.glob("*/*/*")}
+    fs.resettle(case, store)
+    fs.resettle(case.with_rules(allocation="round-each"), store, awards=False)
+    assert {path: path.read_bytes() for path in old_files} == old_files
+    shutil.rmtree(store / "runs" / "0002")
+    fs.resettle(case, store)
+    assert sum(not path.exists() for path in old_files) == 2 + 5  # the run's own files, and its February's
+    assert_initial(fs.load_result(store, run=1))
+
+
+def test_refused_run_leaves_the_store_at_format_1(kept):
+    case = fs.load_case(kept / "case")
+    with pytest.raises(fs.InputError):
+        fs.resettle(case.with_tables(plan=case.table("plan").head(1)), kept / "store")
+    assert json.loads((kept / "store" / "store.json").read_text()) == {"format_version": 1}
