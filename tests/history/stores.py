@@ -9,6 +9,7 @@ import polars as pl
 from polars.testing import assert_frame_equal
 
 import fastsettle as fs
+from fastsettle.history.cuts import Slice
 
 CENTRAL = ZoneInfo("America/Chicago")
 MONTH = pl.col("hour").dt.month()
@@ -31,10 +32,28 @@ def at(month, day, hour=14, year=2025):
     return datetime(year, month, day, hour, tzinfo=CENTRAL)
 
 
-def computed(store):
+def computed(store, work="computed"):
     """The names of the partitions that the latest run computed."""
     record = json.loads(max(Path(store).glob("runs/*/run.json")).read_text("utf-8"))
-    return [partition["name"] for partition in record["partitions"] if partition["computed"]]
+    return [partition["name"] for partition in record["partitions"] if partition[work]]
+
+
+def cleared(store):
+    return computed(store, "cleared")
+
+
+def trued_up(case):
+    """With more load for the first QSE throughout."""
+    load = case.table("load")
+    more = pl.when(qse=load["qse"][0]).then(pl.col("mwh") * 1.5 + 1).otherwise("mwh")
+    return case.with_tables(load=load.with_columns(mwh=more))
+
+
+def tables_read(monkeypatch):
+    """A list that gains a table's name whenever a partition's rows of it are read."""
+    names, read = [], Slice.read
+    monkeypatch.setattr(Slice, "read", lambda rows, text: names.append(rows.schema.name) or read(rows, text))
+    return names
 
 
 def assert_same(result, expected):

@@ -13,7 +13,7 @@ import fastsettle as fs
 from fastsettle.cli import main
 from fastsettle.history import inputs
 from tests.clusters import local_cluster
-from tests.history.stores import assert_same, at, computed, months, resettled
+from tests.history.stores import assert_same, at, cleared, computed, months, resettled, trued_up
 from tests.history.test_fallback import case as of_auctions
 from tests.history.test_fallback import only_a_block, priced
 
@@ -44,6 +44,17 @@ def test_workers_give_the_result_of_a_local_run_which_then_shares_their_partitio
     assert computed(tmp_path) == []
 
 
+def test_workers_true_up_from_each_others_clearings_with_or_without_awards(case, tmp_path, executor):
+    resettled(case, tmp_path, executor=executor)
+    resettled(trued_up(case), tmp_path, executor=executor)
+    assert (len(computed(tmp_path)), cleared(tmp_path)) == (3, [])
+    balanced = case.with_rules(allocation="balanced")  # the workers have to ask for the CSV to be set aside again
+    fs.resettle(case, tmp_path, executor=executor)
+    money = fs.resettle(balanced, tmp_path, executor=executor, awards=False)
+    assert (len(computed(tmp_path)), cleared(tmp_path)) == (3, [])
+    assert money.amounts.equals(fs.settle(balanced).amounts)
+
+
 def test_previous_days_price_reaches_another_worker(tmp_path, dask_client):
     days = [(priced(at(month, 31), month), only_a_block(at(month + 1, 1))) for month in (1, 3, 5, 7, 8)]
     result = resettled(of_auctions(*(day for pair in days for day in pair)), tmp_path, executor=dask_client)
@@ -68,8 +79,11 @@ def test_worker_that_cannot_see_the_store_says_so(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-def test_worker_killed_in_the_middle_of_a_partition_loses_nothing(case, tmp_path):
+@pytest.mark.parametrize("is_true_up", [False, True])
+def test_worker_killed_in_the_middle_of_a_partition_loses_nothing(case, tmp_path, is_true_up):
     mark = tmp_path / "killed"
+    if is_true_up:
+        fs.resettle(trued_up(case), tmp_path / "store")
 
     def die_once_before_committing_november():
         def hook(event, arguments):
@@ -84,4 +98,5 @@ def test_worker_killed_in_the_middle_of_a_partition_loses_nothing(case, tmp_path
         client.run(die_once_before_committing_november)
         resettled(case, tmp_path / "store", executor=client)
     assert int(mark.read_text()) in workers
-    assert sorted(path.name[:7] for path in tmp_path.glob("store/partitions/*")) == ["2024-10", "2024-11", "2024-12"]
+    assert sorted(path.name[:7] for path in tmp_path.glob("store/clearings/*")) == ["2024-10", "2024-11", "2024-12"]
+    assert len(list(tmp_path.glob("store/partitions/*"))) == (6 if is_true_up else 3)

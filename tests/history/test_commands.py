@@ -37,9 +37,19 @@ def test_first_run_prints_the_result_and_later_ones_what_changed_by_qse(run):
     assert out[1:] == ["Against run 1 (initial):", "No statement changed."]
     assert "computed 0 of 1" in err
     MARKET.with_tables(load=period_load(X=3, Y=1)).case().write("case")
-    out, _ = run("resettle case -o store")
+    out, err = run("resettle case -o store")
+    assert "computed 1 of 1 partition, 1 of them from an earlier clearing." in err
     assert "2 statements changed." in out
     assert "X 35,000.00 52,500.00 0.00 17,500.00 17,500.00" in out
+
+
+def test_run_without_awards_prints_the_same_money(run):
+    out, _ = run("resettle case -o money --no-awards")
+    assert out == run("resettle case -o whole")[0]
+    assert fs.load_result("money").tables == ("auctions", "amounts", "statement")
+    out, _ = run("resettle case -o money --no-awards --set pricing=pay-as-bid")
+    assert "A -40,000.00 -20,000.00 20,000.00 0.00 20,000.00" in out
+    assert "without --no-awards" in " ".join(run("explain money --qse A")[0])
 
 
 def test_runs_are_listed_with_their_rules(run, store):

@@ -63,9 +63,10 @@ def test_one_qses_load_that_ends_before_a_partition_is_refused_and_never_taken_a
     first_partition = MONTH == 7 if market.name == "ancillary" else pl.col("contract_period") == "Feb 2012"
     if market.name == "ers":
         first_partition = pl.col("contract_period").str.ends_with("2012")
-    case = case.with_tables(load=case.table("load").filter(first_partition))
+    shares = "load" if "load" in case.tables else "obligations"
+    case = case.with_tables(**{shares: case.table(shares).filter(first_partition)})
     for job in fs.settle, lambda case: fs.resettle(case, tmp_path):
-        with pytest.raises(fs.InputError, match="'load' has no rows for"):
+        with pytest.raises(fs.InputError, match=f"'{shares}' has no rows for"):
             job(case)
 
 

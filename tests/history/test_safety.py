@@ -1,5 +1,7 @@
 """Real processes are killed, run out of room and write at once."""
 
+import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -7,10 +9,12 @@ import sys
 import pytest
 
 import fastsettle as fs
-from tests.history.stores import assert_same, computed, months, resettled, revised
+from tests.history.stores import assert_same, cleared, computed, months, resettled, revised
+from tests.storage.test_format_1 import KEPT, assert_initial
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
 
+ALL = ["2024-10", "2024-11", "2024-12"]
 START = """
 import os, resource, signal, sys
 import fastsettle as fs
@@ -78,8 +82,61 @@ def test_kill_loses_no_finished_run_and_the_next_call_resumes(cases, tmp_path, e
     assert fs.list_runs(tmp_path).height == runs
     assert_same(fs.load_result(tmp_path), fs.settle(old if runs == 1 else new))
     resettled(new, tmp_path)
-    assert (computed(tmp_path), hidden(tmp_path)) == (left, [])
+    assert (computed(tmp_path), cleared(tmp_path), hidden(tmp_path)) == (left, [], [])
     assert_same(fs.load_result(tmp_path, run=1), fs.settle(old))
+
+
+@pytest.mark.parametrize(
+    ("event", "place", "left_to_clear", "left_to_compute"),
+    [
+        ("open", "clearing.json', 'w", ALL, ALL),
+        ("os.rename", "clearings/2024-11", ALL[1:], ALL[1:]),
+        ("os.rename", "partitions/2024-11", ALL[2:], ALL[1:]),
+    ],
+)
+def test_kill_around_a_clearing_keeps_it_whole_or_not_at_all(
+    cases, tmp_path, event, place, left_to_clear, left_to_compute
+):
+    with start(KILLED, cases[0], tmp_path, event, place) as writer:
+        assert writer.wait() == -signal.SIGKILL
+    resettled(fs.load_case(cases[0]), tmp_path)
+    assert (cleared(tmp_path), computed(tmp_path), hidden(tmp_path)) == (left_to_clear, left_to_compute, [])
+
+
+def test_kill_while_a_deleted_runs_files_are_freed_leaves_the_others_whole(cases, tmp_path):
+    old, new = map(fs.load_case, cases)
+    fs.resettle(old.with_rules(blocks_set_price=False), tmp_path)
+    fs.resettle(old, tmp_path)
+    shutil.rmtree(tmp_path / "runs" / "0001")
+    with start(KILLED, cases[1], tmp_path, "os.rename", "clearings/2024") as writer:
+        assert writer.wait() == -signal.SIGKILL
+    assert_same(fs.load_result(tmp_path, run=2), fs.settle(old))
+    assert_same(fs.load_result(tmp_path, run=3), fs.settle(new))
+    fs.resettle(new, tmp_path)
+    assert len(list((tmp_path / "clearings").iterdir())) == 3
+
+
+@pytest.mark.parametrize(("place", "version"), [("partitions/2024-11", 1), ("runs/0003", 2)])
+def test_kill_of_the_first_new_run_leaves_a_store_of_format_1_whole(cases, tmp_path, place, version):
+    store = shutil.copytree(KEPT / "store", tmp_path / "store")
+    with start(KILLED, cases[0], store, "os.rename", place) as writer:
+        assert writer.wait() == -signal.SIGKILL
+    assert json.loads((store / "store.json").read_text())["format_version"] == version
+    assert_initial(fs.load_result(store, run=1))
+    resettled(fs.load_case(cases[0]), store)
+    assert_initial(fs.load_result(store, run=1))
+
+
+@pytest.mark.parametrize("writer_rows", [1, 10**9], ids=["our writer", "Polars' writer"])
+def test_full_disk_in_a_first_run_keeps_only_whole_clearings(cases, tmp_path, writer_rows):
+    """The first call compiles the writer's kernels, so that it is not their cache that runs out."""
+    choice = f"from fastsettle.stores.parquet import writing\nwriting.MIN_ROWS = {writer_rows}\n"
+    with start(choice + 'fs.resettle(case, store + "-warm")' + OUT_OF_ROOM, cases[0], tmp_path / "store") as writer:
+        assert writer.communicate()[0].split() == ["full", "full"]
+    assert hidden(tmp_path / "store") == []
+    resettled(fs.load_case(cases[0]), tmp_path / "store")
+    assert "2024-11" in computed(tmp_path / "store")
+    assert "2024-10" not in cleared(tmp_path / "store")
 
 
 def test_full_disk_loses_no_finished_run_and_the_next_call_resumes(cases, tmp_path):
@@ -103,6 +160,7 @@ def test_two_writers_take_turns(cases, tmp_path):
     assert (one.returncode, other.returncode) == (0, 0)
     runs = fs.list_runs(store)
     assert (runs["run"].to_list(), runs["computed"].sum()) == ([1, 2, 3, 4, 5, 6], 6)
+    assert len(list((store / "clearings").iterdir())) == 3  # the later writer shared those of the earlier
     expected = {folder.name: fs.settle(fs.load_case(folder)) for folder in cases}
     for run, label in runs["run", "label"].rows():
         assert_same(fs.load_result(store, run=run), expected[label])

@@ -8,9 +8,8 @@ from polars.testing import assert_frame_equal
 
 import fastsettle as fs
 from fastsettle.history import jobs, keys, memo
-from fastsettle.history.cuts import Slice
 from fastsettle.result import run_of
-from tests.history.stores import MONTH, assert_same, computed, months, resettled, revised
+from tests.history.stores import MONTH, assert_same, computed, months, resettled, revised, tables_read
 
 ALL = ["2024-10", "2024-11", "2024-12"]
 
@@ -100,8 +99,7 @@ def test_unchanged_files_are_not_read_again(case, store, tmp_path, monkeypatch):
     case.write(tmp_path / "case")
     fs.resettle(fs.load_case(tmp_path / "case"), store)
     revised(case, 12).table("load").write_parquet(tmp_path / "case" / "load.parquet")
-    read, plain_read = [], Slice.read
-    monkeypatch.setattr(Slice, "read", lambda rows, text: read.append(rows.schema.name) or plain_read(rows, text))
+    read = tables_read(monkeypatch)
     resettled(fs.load_case(tmp_path / "case"), store)
     assert (computed(store), read.count("offers")) == (["2024-12"], 0)
 

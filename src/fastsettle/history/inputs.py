@@ -13,7 +13,7 @@ from fastsettle.errors import InputError, warn
 from fastsettle.history.cuts import ROW, Cut, Slice, SpooledRows, SurveyedMonths
 from fastsettle.history.digests import values_digest
 from fastsettle.history.memo import Memo
-from fastsettle.history.survey import SpanRows, Survey, survey
+from fastsettle.history.survey import SpanRows, Survey, survey, survey_in_place
 from fastsettle.markets.contract.partitioning import Partition, Span
 from fastsettle.stores.folders import digest
 from fastsettle.support.executors import run_jobs
@@ -47,6 +47,7 @@ class SurveyedPart:
     part: Part
     survey: Survey
     file_digest: bytes | None  # None for a frame
+    key: str | None  # a digest of all that its rows depend on, for a file and for a scattered frame in memory
 
     @property
     def unit(self) -> str | None:
@@ -83,8 +84,8 @@ class SurveyedPart:
     def origins(self, spans: Set[Span]) -> list[object]:
         """What identifies the values of each cut without reading it, or None for a cut that has to be read."""
         cuts = self.cuts(spans)
-        if isinstance(self.part, Member):
-            return [(_file_key(self.part, self.file_digest), list(self.span_rows(spans)))] if cuts else []
+        if self.key is not None:
+            return [(self.key, list(self.span_rows(spans)))] if cuts else []
         return [_digest_if_in_memory(cut) for cut in cuts]
 
     def row_numbers(self, spans: Set[Span]) -> Iterator[pl.LazyFrame]:
@@ -117,7 +118,7 @@ class SurveyedTable:
     def slice(self, spans: Set[Span]) -> Slice:
         cuts = [cut for part in self.parts for cut in part.cuts(spans)]
         parts = [part for part in self.parts if part.unit is None or part.span_rows(spans)]
-        places = digest([(part.part.name, (part.file_digest or b"").hex(), part.span_rows(spans)) for part in parts])
+        places = digest([(part.part.name, part.key, part.span_rows(spans)) for part in parts])
         return Slice(schema=self.schema, types=self.types, cuts=cuts, places=places)
 
     def memo_key(self, spans: Set[Span]) -> str | None:
@@ -131,10 +132,10 @@ class SurveyedTable:
         return fingerprint_of(file_digests) if len(file_digests) == len(self.parts) else digest(slice_digests)
 
     def order_key(self, partitions: Sequence[Partition]) -> str | None:
-        """A key that only tables with the same `input_order` share, or None for a table that has a frame."""
-        files = [_file_key(each.part, each.file_digest) for each in self.parts if isinstance(each.part, Member)]
+        """A key that only tables with the same `input_order` share, or None if one of its parts has no key."""
+        keys = [part.key for part in self.parts]
         spans = [sorted(partition.spans[self.schema.name]) for partition in partitions]
-        return digest(__version__, files, spans) if len(files) == len(self.parts) else None
+        return None if None in keys else digest(__version__, keys, spans)
 
     def input_order(self, partitions: Sequence[Partition]) -> pl.LazyFrame | None:
         """For each row of the partitions in turn, a number that sorts it into input order. None if they are in it."""
@@ -171,8 +172,9 @@ class SurveyedCase:
         table = self.tables[name]
         parts = list(table.parts)
         numbers = [number for number, part in enumerate(parts) if part.survey.needs_spool and not part.survey.spool]
+        workers = executor if all(isinstance(parts[number].part, Member) for number in numbers) else None
         jobs = (partial(survey, parts[number].part, table.schema, spool) for number in numbers)
-        for number, surveyed in zip(numbers, run_jobs(jobs, executor, threads=threads), strict=True):
+        for number, surveyed in zip(numbers, run_jobs(jobs, workers, threads=threads), strict=True):
             parts[number] = replace(parts[number], survey=surveyed)
         return replace(self, tables={**self.tables, name: replace(table, parts=parts)})
 
@@ -197,15 +199,26 @@ def survey_case(sources: Mapping[str, Source], memo: Memo, spool: Path, executor
     stamps = {file.path: _stamp(file.path) for file in files.values()}
     hash_jobs = (partial(_hash_file, file, spool) for file in files.values())
     digests = dict(zip(files, run_jobs(hash_jobs, executor, threads=threads), strict=True))
-    memo_keys = {number: digest(table_of_part[number], _file_key(files[number], digests[number])) for number in files}
+    keys = {number: _file_key(files[number], digests[number]) for number in files}
+    schemas = [sources[table].schema for table in table_of_part]
+
+    # A frame in memory is surveyed in less time than it is hashed, unless it has to be set aside.
+    surveys: dict[int, Survey] = {}
+    for number, part in enumerate(parts):
+        if isinstance(part, Frame) and isinstance(part.data, pl.DataFrame):
+            if in_place := survey_in_place(part, schemas[number]):
+                surveys[number] = in_place
+            elif pl.Object not in part.data.dtypes:
+                keys[number] = values_digest(part.data, part.name)
+    memo_keys = {number: digest(table_of_part[number], key) for number, key in keys.items()}
 
     def survey_parts(numbers: list[int], workers: object) -> dict[int, Survey]:
-        jobs = (partial(survey, parts[number], sources[table_of_part[number]].schema, spool) for number in numbers)
+        jobs = (partial(survey, parts[number], schemas[number], spool) for number in numbers)
         return dict(zip(numbers, run_jobs(jobs, workers, threads=threads), strict=True))
 
-    surveys = {number: known for number, key in memo_keys.items() if (known := memo.survey(key, parts[number].name))}
+    surveys |= {number: known for number, key in memo_keys.items() if (known := memo.survey(key, parts[number].name))}
     surveys |= survey_parts([number for number in files if number not in surveys], executor)
-    surveys |= survey_parts(frames, None)
+    surveys |= survey_parts([number for number in frames if number not in surveys], None)
     for number, key in memo_keys.items():
         memo.keep_survey(key, parts[number].name, surveys[number])
     for message in dict.fromkeys(message for number in sorted(surveys) for message in surveys[number].warnings):
@@ -214,7 +227,9 @@ def survey_case(sources: Mapping[str, Source], memo: Memo, spool: Path, executor
     parts_by_table: dict[str, list[SurveyedPart]] = {name: [] for name in sources}
     for number, part in enumerate(parts):
         table = table_of_part[number]
-        surveyed = SurveyedPart(table=table, part=part, survey=surveys[number], file_digest=digests.get(number))
+        surveyed = SurveyedPart(
+            table=table, part=part, survey=surveys[number], file_digest=digests.get(number), key=keys.get(number)
+        )
         parts_by_table[table].append(surveyed)
     tables = {name: SurveyedTable(source.schema, parts_by_table[name]) for name, source in sources.items()}
     return SurveyedCase(tables, stamps)

@@ -60,17 +60,23 @@ class Survey:
 
 def survey(part: Part, schema: Schema, spool: Path) -> Survey:
     """Survey a part where it lies if that can be done, and otherwise copy its rows into files under `spool`."""
+    return survey_in_place(part, schema) or survey_by_spooling(part, schema, spool)
+
+
+def survey_in_place(part: Part, schema: Schema) -> Survey | None:
+    """Returns None for a part whose rows cannot be read from where they lie."""
     with held_warnings():  # rows that are read in place give their warnings then
-        in_place = _survey_in_place(ColumnarPart(part, schema)) if is_quick_to_cut(part) else None
-    if in_place is not None:
-        return in_place
+        return _survey_by_times(ColumnarPart(part, schema)) if is_quick_to_cut(part) else None
+
+
+def survey_by_spooling(part: Part, schema: Schema, spool: Path) -> Survey:
     with held_warnings() as messages:
         folder = spool / uuid.uuid4().hex
         surveyed = _survey_into_spool(_batches(part, schema), schema, folder, is_file=isinstance(part, Member))
     return replace(surveyed, warnings=messages) if surveyed.needs_spool else surveyed
 
 
-def _survey_in_place(part: ColumnarPart) -> Survey | None:
+def _survey_by_times(part: ColumnarPart) -> Survey | None:
     """Survey a part by its column of times alone. Returns None unless each span's rows lie together."""
     schema = part.schema
     types = part.read(skip=0, rows=0, name_type=pl.String()).frame.schema

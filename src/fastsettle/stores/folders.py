@@ -107,7 +107,9 @@ def _stem(name: str, key: str) -> str:
 def _write_table(frame: pl.DataFrame, path: Path, name_type: pl.DataType) -> int:
     """Write a table as Parquet, and return the file's size in bytes."""
     check_storable(frame.schema, path.stem)
-    stored_types = {name_type: pl.String(), **({MONEY: NARROW_MONEY} if path.stem == NARROWED_TABLE else {})}
+    stored_types: dict[pl.DataType, pl.DataType] = {name_type: pl.String()}
+    if path.stem == NARROWED_TABLE:
+        stored_types[MONEY] = NARROW_MONEY
     write_parquet(
         frame, path, pl.Schema({name: stored_types.get(dtype, dtype) for name, dtype in frame.schema.items()})
     )
