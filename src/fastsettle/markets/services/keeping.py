@@ -1,6 +1,7 @@
 """What a store keeps of the ancillary payments: each auction's prices, and each seller's MW and cents."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import polars as pl
@@ -13,7 +14,7 @@ from fastsettle.markets.services.offers import ServiceOffers, service_offers
 from fastsettle.markets.services.payments import ServicePayments, new_payments, pay
 from fastsettle.markets.services.schemas import AUCTION, AWARDS, KEY
 from fastsettle.tables.arrow import to_flags
-from fastsettle.tables.checks import check, check_empty
+from fastsettle.tables.checks import Checked, check, check_empty
 from fastsettle.tables.codes import Coded
 from fastsettle.tables.schema import Schema
 from fastsettle.tables.table import Table
@@ -88,11 +89,16 @@ def _prices_alone(kept: Kept) -> ServiceAwards:
 def _auctions_alone(kept: Kept) -> ServiceOffers:
     """The auctions, beside a table without rows that still names the sellers and tells whether LaaR was marked."""
     auctions = check(Table.in_memory(_AUCTIONS, kept.frames["prices"].select(KEY)))
-    rows = check_empty(AWARDS)
+    rows = _no_rows()
     sellers = Coded(np.empty(0, np.int32), kept.frames["sellers"]["qse"])
     laar = {"laar": np.empty(0, np.bool_)} if "laar_kw" in kept.frames["accounts"] else {}
     rows = replace(rows, texts={**rows.texts, "qse": sellers}, arrays={**rows.arrays, **laar})
     return service_offers(rows, auctions, kept.tables, kept.threads)
+
+
+@cache
+def _no_rows() -> Checked:
+    return check_empty(AWARDS)
 
 
 SERVICE_KEEPING = Keeping(
