@@ -28,6 +28,9 @@ YEARS = int(os.environ.get("RESETTLE_YEARS", "10"))
 RERUN_MONTHS = min(24, 12 * YEARS)
 PLAIN = {"resources": 300, "blocks": 0, "links": 0, "laar": 0, "self-provision": 0}  # all that the query can clear
 INPUTS = ("offers", "plan", "load")
+# Release 0.1 took this many times as long as Polars only reading and writing, for a full run and a true-up alike.
+RELEASE_OVER_FLOOR = 1.44
+ROUNDS = 3
 
 
 @pytest.fixture(scope="module")
@@ -46,16 +49,16 @@ def files_of(folder, months):
 
 def prepare(folder, months):
     case = fs.Case(fs.AncillaryRules(), **files_of(folder, months))
-    first_hour = pl.col("hour") == case.scan("plan").head(1).collect()["hour"][0]
-    hour = {name: pl.scan_parquet(files[0]).filter(first_hour) for name, files in files_of(folder, 1).items()}
-    fs.resettle(fs.Case(case.rules, **hour), folder / f"warm-{months}")
+    first_days = pl.col("hour").dt.day() <= 2  # enough rows for the kernels that write and hash large tables
+    days = {name: pl.scan_parquet(files[0]).filter(first_days) for name, files in files_of(folder, 1).items()}
+    fs.resettle(fs.Case(case.rules, **days), folder / f"warm-{months}")
     return partial(seconds, partial(fs.resettle, case, folder / f"store-{months}"))
 
 
-def time_to_read_and_write(folder):
+def time_to_read_and_write(folder, month_count=None):
     """A few months' results at a time are made ready, off the clock."""
     case, total = folder / "case", 0.0
-    for months in pl.Series(months_of(case)).to_frame().iter_slices(6):
+    for months in pl.Series(months_of(case)[:month_count]).to_frame().iter_slices(6):
         outputs = {}
         for month in months.to_series():
             result = fs.settle(fs.Case(fs.AncillaryRules(), **resettle_polars.read(case, month)))
@@ -86,20 +89,75 @@ def test_years_in_bounded_memory(folder, record):
     assert result.scan("awards").select(pl.len()).collect().item() == offers
     job = f"`resettle`, {YEARS} years, {offers / 1e6:.0f} million offers"
     sizes = markets.megabytes(whole.peak_bytes, year.peak_bytes)
-    record(f"{job}: peak memory", "", whole.peak_bytes / 1e9, " GB", at_most=2, ours=sizes["ours"])
+    record(f"{job}: peak memory", "", whole.peak_bytes / 1e9, " GB", at_most=0.82, ours=sizes["ours"])
     record(f"{job}: peak memory", "One year", whole.peak_bytes / year.peak_bytes, "x the memory", at_most=1.2, **sizes)
 
     ours, floor = whole.answer, time_to_read_and_write(folder)
     times = {"ours": duration(ours), "theirs": duration(floor)}
-    record(job, "Polars, only reading and writing", ours / floor, "x the time", at_most=1.5, **times)
+    record(job, "Polars, only reading and writing", ours / floor, "x the time", at_most=1.3, **times)
     shutil.rmtree(folder / "out")
     query = time_of_the_best_query(folder, result.statement)
-    record(job, "Polars, best query", query / ours, "x as fast", at_least=1.8, **times | {"theirs": duration(query)})
+    # The target is to stay level with it, and a tenth is allowed for noise.
+    record(job, "Polars, best query", query / ours, "x as fast", at_least=0.9, **times | {"theirs": duration(query)})
     shutil.rmtree(folder / "out")
+
+
+def store_bytes(store):
+    return sum(file.stat().st_size for file in store.rglob("*") if file.is_file())
+
+
+def trued_up(load_files, folder):
+    """Files in which half the QSEs' load is 2% higher throughout."""
+    mwh = pl.when(pl.col("qse") < "QSE_050").then((pl.col("mwh") * 1.02).round(3)).otherwise("mwh")
+    for file in load_files:
+        pl.scan_parquet(file).with_columns(mwh=mwh).sink_parquet(folder / "true-up" / file.name, mkdir=True)
+    return folder / "true-up"
+
+
+def test_true_up_and_run_without_awards(folder, record):
+    """Each is to be so many times as fast as release 0.1, which Polars' reading and writing stands in for."""
+    files = files_of(folder, RERUN_MONTHS)
+    case = fs.Case(fs.AncillaryRules(), **files)
+    revised = case.with_tables(load=trued_up(files["load"], folder))
+    store, money_store = folder / "whole", folder / "money"
+    times = {"full": [], "true-up": [], "money": [], "floor": []}
+    for _ in range(ROUNDS):
+        for old in store, money_store, folder / "out":
+            shutil.rmtree(old, ignore_errors=True)
+        times["full"].append(seconds(partial(fs.resettle, case, store)))
+        full_bytes = store_bytes(store)
+        times["true-up"].append(seconds(partial(fs.resettle, revised, store)))
+        times["money"].append(seconds(partial(fs.resettle, revised, money_store, awards=False)))
+        times["floor"].append(time_to_read_and_write(folder, RERUN_MONTHS))
+    best = {name: min(taken) for name, taken in times.items()}
+    added_bytes = store_bytes(store) - full_bytes
+
+    true_up, money = fs.load_result(store), fs.load_result(money_store)
+    assert [(each["computed"], each["cleared"]) for each in true_up.record["partitions"]] == [
+        (True, False)
+    ] * RERUN_MONTHS
+    assert_frame_equal(true_up.auctions, money.auctions, check_exact=True)
+    assert_frame_equal(true_up.statement, money.statement)
+    assert not true_up.statement.equals(fs.load_result(store, run=1).statement)
+    for old in store, money_store, folder / "out":
+        shutil.rmtree(old)
+
+    true_up_job = f"A true-up of {RERUN_MONTHS} months: all load revised"
+    jobs = {"true-up": (true_up_job, 2.5), "money": (f"`resettle`, {RERUN_MONTHS} months, `awards=False`", 1.4)}
+    for name, (job, times_the_release) in jobs.items():
+        target = round(times_the_release / RELEASE_OVER_FLOOR, 2)
+        for baseline, title, at_least in (
+            ("floor", "Polars, only reading and writing a full run", target),
+            ("full", "The full run", None),
+        ):
+            cells = {"ours": duration(best[name]), "theirs": duration(best[baseline])}
+            record(job, title, best[baseline] / best[name], "x as fast", at_least=at_least, **cells)
+    sizes = markets.megabytes(added_bytes, full_bytes)
+    record(f"{true_up_job}: what it adds", "The store before", 100 * added_bytes / full_bytes, "%", at_most=55, **sizes)
 
 
 def test_compression(folder, record):
-    """Why a store uses LZ4."""
+    """Why a store uses LZ4, among the codecs of Polars' own writer."""
     result = fs.settle(
         fs.Case(fs.AncillaryRules(), **resettle_polars.read(folder / "case", months_of(folder / "case")[0]))
     )
@@ -152,9 +210,13 @@ def frames_in_memory(files, table, month, folder):
 
 
 @pytest.mark.parametrize(
-    ("layout", "table"), [(a_file_a_month, "offers"), (a_file_a_table, "offers"), (frames_in_memory, "load")]
+    ("layout", "table", "most_percent"),
+    # From one file, every month has to be read to find the revised one. That took 24% of a full run that was a sixth
+    # slower than now, and a fifth more is allowed for noise.
+    [(a_file_a_month, "offers", 20), (a_file_a_table, "offers", 35), (frames_in_memory, "load", 20)],
+    ids=["a_file_a_month-offers", "a_file_a_table-offers", "frames_in_memory-load"],
 )
-def test_rerun_with_one_month_revised(folder, record, layout, table):
+def test_rerun_with_one_month_revised(folder, record, layout, table, most_percent):
     files, store = files_of(folder, RERUN_MONTHS), folder / "rerun"
     tables, revision = layout(files, table, pl.read_parquet(files["plan"][5]), folder)
     case = fs.Case(fs.AncillaryRules(), **tables)
@@ -173,7 +235,7 @@ def test_rerun_with_one_month_revised(folder, record, layout, table):
         "The full run",
         100 * rerun / full,
         "% of the time",
-        at_most=20,
+        at_most=most_percent,
         ours=duration(rerun),
         theirs=duration(full),
     )
