@@ -59,7 +59,9 @@ def random_frame(seed, rows):
     return pl.concat([frame[: rows // 3], frame[rows // 3 :]], rechunk=False)
 
 
-@pytest.mark.parametrize(("seed", "rows"), enumerate([1, 2, 3, 7, 8, 9, 17, 300, 5000, 9000, 30_000, 150_000] * 2))
+@pytest.mark.parametrize(
+    ("seed", "rows"), list(enumerate([1, 2, 3, 7, 8, 9, 17, 300, 5000, 9000, 30_000, 150_000] * 2))
+)
 def test_random_tables_read_back_in_three_libraries(tmp_path, monkeypatch, seed, rows):
     if seed % 2:
         monkeypatch.setattr(writing, "ROW_GROUP_ROWS", rows // 17 + 1)

@@ -87,7 +87,8 @@ class ColumnEncoder:
         self._pages += [header, block.data]
         self._dictionary_bytes = len(header) + len(block)
         column = self._column
-        self._add_page(_packed(places, entries), Encoding.RLE_DICTIONARY, len(column), filled_rows(column))
+        filled = to_flags(column.is_not_null()) if column.has_nulls() else np.zeros(0, np.bool_)
+        self._add_page(_packed(places, entries), Encoding.RLE_DICTIONARY, len(column), filled)
 
     def _add_page(self, data: U8, encoding: Encoding, rows: int, filled: Flags) -> None:
         """`data` has the values of the rows that are not null. `filled` says which those are, and is empty if all."""
