@@ -1,6 +1,5 @@
 """Reads some rows of a table, under the names and numbers that they have in the user's files."""
 
-import hashlib
 import io
 import re
 from collections.abc import Sequence
@@ -11,10 +10,9 @@ from pathlib import Path
 import polars as pl
 
 from fastsettle.errors import InputError
+from fastsettle.history.digests import values_digest
 from fastsettle.markets.contract.time_axis import month_labels
-from fastsettle.storage.as_text import described
-from fastsettle.storage.formats import check_storable
-from fastsettle.stores.partitions import scan_file
+from fastsettle.stores.folders import scan_file
 from fastsettle.tables.columns import Match, known_keys, matched
 from fastsettle.tables.header import column_names
 from fastsettle.tables.readers.limits import reading
@@ -95,14 +93,21 @@ class Cut:
         return replace(raw, rows=raw.rows + self.dropped)
 
 
-@dataclass(frozen=True)
-class SpooledRows:
-    """Rows of a part that were set aside in files of their own, each with its number."""
+class NotSpooledError(Exception):
+    """Rows are needed of a table that was not set aside, in the hope that none would be. Its argument is the table."""
 
-    name: str
-    files: Sequence[Path]
+
+@dataclass(frozen=True, kw_only=True)
+class SpooledRows:
+    """Rows of a part that are set aside in files of their own, each with its number."""
+
+    table: str
+    name: str  # the part's
+    files: Sequence[Path] | None  # None while they are not
 
     def scan(self) -> pl.LazyFrame:
+        if self.files is None:
+            raise NotSpooledError(self.table)
         return pl.concat(map(scan_file, self.files), how="vertical_relaxed").sort(ROW)
 
     def read(self, schema: Schema, name_type: pl.DataType) -> Raw:
@@ -117,6 +122,7 @@ class Slice:
     schema: Schema
     types: pl.Schema  # of the whole table, which may have columns that these rows' files lack
     cuts: Sequence[Cut | SpooledRows]
+    places: str  # a digest of the files that the rows lie in, and where
 
     def read(self, name_type: pl.DataType) -> "LoadedSlice":
         """Read the rows, with their names as `name_type`: a Categorical, which is quicker to settle and to write."""
@@ -142,19 +148,6 @@ class LoadedSlice(Source):
     def fingerprint(self) -> str:
         """A digest of the values and their order, whatever files they came from."""
         return values_digest(self.table.frame, self.schema.name)
-
-
-def values_digest(frame: pl.DataFrame, name: str) -> str:
-    """A digest of a frame's types, values and order.
-
-    Polars' hash of a row may change with its version, which can only cause a partition to be computed again.
-    """
-    check_storable(frame.schema, name)
-    types = [(column, repr(dtype) if dtype.is_nested() else described(dtype)) for column, dtype in frame.schema.items()]
-    digest = hashlib.sha256(repr(types).encode())
-    if frame.height:
-        digest.update(frame.hash_rows(0).to_numpy().data)
-    return digest.hexdigest()
 
 
 def is_name(schema: Schema, column: str, dtype: pl.DataType) -> bool:

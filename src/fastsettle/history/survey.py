@@ -4,7 +4,7 @@ Rows that cannot be read from where they lie, because they are scattered or have
 """
 
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from fastsettle.errors import held_warnings, warn
+from fastsettle.errors import held_warnings
 from fastsettle.history.cuts import ROW, ColumnarPart, is_columnar, is_quick_to_cut
 from fastsettle.markets.contract.time_axis import TimeAxis, axis_of, month_labels
 from fastsettle.storage.atomic import as_os_errors
@@ -53,25 +53,30 @@ class Survey:
     types: pl.Schema
     axis: TimeAxis | None  # None where the part holds for every partition
     span_rows: Mapping[str, SpanRows] = field(default_factory=dict)  # by the span's label
-    spool: Mapping[str, list[Path]] = field(default_factory=dict)  # files by label; empty if rows are read in place
+    needs_spool: bool = False  # its rows cannot be read from where they lie
+    spool: Mapping[str, list[Path]] | None = None  # files by label; None in a survey that an earlier run made
+    warnings: Sequence[str] = ()  # of parsing the rows for the spool, since they are not parsed again
 
 
 def survey(part: Part, schema: Schema, spool: Path) -> Survey:
     """Survey a part where it lies if that can be done, and otherwise copy its rows into files under `spool`."""
+    return survey_in_place(part, schema) or survey_by_spooling(part, schema, spool)
+
+
+def survey_in_place(part: Part, schema: Schema) -> Survey | None:
+    """Returns None for a part whose rows cannot be read from where they lie."""
     with held_warnings():  # rows that are read in place give their warnings then
-        in_place = _survey_in_place(ColumnarPart(part, schema)) if is_quick_to_cut(part) else None
-    if in_place is not None:
-        return in_place
+        return _survey_by_times(ColumnarPart(part, schema)) if is_quick_to_cut(part) else None
+
+
+def survey_by_spooling(part: Part, schema: Schema, spool: Path) -> Survey:
     with held_warnings() as messages:
         folder = spool / uuid.uuid4().hex
         surveyed = _survey_into_spool(_batches(part, schema), schema, folder, is_file=isinstance(part, Member))
-    if surveyed.spool:  # these rows are not parsed again
-        for message in messages:
-            warn(message)
-    return surveyed
+    return replace(surveyed, warnings=messages) if surveyed.needs_spool else surveyed
 
 
-def _survey_in_place(part: ColumnarPart) -> Survey | None:
+def _survey_by_times(part: ColumnarPart) -> Survey | None:
     """Survey a part by its column of times alone. Returns None unless each span's rows lie together."""
     schema = part.schema
     types = part.read(skip=0, rows=0, name_type=pl.String()).frame.schema
@@ -178,7 +183,7 @@ def _survey_into_spool(batches: Iterator[Raw], schema: Schema, folder: Path, *, 
             files.setdefault(label, []).append(file)
             with as_os_errors():
                 rows.write_parquet(file, compression="lz4", statistics=False)
-    return Survey(types, axis, span_rows, spool=files)
+    return Survey(types, axis, span_rows, needs_spool=bool(files), spool=files)
 
 
 def _split_by_span(raw: Raw, schema: Schema, axis: TimeAxis) -> dict[str, pl.DataFrame]:
