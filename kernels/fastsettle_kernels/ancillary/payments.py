@@ -6,10 +6,9 @@ import numpy as np
 
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.jit import helper, inlined, kernel
-from fastsettle_kernels.money import MAX_MILLICENTS, MILLI, SETTLED, TOO_LARGE, UNPRICED, first_known, whole_cents
-from fastsettle_kernels.types import EMPTY, F64, I32, I64, U8, Flags
+from fastsettle_kernels.money import MAX_MILLICENTS, SETTLED, TOO_LARGE, UNPRICED, first_known, whole_cents
+from fastsettle_kernels.types import EMPTY, I32, I64, U8, Flags
 
-MILLICENTS_PER_DOLLAR = 100 * MILLI
 NON_LAAR_SLOT, LAAR_SLOT = range(2)  # of an account's two sums of awarded kW
 
 
@@ -36,13 +35,6 @@ class Payments(NamedTuple):
     payment_cents: I64  # by account
     total_awarded_kw: I64  # by auction
     total_payment_cents: I64  # by auction
-
-
-class Earned(NamedTuple):
-    """Each award's MW, and its unrounded share of its QSE's payment."""
-
-    mw: F64
-    dollars: F64
 
 
 @inlined
@@ -99,23 +91,9 @@ def pay_auction(auction: int, sales: Sales, prices: Prices, payments: Payments) 
 
 @kernel
 def pay_auctions(
-    first: int, stop: int, spans: Spans, sales: Sales, prices: Prices, payments: Payments, earned: Earned, outcomes: U8
+    first: int, stop: int, spans: Spans, sales: Sales, prices: Prices, payments: Payments, outcomes: U8
 ) -> None:
-    """Pay some auctions, and give each of their awards its unrounded share."""
     for auction in range(first, stop):
         rows = slice(spans.starts[auction], spans.stops[auction])
         auction_sales = Sales(account=sales.account[rows], laar=sales.laar[rows], kw=sales.kw[rows])
         outcomes[auction] = pay_auction(auction, auction_sales, prices, payments)
-        price_cents, laar_price_cents = prices_paid(prices, auction)
-        auction_earned = Earned(mw=earned.mw[rows], dollars=earned.dollars[rows])
-        # The prices become floats here, since few processors convert 64-bit integers in vectors.
-        _value_sales(auction_sales, float(price_cents), float(laar_price_cents), auction_earned)
-
-
-@inlined
-def _value_sales(sales: Sales, price_cents: float, laar_price_cents: float, earned: Earned) -> None:
-    for row in range(len(earned.mw)):
-        kw = np.float64(sales.kw[row])
-        paid_cents = laar_price_cents if sales.laar[row] else price_cents
-        earned.mw[row] = kw / MILLI
-        earned.dollars[row] = (0.0 - kw * paid_cents) / MILLICENTS_PER_DOLLAR

@@ -8,11 +8,10 @@ import numpy as np
 from fastsettle.ledger.accounts import Ledger
 from fastsettle.markets.contract.stages import StageInput
 from fastsettle.markets.services.awards import ServiceAwards
-from fastsettle.markets.services.offers import ServiceOffers
 from fastsettle.support.memory import new_array
 from fastsettle.support.threads import over_items
-from fastsettle_kernels.ancillary.earnings import value_auctions
-from fastsettle_kernels.ancillary.payments import Earned, Payments, Prices, Sales, pay_auctions
+from fastsettle_kernels.ancillary.earnings import Earned, value_auctions
+from fastsettle_kernels.ancillary.payments import Payments, Prices, Sales, pay_auctions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,24 +40,18 @@ def pay(awards: ServiceAwards, given: StageInput[Any]) -> ServicePayments:
     """Pay each QSE for its awards at the auction's price, or at LaaR's own."""
     offered = awards.offered
     groups = offered.groups
-    sellers = sellers_of(offered)
+    sellers = offered.sellers
     sales = Sales(account=sellers.accounts_of(groups, offered.qse), laar=offered.laar, kw=awards.won.awarded_kw)
     prices = Prices(price_cents=awards.price_cents, laar_price_cents=awards.cleared.laar_price_cents)
     paid = new_payments(sellers)
-    absent = Earned(mw=np.empty(0), dollars=np.empty(0))
     outcomes = np.empty(len(offered.auctions), np.uint8)
 
     def pay_some(first: int, stop: int) -> None:
-        pay_auctions(first, stop, groups.spans, sales, prices, paid, absent, outcomes)
+        pay_auctions(first, stop, groups.spans, sales, prices, paid, outcomes)
 
     over_items(pay_some, groups.sizes + sellers.sizes, given.threads)
     offered.auctions.refuse_unsettled(outcomes)
     return ServicePayments(awards=awards, sellers=sellers, paid=paid, sales=sales, prices=prices)
-
-
-def sellers_of(offered: ServiceOffers) -> Ledger:
-    """An account for each QSE in each auction where it has an offer or an award."""
-    return offered.sellers
 
 
 def new_payments(ledger: Ledger) -> Payments:
