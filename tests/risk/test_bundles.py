@@ -61,7 +61,7 @@ def settled_plainly(sampler, draws):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(bundling, "LEAST_LANES", draws + 1)
         answer = outcome(sampler, shocks)
-    assert sampler.model.bundled_share == 0
+    assert sampler.model.bundling.bundled_share == 0
     return answer
 
 
@@ -79,7 +79,7 @@ def assert_bundles_change_nothing(case, risk, *, seed=0, draws=200, tunings=TUNI
             continue
         for field in Batch._fields:
             assert_array_equal(getattr(bundled, field), getattr(plain, field), err_msg=f"{field}, {name}")
-        shares[name] = sampler.model.bundled_share
+        shares[name] = sampler.model.bundling.bundled_share
     return shares
 
 
@@ -95,15 +95,8 @@ def random_risk(draw, case):
         options["plan_sigma"] = [0, 0, 0.2]
     values = {name: draw.choice(choices) for name, choices in options.items()}
     if draw.random() < 0.2:
-        moving_awards = (
-            "price_sigma",
-            "outage_rate",
-            "market_price_sigma",
-            "budget_sigma",
-            "shuffle_ties",
-            "plan_sigma",
-        )
-        return fs.Risk(**{name: value for name, value in values.items() if name not in moving_awards})
+        after_clearing = ("load_sigma", "deployment_rate", *PERFORMANCE)
+        return fs.Risk(**{name: value for name, value in values.items() if name in after_clearing})
     qse = draw.choice(sorted(set(case.table("offers" if clears else "awards")["qse"]) & set(QSES)))
     stresses = [{"defaults": [qse]}, {"mw": {qse: 1.5}}, {"price": 3}, {"price": 0}]
     stresses += [{"price": {qse: 0.5}}] if clears else []
@@ -187,9 +180,10 @@ def test_amounts_too_large_for_floats_are_settled_plainly(price):
 
 @pytest.mark.large
 @pytest.mark.parametrize("market", ["ers", "ancillary"])
-def test_bundled_draws_settle_as_cases_whatever_the_threads(market):
+def test_bundled_draws_settle_as_cases_whatever_the_threads(market, monkeypatch):
     case = fs.synthetic_case(market, qses=12, resources=300, days=1)
     risk = fs.Risk(**PRICES, load_sigma=0.1)
+    monkeypatch.setattr(bundling, "LEAST_BUNDLED_VALUES", 0)
     sim = fs.simulate(case, risk, draws=700, threads=3)
     assert_same(sim, fs.simulate(case, risk, draws=700, threads=1))
     for draw in (40, 333, 699):

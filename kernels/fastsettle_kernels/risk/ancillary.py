@@ -10,9 +10,9 @@ from fastsettle_kernels.ancillary.offers import Offers, offers_in
 from fastsettle_kernels.ancillary.payments import Payments, Prices, Sales, pay_auction
 from fastsettle_kernels.ancillary.prices import PriceRules, price_hour
 from fastsettle_kernels.grouping import Spans
-from fastsettle_kernels.jit import helper, inlined
+from fastsettle_kernels.jit import helper, inlined, kernel
 from fastsettle_kernels.risk.band import Bands, Margin, is_resting, note_margin
-from fastsettle_kernels.risk.bundle import Bundle, has_lane
+from fastsettle_kernels.risk.bundle import MOST_LANES, Bundle, all_lanes, bundle_from, has_lane
 from fastsettle_kernels.risk.loads import DrawnLoads, draw_loads
 from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows, market_factor_in
 from fastsettle_kernels.risk.tally import Tally, add_amounts, set_accounts
@@ -68,6 +68,33 @@ class DrawnPrices(NamedTuple):
 
     price_cents: I64  # the MCPC
     laar_price_cents: I64  # EMPTY where LaaR is paid the MCPC
+
+
+@kernel
+def simulate_offers_plainly(
+    case: AncillaryCase, draws: AncillaryDraws, clearing: DrawnClearing, work: AncillaryWork, bands: Bands, tally: Tally
+) -> None:
+    """Draw, clear, price and settle each hour in each draw.
+
+    An hour goes through all the draws while its offers are in the cache.
+    """
+    draw_count = len(tally.payment_cents)
+    for hour in range(len(case.first_auction) - 1):
+        for first_draw in range(0, draw_count, MOST_LANES):
+            bundle = bundle_from(first_draw, draw_count)
+            settle_offers_plainly(hour, bundle, all_lanes(bundle), case, draws, clearing, work, bands, tally)
+
+
+@kernel
+def simulate_awards_plainly(
+    case: AncillaryCase, draws: AncillaryDraws, prices: DrawnPrices, work: AncillaryWork, tally: Tally
+) -> None:
+    """Draw and settle each hour's given awards in each draw."""
+    draw_count = len(tally.payment_cents)
+    for hour in range(len(case.first_auction) - 1):
+        for first_draw in range(0, draw_count, MOST_LANES):
+            bundle = bundle_from(first_draw, draw_count)
+            settle_awards_plainly(hour, bundle, all_lanes(bundle), case, draws, prices, work, tally)
 
 
 @helper

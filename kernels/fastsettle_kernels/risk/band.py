@@ -56,6 +56,11 @@ def new_bands(auctions: int, *, plain_draws: int) -> Bands:
     )
 
 
+def resting_bands(auctions: int) -> Bands:
+    """Bands that learn nothing, for draws that are all settled plainly."""
+    return new_bands(auctions, plain_draws=REST_DRAWS)
+
+
 @inlined
 def next_bundle(bands: Bands, auction: int, first_draw: int, draw_count: int) -> Bundle:
     """The next draws of a batch: all of them resting, all of them pilots, or all of them to be tried in the band."""

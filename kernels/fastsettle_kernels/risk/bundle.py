@@ -32,6 +32,12 @@ def new_by_lane(*shape: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
 
 
 @inlined
+def bundle_from(first_draw: int, draw_count: int) -> Bundle:
+    """As many draws as a bundle holds, of those that a batch has left."""
+    return Bundle(first=first_draw, size=min(MOST_LANES, draw_count - first_draw))
+
+
+@inlined
 def all_lanes(bundle: Bundle) -> Any:
     return np.int64(~np.uint64(0) >> np.uint64(MOST_LANES - bundle.size))
 

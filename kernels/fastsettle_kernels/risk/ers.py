@@ -22,10 +22,10 @@ from fastsettle_kernels.ers.clearing import (
     room_at,
 )
 from fastsettle_kernels.ers.payments import ErsAccounts, ErsPeriods, ErsPools, ErsScratch, pay_period
-from fastsettle_kernels.jit import helper, inlined
+from fastsettle_kernels.jit import helper, inlined, kernel
 from fastsettle_kernels.money import SETTLED
 from fastsettle_kernels.risk.band import Bands, Margin, is_resting, note_margin
-from fastsettle_kernels.risk.bundle import Bundle, has_lane
+from fastsettle_kernels.risk.bundle import MOST_LANES, Bundle, all_lanes, bundle_from, has_lane
 from fastsettle_kernels.risk.loads import DrawnLoads, draw_loads
 from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows, market_factor_in
 from fastsettle_kernels.risk.tally import DrawnFactors, Tally, add_amounts, set_factors
@@ -74,6 +74,20 @@ class ErsWork(NamedTuple):
     sharing: SharingScratch
     spent_earlier_millicents: I64  # by draw and budget year: in the clearing rounds before this one
     spent_millicents: I64  # by draw and budget year: so far, with this round
+
+
+@kernel
+def simulate_plainly(periods: I64, case: ErsCase, draws: ErsDraws, work: ErsWork, bands: Bands, tally: Tally) -> None:
+    """Draw, clear, pay and charge some periods in each draw (ERS Procurement Methodology; Nodal Protocols 6.6.11).
+
+    They are a clearing round: the periods whose limits are known once the rounds before it have spent their money.
+    A period goes through all the draws while its offers are in the cache.
+    """
+    draw_count = len(tally.payment_cents)
+    for period in periods:
+        for first_draw in range(0, draw_count, MOST_LANES):
+            bundle = bundle_from(first_draw, draw_count)
+            settle_plainly(period, bundle, all_lanes(bundle), case, draws, work, bands, tally)
 
 
 @helper

@@ -5,6 +5,7 @@ or a function to REHEARSALS. Keep it small, since it runs as plain Python.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import product
 
@@ -13,13 +14,18 @@ import polars as pl
 
 from fastsettle import arrays
 from fastsettle.case import Case
+from fastsettle.history import digests
 from fastsettle.markets.dam.rules import DamRules
 from fastsettle.result import Result
 from fastsettle.risk.parameters import Risk
 from fastsettle.risk.run import simulate
+from fastsettle.risk.sampler import Sampler, Study
 from fastsettle.settlement import settle
+from fastsettle.stores.parquet.headers import Physical
+from fastsettle.stores.parquet.pages import ColumnEncoder
 from fastsettle.synthetic import synthetic_case
 from fastsettle.tables import runs
+from fastsettle_kernels.risk.bundle import LEAST_LANES
 
 RISK = Risk(price_sigma=0.2, outage_rate=0.1, load_sigma=0.1)
 HOUR = datetime(2025, 7, 1, 20, tzinfo=UTC)
@@ -46,6 +52,16 @@ def ancillary() -> None:
     _settle(case.with_rules(method="simultaneous"))
 
 
+def ers_bundles() -> None:
+    _draw_in_bundles(synthetic_case("ers", qses=2, resources=3), RISK)
+
+
+def ancillary_bundles() -> None:
+    case = _ancillary_hours()
+    _draw_in_bundles(case, RISK)
+    _draw_in_bundles(case, Risk(load_sigma=0.1))
+
+
 def nodal_market() -> None:
     sale = {"hour": HOUR, "qse": "A", "settlement_point": "HUB", "mw": 10, "price": 20}
     purchase = sale | {"qse": "B", "mw": 5, "price": 30}
@@ -68,6 +84,13 @@ def long_columns() -> None:
     runs.run_starts(column, threads=1)
 
 
+def stored_columns() -> None:
+    """Only a long table is checksummed and encoded by kernels on its way into a store."""
+    digests.column_checksum(pl.Series(["A"]))
+    digests.column_checksum(pl.Series([1.0]))
+    ColumnEncoder(pl.Series([1.0]), pl.Float64(), Physical.DOUBLE).encode()
+
+
 def bare_arrays() -> None:
     for price_type, kw_type in product((np.int32, np.int64), repeat=2):
         arrays.clear_stacks([0, 1], np.array([500], price_type), np.array([40], kw_type), [30])
@@ -78,9 +101,12 @@ REHEARSALS: tuple[Callable[[], None], ...] = (
     ers,
     eils,
     ancillary,
+    ers_bundles,
+    ancillary_bundles,
     nodal_market,
     types_of_names,
     long_columns,
+    stored_columns,
     bare_arrays,
 )
 
@@ -95,8 +121,15 @@ def _settle(case: Case) -> Result:
 
 def _settle_and_simulate(case: Case) -> None:
     _settle(case)
-    simulation = simulate(case, RISK, draws=2)
+    risk = RISK if case.market == "ancillary" else replace(RISK, availability_sigma=0.1)
+    simulation = simulate(case, risk, draws=2)
     simulation.case(0)
+
+
+def _draw_in_bundles(case: Case, risk: Risk) -> None:
+    """`simulate` would settle so small a case plainly."""
+    sampler = Sampler(case, Study(risk=risk, seed=0, scenarios_in_every_draw=()))
+    sampler.model.run(sampler.shocks(0, LEAST_LANES))
 
 
 def _ancillary_hours() -> Case:

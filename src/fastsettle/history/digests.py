@@ -11,9 +11,7 @@ from fastsettle.tables.arrow import chunks, read_only, values_of
 from fastsettle.tables.codes import code_text
 from fastsettle_kernels.checksums import add_to_checksum
 
-MIN_ROWS = (
-    50_000  # the kernel is quicker than Polars' hash of each row, but a smaller frame is not worth compiling it for
-)
+MIN_ROWS = 50_000  # the kernel is quicker than Polars' hash, but a smaller frame is not worth compiling it for
 
 
 def values_digest(frame: pl.DataFrame, name: str) -> str:
@@ -26,7 +24,7 @@ def values_digest(frame: pl.DataFrame, name: str) -> str:
     digest = hashlib.sha256(repr((types, frame.height)).encode())
     left_to_polars = []
     for column in frame:
-        checksum = _checksum(column) if frame.height >= MIN_ROWS else None
+        checksum = column_checksum(column) if frame.height >= MIN_ROWS else None
         if checksum is None:
             left_to_polars.append(column)
         digest.update(repr(checksum).encode())
@@ -35,7 +33,7 @@ def values_digest(frame: pl.DataFrame, name: str) -> str:
     return digest.hexdigest()
 
 
-def _checksum(column: pl.Series) -> tuple[int, bytes] | None:
+def column_checksum(column: pl.Series) -> tuple[int, bytes] | None:
     """A checksum of a column of names or of 64-bit values, and a digest of any names. None for any other."""
     checksum = np.zeros(1, np.uint64)
     names = hashlib.sha256()

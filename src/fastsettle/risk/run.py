@@ -153,6 +153,7 @@ class _DrawRunner:
         sampler = self.sampler
         model = sampler.model
         draw_count = self.record.draw_count
+        model.bundling.expect(draw_count * model.values_per_draw)
         base = model.base_draw
         scenarios = {name: model.run(sampler.scenario_shocks(name)) for name in sampler.study.risk.scenarios}
 

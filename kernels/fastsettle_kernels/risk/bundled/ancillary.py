@@ -64,6 +64,8 @@ from fastsettle_kernels.risk.tally import Tally
 from fastsettle_kernels.supply import any_set
 from fastsettle_kernels.types import F64, I32, I64, NO_CODE
 
+_NONE_LISTED: Any = np.int64(0)  # Numba would compile `clear_auction` anew for a literal 0
+
 
 class BundleLinks(NamedTuple):
     """The linked capacities of an hour, in each lane."""
@@ -119,7 +121,7 @@ def new_ancillary_bundles(
 
 
 @kernel
-def simulate_offers(
+def simulate_offers_in_bundles(
     case: AncillaryCase,
     draws: AncillaryDraws,
     clearing: DrawnClearing,
@@ -127,10 +129,7 @@ def simulate_offers(
     bundles: AncillaryBundles,
     tally: Tally,
 ) -> None:
-    """Draw, clear, price and settle each hour in each draw.
-
-    An hour goes through all the draws while its offers are in the cache.
-    """
+    """What `simulate_offers_plainly` gives, with all the draws that can be settled in bundles going to their tally."""
     bands = bundles.bands
     draw_count = len(tally.payment_cents)
     for hour in range(len(case.first_auction) - 1):
@@ -317,7 +316,7 @@ def _clear_near(
             links.sold_kw[near_capacity[place]] = lane_sold_kw[near_capacity[place]]
         clearing.plan.need_kw[auction] = clearing.need_kw[draw, auction]
         won = Won(awarded_kw=clearing.won.awarded_kw[: len(offers.kw)], status=clearing.won.status[: len(offers.kw)])
-        clear_auction(auction, offers, clearing.plan, won, cleared, clearing.scratch, listed=0)
+        clear_auction(auction, offers, clearing.plan, won, cleared, clearing.scratch, _NONE_LISTED)
         for place in range(len(near_capacity)):
             lane_sold_kw[near_capacity[place]] += won.awarded_kw[place]
             links.sold_kw[near_capacity[place]] = 0

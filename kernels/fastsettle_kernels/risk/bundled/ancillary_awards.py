@@ -9,7 +9,7 @@ from fastsettle_kernels.risk.ancillary import (
     DrawnPrices,
     settle_awards_plainly,
 )
-from fastsettle_kernels.risk.bundle import MOST_LANES, NO_LANES, Bundle, all_lanes, lane_count
+from fastsettle_kernels.risk.bundle import MOST_LANES, NO_LANES, Bundle, all_lanes, bundle_from, lane_count
 from fastsettle_kernels.risk.bundled.ancillary_amounts import (
     HourAmounts,
     add_whole_award,
@@ -23,25 +23,24 @@ from fastsettle_kernels.types import I64
 
 
 @kernel
-def simulate_awards(
+def simulate_awards_in_bundles(
     case: AncillaryCase,
     draws: AncillaryDraws,
     prices: DrawnPrices,
     work: AncillaryWork,
-    in_bundles: bool,
     amounts: HourAmounts,
     moved: I64,
     tally: Tally,
 ) -> None:
-    """Draw and settle each hour's given awards in each draw. `moved` is scratch, by QSE.
+    """What `simulate_awards_plainly` gives, with all the draws that can be settled in bundles going to their tally.
 
-    A draw with a factor on some QSE's MW is settled plainly, and so is every draw unless they go `in_bundles`.
+    A draw with a factor on some QSE's MW cannot. `moved` is scratch, by QSE.
     """
     draw_count = len(tally.payment_cents)
     for hour in range(len(case.first_auction) - 1):
         for first_draw in range(0, draw_count, MOST_LANES):
-            bundle = Bundle(first=first_draw, size=min(MOST_LANES, draw_count - first_draw))
-            settled = all_lanes(bundle) & ~find_moved(draws.row_shocks, bundle, moved) if in_bundles else NO_LANES
+            bundle = bundle_from(first_draw, draw_count)
+            settled = all_lanes(bundle) & ~find_moved(draws.row_shocks, bundle, moved)
             if 2 * lane_count(settled) < bundle.size:  # the lanes that are left would not pay for the bundle
                 settled = NO_LANES
             else:

@@ -131,14 +131,10 @@ def new_ers_bundles(
 
 
 @kernel
-def simulate_clearing_round(
+def simulate_in_bundles(
     periods: I64, case: ErsCase, draws: ErsDraws, work: ErsWork, bundles: ErsBundles, tally: Tally
 ) -> None:
-    """Draw, clear, pay and charge some periods in each draw (ERS Procurement Methodology; Nodal Protocols 6.6.11).
-
-    A clearing round is the periods whose limits are known once the rounds before it have spent their money.
-    A period goes through all the draws while its offers are in the cache.
-    """
+    """What `simulate_plainly` gives, with all the draws that can be settled in bundles going to their tally."""
     bands = bundles.bands
     draw_count = len(tally.payment_cents)
     for period in periods:

@@ -16,9 +16,8 @@ from fastsettle.markets.services.accounts import open_accounts
 from fastsettle.markets.services.awards import ServiceStack, need_kw, new_cleared, price_rules, stack_of
 from fastsettle.markets.services.charges import CostSharing, cost_sharing, refuse_uncharged
 from fastsettle.markets.services.offers import ServiceAuctions
-from fastsettle.markets.services.payments import new_payments, sellers_of
+from fastsettle.markets.services.payments import new_payments
 from fastsettle.markets.services.schemas import MAX_MARKET_MW, OBLIGATIONS
-from fastsettle.markets.simulation.bundling import BandMemory, suits_bundles
 from fastsettle.markets.simulation.loads import LoadTable
 from fastsettle.markets.simulation.model import AWARDS_ARE_GIVEN, Layout, MarketModel, copied
 from fastsettle.markets.simulation.shocks import PERFORMANCE_FACTORS, UNMOVED, Shocks, apply_factors
@@ -30,9 +29,10 @@ from fastsettle_kernels.ancillary.offers import Offers
 from fastsettle_kernels.ancillary.payments import Prices, Sales
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.risk import ancillary as kernels
-from fastsettle_kernels.risk.bundled.ancillary import new_ancillary_bundles, simulate_offers
+from fastsettle_kernels.risk.band import resting_bands
+from fastsettle_kernels.risk.bundled.ancillary import new_ancillary_bundles, simulate_offers_in_bundles
 from fastsettle_kernels.risk.bundled.ancillary_amounts import HourAmounts, new_hour_amounts
-from fastsettle_kernels.risk.bundled.ancillary_awards import simulate_awards
+from fastsettle_kernels.risk.bundled.ancillary_awards import simulate_awards_in_bundles
 from fastsettle_kernels.risk.bundled.classing import (
     SPARE_ROWS,
     log2_prices,
@@ -55,7 +55,7 @@ class AncillaryModel(MarketModel):
         timeline = auctions.timeline(rules)
         if offered.clears and timeline.each(lambda rules: rules.method != "stack").any():
             raise InputError("method = 'simultaneous' needs a solver for every hour of every draw. Simulate 'stack'.")
-        accounts = open_accounts(offered, sellers_of(offered), tables)
+        accounts = open_accounts(offered, offered.sellers, tables)
         ledger = accounts.ledger
         grouped_qse = groups.grouped(rows.texts["qse"].within(ledger.qses, threads))
         layout = Layout(
@@ -79,7 +79,6 @@ class AncillaryModel(MarketModel):
             offers, self._hour_capacities = self._with_capacities_by_hour(self.in_kernel_order(stack.offers))
             capacities = int(self._hour_capacities.max(initial=0)) + 1  # a bundle needs a spare one
             self._stack = replace(stack, offers=offers, capacities=capacities)
-            self._band_memory = BandMemory(len(auctions))
             self._price_rules = price_rules(offered, stack, falls_back=True)
         stream = row_streams(rows, seed)
         self.set_rows(
@@ -111,18 +110,10 @@ class AncillaryModel(MarketModel):
             loads=self.drawn_loads(shocks, self._load_row, self._sharing.terms.total_load),
             self_arranged_kw=self._drawn_self_arranged_kw(shocks),
         )
-        in_bundles = suits_bundles(shocks) and self._can_bundle
-        amounts = new_hour_amounts(
-            hours=len(auctions.first_auction) - 1,
-            services=int(np.diff(auctions.first_auction).max(initial=0)),
-            qses=len(self.layout.qses),
-            draws=shocks.draw_count,
-        )
         if self._stack is not None and (shocks.moves_awards or shocks.draw_count == 1):
-            self._settle_offers(self._stack, shocks, case, draws, amounts, tally, in_bundles=in_bundles)
+            self._settle_offers(self._stack, shocks, case, draws, tally)
         else:
-            self._settle_awards(shocks, case, draws, amounts, tally, in_bundles=in_bundles)
-        self.add_bundled(amounts.tally, amounts.bundled_draws, tally)
+            self._settle_awards(shocks, case, draws, tally)
         awarded_in_any_draw = tally.awarded_kw.max(axis=1) > 0
         refuse_uncharged(auctions, self._sharing, awarded_in_any_draw)
 
@@ -150,35 +141,29 @@ class AncillaryModel(MarketModel):
         shocks: Shocks,
         case: kernels.AncillaryCase,
         draws: kernels.AncillaryDraws,
-        amounts: HourAmounts,
         tally: Tally,
-        *,
-        in_bundles: bool,
     ) -> None:
         work = self._new_work()
         clearing = self._drawn_clearing(stack, shocks, work.prices.laar_price_cents)
-        bundles = new_ancillary_bundles(
-            case=case,
-            offers=stack.offers,
-            log2_cents=self._log2_cents,
-            hour_capacities=self._hour_capacities,
-            tuning=self._band_memory.tuning,
-            bands=self._band_memory.for_batch(in_bundles=in_bundles),
-            amounts=amounts,
-        )
-        simulate_offers(case, draws, clearing, work, bundles, tally)
-        if in_bundles:
-            self._band_memory.keep(bundles.bands)
+        if not (self.bundling.suits(shocks) and self._can_bundle):
+            kernels.simulate_offers_plainly(case, draws, clearing, work, resting_bands(len(stack.plan.need_kw)), tally)
+            return
+        amounts = self._new_hour_amounts(shocks)
+        with self.bundling.bands() as bands:
+            bundles = new_ancillary_bundles(
+                case=case,
+                offers=stack.offers,
+                log2_cents=self._log2_cents,
+                hour_capacities=self._hour_capacities,
+                tuning=self.bundling.tuning,
+                bands=bands,
+                amounts=amounts,
+            )
+            simulate_offers_in_bundles(case, draws, clearing, work, bundles, tally)
+        self.add_bundled(amounts.tally, amounts.bundled_draws, tally)
 
     def _settle_awards(
-        self,
-        shocks: Shocks,
-        case: kernels.AncillaryCase,
-        draws: kernels.AncillaryDraws,
-        amounts: HourAmounts,
-        tally: Tally,
-        *,
-        in_bundles: bool,
+        self, shocks: Shocks, case: kernels.AncillaryCase, draws: kernels.AncillaryDraws, tally: Tally
     ) -> None:
         """Settle given awards, or those of offers that no draw moves, which are as good as given."""
         if self._stack is None:
@@ -195,8 +180,22 @@ class AncillaryModel(MarketModel):
                 laar_price_cents=shocks.in_each_draw(base_laar_cents),
             )
             tally.shortfall_kw[:] = self.base_draw.shortfall_kw
+        if not (self.bundling.suits(shocks) and self._can_bundle):
+            kernels.simulate_awards_plainly(case, draws, prices, self._new_work(), tally)
+            return
+        amounts = self._new_hour_amounts(shocks)
         moved = np.empty(len(self.layout.qses), np.int64)
-        simulate_awards(case, draws, prices, self._new_work(), in_bundles, amounts, moved, tally)
+        simulate_awards_in_bundles(case, draws, prices, self._new_work(), amounts, moved, tally)
+        self.add_bundled(amounts.tally, amounts.bundled_draws, tally)
+
+    def _new_hour_amounts(self, shocks: Shocks) -> HourAmounts:
+        hour_sizes = np.diff(self._offered.auctions.first_auction)
+        return new_hour_amounts(
+            hours=len(hour_sizes),
+            services=int(hour_sizes.max(initial=0)),
+            qses=len(self.layout.qses),
+            draws=shocks.draw_count,
+        )
 
     def _with_capacities_by_hour(self, offers: Offers) -> tuple[Offers, I64]:
         """Number each hour's linked capacities from 0, since a bundle keeps each one's sales in every lane.

@@ -1,5 +1,6 @@
 """ERS in each draw."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,6 @@ from fastsettle.markets.ers.payments import ERS_FACTOR, payment_terms
 from fastsettle.markets.ers.rules import ErsRules
 from fastsettle.markets.periods.offers import period_offers
 from fastsettle.markets.periods.simulation import PeriodModel
-from fastsettle.markets.simulation.bundling import BandMemory, suits_bundles
 from fastsettle.markets.simulation.model import AWARDS_ARE_GIVEN, copied
 from fastsettle.markets.simulation.shocks import Shocks, apply_factors
 from fastsettle.rules import Rules, as_dict
@@ -25,12 +25,13 @@ from fastsettle.tables.schema import CENTS_PER_DOLLAR
 from fastsettle_kernels.ers.clearing import ErsOffers, Outcomes, PeriodTerms, Workspace
 from fastsettle_kernels.money import MAX_CENTS
 from fastsettle_kernels.ordering import new_keys
+from fastsettle_kernels.risk.band import resting_bands
 from fastsettle_kernels.risk.bundled.classing import (
     SPARE_ROWS,
     log2_prices,
 )
-from fastsettle_kernels.risk.bundled.ers import new_ers_bundles, simulate_clearing_round
-from fastsettle_kernels.risk.ers import ErsCase, ErsDraws, ErsWork
+from fastsettle_kernels.risk.bundled.ers import new_ers_bundles, simulate_in_bundles
+from fastsettle_kernels.risk.ers import ErsCase, ErsDraws, ErsWork, simulate_plainly
 from fastsettle_kernels.risk.offers import BaseRows, RowShocks, new_drawn_rows
 from fastsettle_kernels.risk.tally import Tally
 from fastsettle_kernels.sharing import new_sharing_scratch
@@ -59,7 +60,6 @@ class ErsModel(PeriodModel):
         stack = stack_of(offered, rules) if offered.clears else _empty_stack(offered.periods.hours)
         self._stack = replace(stack, offers=self.in_kernel_order(stack.offers))
         self._clearing_rounds = self._years.clearing_rounds()
-        self._band_memory = BandMemory(len(offered.periods))
         self.cannot_move["plan"] = "ERS has a budget, not a plan"
         if not offered.clears:
             self.cannot_move |= dict.fromkeys(("budget", "ties"), AWARDS_ARE_GIVEN)
@@ -75,23 +75,12 @@ class ErsModel(PeriodModel):
         clears_once = case.clears and not shocks.moves_awards and shocks.draw_count > 1
         if clears_once:
             case, draws = self._with_base_awards(case, draws)
-        in_bundles = suits_bundles(shocks) and self._pays_one_price and (case.clears or not shocks.moves_awards)
         work = self._new_work(shocks.draw_count)
-        bundles = new_ers_bundles(
-            case=case,
-            log2_cents=self._log2_cents,
-            by_account=self.rows_by_account,
-            tuning=self._band_memory.tuning,
-            bands=self._band_memory.for_batch(in_bundles=in_bundles),
-            most_accounts=self.layout.ledger.most_accounts,
-            tally=tally,
-        )
-        for periods in self._clearing_rounds:
-            work.spent_earlier_millicents[:] = work.spent_millicents
-            simulate_clearing_round(periods, case, draws, work, bundles, tally)
-        if in_bundles:
-            self._band_memory.keep(bundles.bands)
-        self.add_bundled(bundles.tally, bundles.bundled_draws, tally)
+        if self.bundling.suits(shocks) and self._pays_one_price and (case.clears or not shocks.moves_awards):
+            self._settle_in_bundles(case, draws, work, tally)
+        else:
+            for periods in self._rounds_of(work):
+                simulate_plainly(periods, case, draws, work, resting_bands(len(case.year)), tally)
         if clears_once:
             tally.shortfall_kw[:] = self.base_draw.shortfall_kw
 
@@ -108,6 +97,27 @@ class ErsModel(PeriodModel):
             rule_values["seed"] = int(shocks.tie_seed[0])
             tables["offers"] = self.offered.rows.frame.drop("tie_order", strict=False)
         return ErsRules(**rule_values), tables
+
+    def _settle_in_bundles(self, case: ErsCase, draws: ErsDraws, work: ErsWork, tally: Tally) -> None:
+        with self.bundling.bands() as bands:
+            bundles = new_ers_bundles(
+                case=case,
+                log2_cents=self._log2_cents,
+                by_account=self.rows_by_account,
+                tuning=self.bundling.tuning,
+                bands=bands,
+                most_accounts=self.layout.ledger.most_accounts,
+                tally=tally,
+            )
+            for periods in self._rounds_of(work):
+                simulate_in_bundles(periods, case, draws, work, bundles, tally)
+        self.add_bundled(bundles.tally, bundles.bundled_draws, tally)
+
+    def _rounds_of(self, work: ErsWork) -> Iterator[I64]:
+        """The periods of each clearing round. Before each, `work` takes note of what the earlier ones have spent."""
+        for periods in self._clearing_rounds:
+            work.spent_earlier_millicents[:] = work.spent_millicents
+            yield periods
 
     def _warn_of_no_deployment(self, shocks: Shocks) -> None:
         performance = self.accounts.performance

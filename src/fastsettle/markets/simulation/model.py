@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from fastsettle.errors import InputError
 from fastsettle.ledger.accounts import Ledger
 from fastsettle.ledger.auctions import Auctions
+from fastsettle.markets.simulation.bundling import Bundling
 from fastsettle.markets.simulation.loads import LoadTable
 from fastsettle.markets.simulation.random_numbers import NO_STREAMS, SeedText, key_bits, lognormals, streams
 from fastsettle.markets.simulation.shocks import FACTORS_FINER_THAN_QSE, UNMOVED, Batch, Shocks, apply_factors
@@ -66,7 +67,6 @@ class MarketModel(ABC):
     """
 
     load_table: LoadTable
-    bundled_share = 0.0  # of the last batch's draws, for whoever tests or tunes the bands
 
     def __init__(self, layout: Layout, rules: Rules, seed: int) -> None:
         self.layout = layout
@@ -82,6 +82,7 @@ class MarketModel(ABC):
         grouped_account = groups.spread(ledger.first[:-1]) + layout.row_accounts
         self.row_qse: I32 = ledger.qse[grouped_account[self._grouped_row]]
 
+        self.bundling = Bundling(len(auctions))
         self._statement_qse_codes = np.flatnonzero(ledger.has_account)
         self.statement_qses = layout.qses.gather(self._statement_qse_codes)  # the QSEs that get a statement
         self._auction_streams = streams(seed, SeedText.AUCTION_PRICE, *key_bits(auctions.table, *auctions.key))
@@ -171,7 +172,7 @@ class MarketModel(ABC):
         """Add the amounts that were settled in bundles. `bundled_draws` counts the draws of each period or hour."""
         tally.payment_cents[:] += bundled.payment_cents.T
         tally.charge_cents[:] += bundled.charge_cents.T
-        self.bundled_share = float(bundled_draws.sum() / max(bundled_draws.size * len(tally.payment_cents), 1))
+        self.bundling.bundled_share = float(bundled_draws.sum() / max(bundled_draws.size * len(tally.payment_cents), 1))
 
     def in_kernel_order(self, grouped: Arrays) -> Arrays:
         """Reorder arrays that are in grouped order. An absent array is left empty."""
