@@ -294,9 +294,9 @@ def _clear_near(
     bundles.near_offers.block[: len(sales.kw) + SPARE_ROWS] = False
     row_slot = bundles.row_slot
     for row in range(len(sales.kw)):
-        row_slot[row] = sale_slot(sales, row)
-    for row in range(len(sales.kw)):
-        amounts.has_awards[service, row_slot[row]] |= bundles.classes.near[row]
+        if bundles.classes.near[row]:
+            row_slot[row] = sale_slot(sales, row)
+            amounts.has_awards[service, row_slot[row]] |= bundles.classes.near[row]
     held = NO_LANES
     for lane in range(bundle.size):
         draw = bundle.first + lane

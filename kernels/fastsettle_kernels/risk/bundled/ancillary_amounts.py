@@ -150,7 +150,7 @@ def _pay(service: int, bundle: Bundle, lanes: Any, account_qse: I32, amounts: Ho
         qse_cents = amounts.tally.payment_cents[account_qse[account], bundle.first :]
         for lane in range(bundle.size):
             millicents = earned_millicents(other_kw[lane], other_cents[lane], laar_kw[lane], laar_cents[lane])
-            cents = rounded_cents(millicents / MILLI)
+            cents = rounded_cents(millicents * (1 / MILLI))  # its error is far under TOLERANCE
             cost_cents[lane] += cents
             qse_cents[lane] -= as_integer(cents)
 

@@ -49,6 +49,8 @@ class Classes(NamedTuple):
     near: I64
     over: I64
     moved: I64  # by factor column: the lanes in which a factor moves its price or its MW
+    low_step: I32  # scratch
+    high_step: I32  # scratch
 
 
 class NearRows(NamedTuple):
@@ -69,7 +71,10 @@ def log2_prices(price_cents: I32, *, always_under: Flags) -> F64:
 
 def new_classes(most_rows: int, qses: int) -> Classes:
     under, near, over = np.empty((3, most_rows), np.int64)
-    return Classes(under=under, near=near, over=over, moved=np.empty(qses, np.int64))
+    low_step, high_step = np.empty((2, most_rows), np.int32)
+    return Classes(
+        under=under, near=near, over=over, moved=np.empty(qses, np.int64), low_step=low_step, high_step=high_step
+    )
 
 
 def new_near_rows(most_rows: int, *, has_outage_streams: bool) -> NearRows:
@@ -111,9 +116,14 @@ def class_rows(
     steps_per_log2 = _STEPS_PER_Z / max(np.float64(shocks.price_sigma_log2), _LEAST_SIGMA)
     every_lane = all_lanes(bundle)
     has_outage_streams = len(rows.outage_stream) > 0
+    low_step = classes.low_step
+    high_step = classes.high_step
+    for row in range(len(log2_cents)):  # apart, so that it vectorises
+        low_step[row] = _step_under((low_log2 - log2_cents[row]) * steps_per_log2 - 1)
+        high_step[row] = _step_under((high_log2 - log2_cents[row]) * steps_per_log2 + 2)
     for row in range(len(log2_cents)):
-        low_rank = _rank_at((low_log2 - log2_cents[row]) * steps_per_log2 - 1)
-        high_rank = _rank_at((high_log2 - log2_cents[row]) * steps_per_log2 + 2)
+        low_rank = _RANK_AT_STEP[np.uint32(low_step[row])]
+        high_rank = _RANK_AT_STEP[np.uint32(high_step[row])]
         stream = rows.stream[row]
         out = under = over = NO_LANES
         if rows.kw[row] == 0:
@@ -138,10 +148,9 @@ def class_rows(
 
 
 @inlined
-def _rank_at(steps_from_middle: float) -> int:
-    """The rank of the random bits whose Z is so many steps above 0, rounded down to a whole step."""
-    step = min(max(steps_from_middle + _LAST_STEP / 2, 0.0), float(_LAST_STEP))
-    return int(_RANK_AT_STEP[np.uint32(step)])
+def _step_under(steps_from_middle: float) -> np.int32:
+    """The place in _RANK_AT_STEP of a Z that is so many steps above 0, rounded down."""
+    return np.int32(min(max(steps_from_middle + _LAST_STEP / 2, 0.0), float(_LAST_STEP)))
 
 
 @inlined
