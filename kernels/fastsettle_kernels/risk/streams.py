@@ -40,13 +40,13 @@ _ROUNDER = np.float32(1.5 * 2**_MANTISSA_BITS)  # adding it leaves the nearest w
 @inlined
 def draw_bits(stream: Any, draw: Any) -> Any:
     """A stream's 64 random bits in a draw. The high half makes a normal number, and the low half decides a chance."""
-    return mixed(stream + stream_offset(draw))
+    return mixed(stream_at(stream, draw))
 
 
 @inlined
-def stream_offset(draw: Any) -> Any:
-    """How far every stream has come by a draw."""
-    return (np.uint64(draw) + np.uint64(1)) * GOLDEN
+def stream_at(stream: Any, draw: Any) -> Any:
+    """How far a stream has come by a draw. Each draw takes it one GOLDEN further."""
+    return stream + (np.uint64(draw) + np.uint64(1)) * GOLDEN
 
 
 @inlined

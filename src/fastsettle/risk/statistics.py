@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
 from fractions import Fraction
 from functools import partial
 from typing import Any
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from fastsettle.risk.parameters import one_or_many
 from fastsettle.risk.spool import Spool
 from fastsettle.rules import parsed
-from fastsettle.support.executors import run_jobs
+from fastsettle.support.threads import in_threads
 from fastsettle_kernels.types import EMPTY, F64, I64
 
 STANDARD_QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
@@ -42,9 +41,7 @@ def describe_all(spool: Spool, describe: Callable[[I64], Figures], threads: int)
         return describe(spool.read(first_series, stop_series))
 
     group_starts = range(0, max(spool.series_count, 1), group_size)  # with no series, one empty group names the figures
-    jobs = (partial(describe_group, first_series) for first_series in group_starts)
-    with closing(run_jobs(jobs, threads=min(threads, len(group_starts)))) as answers:
-        groups = list(answers)
+    groups = in_threads([partial(describe_group, first_series) for first_series in group_starts], threads)
     return {name: np.concatenate([group[name] for group in groups]) for name in groups[0]}
 
 

@@ -61,7 +61,7 @@ from fastsettle_kernels.risk.bundled.classing import (
 )
 from fastsettle_kernels.risk.offers import market_factor_in, rows_in
 from fastsettle_kernels.risk.tally import Tally
-from fastsettle_kernels.supply import any_set
+from fastsettle_kernels.supply import MAX_INT32, any_set
 from fastsettle_kernels.types import F64, I32, I64, NO_CODE
 
 _NONE_LISTED: Any = np.int64(0)  # Numba would compile `clear_auction` anew for a literal 0
@@ -88,6 +88,15 @@ class AncillaryBundles(NamedTuple):
     row_slot: NDArray[np.uint32]  # scratch, by row of one auction
     links: BundleLinks
     amounts: HourAmounts
+
+
+def with_one_name_key(offers: Offers) -> Offers:
+    """Put one key that sorts like the resource and then the QSE in place of both. A lane then has less to copy."""
+    name = offers.resource.astype(np.int64) * (int(offers.qse.max(initial=0)) + 1) + offers.qse
+    if name.max(initial=0) > MAX_INT32:
+        _, name = np.unique(name, return_inverse=True)
+    key = name.astype(np.int32)
+    return offers._replace(resource=key, qse=key)
 
 
 def new_ancillary_bundles(
@@ -342,11 +351,11 @@ def _clear_near(
 
 @inlined
 def _near_offers(base: Offers, has_kinds: bool, chosen: I32, count: int, near: NearRows, columns: Offers) -> Offers:
-    """The drawn offers of one lane, with room for the stand-in after them. `has_kinds`: any is LaaR or a block."""
-    for place in range(len(chosen)):
-        row = np.uint32(chosen[place])
-        columns.resource[place] = base.resource[row]
-        columns.qse[place] = base.qse[row]
+    """The drawn offers of one lane, with room for the stand-in after them.
+
+    `has_kinds` says whether any is LaaR or a block. The one key of `with_one_name_key` serves as both of their names.
+    """
+    take(base.resource, chosen, columns.resource)
     if has_kinds:
         take(base.laar, chosen, columns.laar)
         take(base.block, chosen, columns.block)
@@ -358,7 +367,7 @@ def _near_offers(base: Offers, has_kinds: bool, chosen: I32, count: int, near: N
         laar=columns.laar[:count],
         block=columns.block[:count],
         resource=columns.resource[:count],
-        qse=columns.qse[:count],
+        qse=columns.resource[:count],
         link=columns.link[:count],
         capacity=columns.capacity[:count],
     )

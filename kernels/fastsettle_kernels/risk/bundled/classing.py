@@ -14,7 +14,7 @@ from fastsettle_kernels.jit import helper, inlined
 from fastsettle_kernels.lanes import first_lane
 from fastsettle_kernels.risk.bundle import MOST_LANES, NO_LANES, Bundle, all_lanes, lane_if
 from fastsettle_kernels.risk.offers import BaseRows, DrawnRows, RowShocks, draw_rows, new_drawn_rows
-from fastsettle_kernels.risk.streams import happens, normal_rank, stream_offset
+from fastsettle_kernels.risk.streams import happens, normal_rank, stream_at
 from fastsettle_kernels.types import F64, I32, I64, Flags
 
 _STAND_INS = 2  # the most rows that are added to the near ones, for the offers under the band
@@ -175,7 +175,7 @@ def lanes_out(stream: np.uint64, shocks: RowShocks, bundle: Bundle) -> Any:
 @inlined
 def _lane_bits(stream: np.uint64, shocks: RowShocks, bundle: Bundle, lane: int) -> Any:
     """`draw_bits` in a lane, less one multiplication. The loops over it take all lanes, which spares them a tail."""
-    return mixed(stream + stream_offset(shocks.first_draw + bundle.first) + _LANE_OFFSETS[np.uint32(lane)])
+    return mixed(stream_at(stream, shocks.first_draw + bundle.first) + _LANE_OFFSETS[np.uint64(lane)])
 
 
 @helper

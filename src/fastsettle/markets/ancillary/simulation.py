@@ -30,7 +30,11 @@ from fastsettle_kernels.ancillary.payments import Prices, Sales
 from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.risk import ancillary as kernels
 from fastsettle_kernels.risk.band import resting_bands
-from fastsettle_kernels.risk.bundled.ancillary import new_ancillary_bundles, simulate_offers_in_bundles
+from fastsettle_kernels.risk.bundled.ancillary import (
+    new_ancillary_bundles,
+    simulate_offers_in_bundles,
+    with_one_name_key,
+)
 from fastsettle_kernels.risk.bundled.ancillary_amounts import HourAmounts, new_hour_amounts
 from fastsettle_kernels.risk.bundled.ancillary_awards import simulate_awards_in_bundles
 from fastsettle_kernels.risk.bundled.classing import (
@@ -76,7 +80,8 @@ class AncillaryModel(MarketModel):
         self._stack: ServiceStack | None = None  # given awards have none
         if offered.clears:
             stack = stack_of(offered, pricing_options(timeline))
-            offers, self._hour_capacities = self._with_capacities_by_hour(self.in_kernel_order(stack.offers))
+            offers = with_one_name_key(self.in_kernel_order(stack.offers))
+            offers, self._hour_capacities = self._with_capacities_by_hour(offers)
             capacities = int(self._hour_capacities.max(initial=0)) + 1  # a bundle needs a spare one
             self._stack = replace(stack, offers=offers, capacities=capacities)
             self._price_rules = price_rules(offered, stack, falls_back=True)
