@@ -7,7 +7,7 @@ import numpy as np
 from fastsettle_kernels.ancillary.charges import charge_auction, obligation_basis
 from fastsettle_kernels.ancillary.payments import LAAR_SLOT, NON_LAAR_SLOT, earned_millicents
 from fastsettle_kernels.jit import helper, inlined
-from fastsettle_kernels.money import MILLI, SETTLED, first_known, rounded_cents
+from fastsettle_kernels.money import MILLI, SETTLED, first_known, rounded_cents, total_of
 from fastsettle_kernels.risk.ancillary import AncillaryCase, AncillaryDraws, AncillaryWork, set_charge_terms
 from fastsettle_kernels.risk.bundle import Bundle, has_lane, lane_if, new_by_lane
 from fastsettle_kernels.risk.bundled.charges import (
@@ -181,9 +181,10 @@ def _estimate_charges(
         _to_quantities(terms.assigned[auction], service, len(account_qse), bundle, amounts)
     else:
         total_weight = bill.total_weight
-        total_weight[:] = 0.0
+        loads_move = len(draws.loads.factors) > 0
+        total_weight[:] = 0.0 if loads_move else total_of(terms.load[accounts])
         bill.magnified[:] = 1.0
-        for account in range(len(account_qse)):
+        for account in range(len(account_qse) if loads_move else 0):
             load = bill.load[account]
             for lane in range(bundle.size):
                 total_weight[lane] += load[lane]

@@ -19,6 +19,7 @@ from fastsettle_kernels.types import F64, I32, I64, Flags
 
 _STAND_INS = 2  # the most rows that are added to the near ones, for the offers under the band
 _ROWS_AT_ONCE = 64  # the vector loops take this many, and the rest slowly; so offers of 0 kW fill a stack up
+_DRAWN_AT_ONCE = 16  # the same for the loops that draw
 SPARE_ROWS = _STAND_INS + _ROWS_AT_ONCE  # a lane's stack has at most this many rows more than its auction
 _ODD_LINE_ROWS = 16  # keeps the lanes' lists from starting at the same place in the cache
 _LANE_OFFSETS = np.arange(MOST_LANES, dtype=np.uint64) * GOLDEN
@@ -242,9 +243,8 @@ def places_of(near: NearRows, lane: int) -> slice:
 def draw_near(rows: BaseRows, chosen: I32, shocks: RowShocks, draw: int, near: NearRows) -> int:
     """Draw some rows of an auction into `near.drawn`, with rows of 0 kW after them. Returns the count of both."""
     base = near.base
-    count = (len(chosen) + _STAND_INS + _ROWS_AT_ONCE - 1) // _ROWS_AT_ONCE * _ROWS_AT_ONCE
-    base.kw[count - _ROWS_AT_ONCE : count] = 0
-    base.kw[len(chosen)] = 0
+    drawn_count = _filled_up(len(chosen), _DRAWN_AT_ONCE)
+    count = _filled_up(len(chosen) + _STAND_INS, _ROWS_AT_ONCE)
     for place in range(len(chosen)):
         row = np.uint32(chosen[place])
         base.price_cents[place] = rows.price_cents[row]
@@ -253,8 +253,17 @@ def draw_near(rows: BaseRows, chosen: I32, shocks: RowShocks, draw: int, near: N
     take(rows.outage_stream, chosen, base.outage_stream)
     if len(shocks.price_factors) or len(shocks.mw_factors):
         take(rows.factor_column, chosen, base.factor_column)
-    draw_rows(base, np.int64(0), count, shocks, draw, near.drawn)  # type: ignore[arg-type]
+    draw_rows(base, np.int64(0), drawn_count, shocks, draw, near.drawn)  # type: ignore[arg-type]
+    spare_kw = near.drawn.kw[len(chosen) :]
+    for place in range(_ROWS_AT_ONCE):  # a fixed count, which needs no branch
+        spare_kw[place] = 0
+    spare_kw[_ROWS_AT_ONCE] = 0
     return count
+
+
+@inlined
+def _filled_up(count: int, step: int) -> int:
+    return (count + step - 1) // step * step
 
 
 @inlined

@@ -1,7 +1,7 @@
 """The ancillary stack in each draw."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import polars as pl
@@ -22,6 +22,7 @@ from fastsettle.markets.simulation.loads import LoadTable
 from fastsettle.markets.simulation.model import AWARDS_ARE_GIVEN, Layout, MarketModel, copied
 from fastsettle.markets.simulation.shocks import PERFORMANCE_FACTORS, UNMOVED, Shocks, apply_factors
 from fastsettle.rules import Rules, is_balanced
+from fastsettle.support.threads import in_threads, once, useful_threads
 from fastsettle.tables.arrow import scaled_down
 from fastsettle.tables.schema import CENTS_PER_DOLLAR, KW_PER_MW
 from fastsettle_kernels.ancillary.clearing import Won, clear_hours
@@ -71,7 +72,9 @@ class AncillaryModel(MarketModel):
             row_accounts=ledger.accounts_of(groups, grouped_qse),
             charged=accounts.shared_by is not None,
         )
-        super().__init__(layout, rules, seed)
+        lay_out = partial(super().__init__, layout, rules, seed)
+        make_streams = once(partial(row_streams, rows, seed))
+        in_threads([lay_out, make_streams], useful_threads(len(rows), threads))
         self._offered = offered
         self.cannot_move |= _inapplicable_factors(clears=offered.clears)
 
@@ -85,7 +88,7 @@ class AncillaryModel(MarketModel):
             capacities = int(self._hour_capacities.max(initial=0)) + 1  # a bundle needs a spare one
             self._stack = replace(stack, offers=offers, capacities=capacities)
             self._price_rules = price_rules(offered, stack, falls_back=True)
-        stream = row_streams(rows, seed)
+        stream = make_streams()
         self.set_rows(
             price_cents=None if self._stack is None else self._stack.offers.price_cents,
             kw=self._sales.kw,
