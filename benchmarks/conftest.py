@@ -29,7 +29,8 @@ def record(request):
 def race(benchmark, record):
     """`race(job, ours, *baselines)` times them by turns, adds a row for each baseline, and returns our answer.
 
-    Everything runs once untimed, which warms it and gives the answers to check. `limit` is a `one_pass`.
+    Everything runs once untimed, which warms it and gives the answers to check. `limit` is a job that none
+    could beat, such as a `one_pass`.
     """
 
     def run(job, ours, *baselines, limit=None, rounds=5):

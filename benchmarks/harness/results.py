@@ -16,7 +16,7 @@ ROOT = Path(__file__).resolve().parents[2]
 RESULTS = ROOT / "benchmarks" / "results"
 PAGE = ROOT / "docs" / "performance.md"
 START, END = "<!-- `make bench` writes from here -->", "<!-- to here -->"
-HEADER = ("Job", "Baseline", "Ours", "Theirs", "Ratio", "Target", "Result", "From the memory limit")
+HEADER = ("Job", "Baseline", "Ours", "Theirs", "Ratio", "Target", "Result", "From the limit")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Row:
     at_most: float | None = None
     ours: str = ""
     theirs: str = ""
-    passes: float | None = None  # our time over that of one pass over the same memory
+    passes: float | None = None  # our time over the limit's: one pass over the same memory, or a simulation's generator
 
     @property
     def missed(self) -> bool:
