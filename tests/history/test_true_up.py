@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.history import digests, inputs
+from fastsettle.history import digests, inputs, jobs
 from tests.history.stores import MONTH, assert_same, at, cleared, computed, months, resettled, tables_read, trued_up
 from tests.history.test_equality import across_months
 from tests.history.test_fallback import case as of_auctions
@@ -245,6 +245,29 @@ def test_warnings_of_unread_offers_are_given_again_under_their_files_present_nam
     moved = first.rename(tmp_path / "moved")
     assert_as_fresh(trued_up(trued_up(case)).with_tables(offers=moved), store, read)
     assert cleared(store) == []
+
+
+@pytest.mark.parametrize(("market", "name", "column"), [("case", "self_arranged", "mw"), ("ers", "periods", "risk_weight")])
+def test_file_that_changes_during_a_true_up_leaves_no_partition_of_the_old_clearing(
+    request, tmp_path, monkeypatch, market, name, column
+):
+    """Both the clearing and the later stages go by these tables."""
+    case, file, store = request.getfixturevalue(market), tmp_path / "table.parquet", tmp_path / "store"
+    table = case.table(name)
+    table.write_parquet(file)
+    case = case.with_tables(**{name: file})
+    fs.resettle(case, store)
+    find_clearings = jobs.stored_clearings
+
+    def revise_and_find(*arguments):
+        table.with_columns(pl.lit(1.0).alias(column)).select(table.columns).write_parquet(file)
+        return find_clearings(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(jobs, "stored_clearings", revise_and_find)
+        with pytest.raises(fs.InputError, match="changed while it was being read"):
+            fs.resettle(trued_up(case), store, threads=1)
+    resettled(trued_up(case), store)
 
 
 @pytest.mark.parametrize("keeps_size", [False, True])

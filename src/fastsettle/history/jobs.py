@@ -81,9 +81,14 @@ class Job:
         """Whether it took the prices that this partition receives, as far as those are known."""
         return self.received is None or fits(took, self.received)
 
-    def _settle_from_clearing(self, tables: PartitionTables, clearing: StoredClearing) -> StoredPartition:
+    def _settle_from_clearing(self, tables: PartitionTables, clearing: StoredClearing) -> StoredPartition | None:
+        """Returns None if a table that clearing reads has changed since it was hashed, as reading it again shows."""
         settler = self._settler(tables)
+        key_sought = self._keys(tables).of_clearing(has_awards=self.keeps_awards)
         own_tables = settler.from_clearing(clearing)
+        keys = self._keys(tables)
+        if keys.of_clearing(has_awards=self.keeps_awards) != key_sought:
+            return None
         revision = None
         if (paid := own_tables.pop("awards", None)) is not None:
             revision = revision_of(clearing, paid, settler.market.keeping.paid_columns)
@@ -98,11 +103,10 @@ class Job:
             clearing=clearing.path.name,
             revision=revision,
         )
-        key = self._keys(tables).of_partition(has_awards=self.keeps_awards)
         return write_partition(
             self.staging,
             name=self.partition.name,
-            key=key,
+            key=keys.of_partition(has_awards=self.keeps_awards),
             tables=own_tables,
             record=record,
             name_type=tables.name_type,
