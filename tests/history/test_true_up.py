@@ -167,6 +167,25 @@ def test_ers_stores_again_only_the_column_of_awards_that_the_load_moved(ers, tmp
     assert list(tmp_path.glob("partitions/*/awards.parquet")) == [own_file]
 
 
+def test_factors_by_resource_find_the_stored_awards(ers, tmp_path):
+    resources = ers.table("offers").select(pl.col("resource").unique().sort(descending=True))
+    factors = resources.with_columns(availability=0.5 + pl.int_range(pl.len()) / 100)
+    before, after = resettled(ers, tmp_path), resettled(ers.with_tables(performance=factors), tmp_path)
+    assert not before.statement.equals(after.statement)
+    assert cleared(tmp_path) == []
+
+
+def test_stored_awards_are_not_taken_for_repeats_or_totals(ers, tmp_path):
+    offers = ers.table("offers")
+    named_total = pl.col("qse").replace({offers["qse"][0]: "Total"})
+    case = ers.with_tables(
+        offers=offers.with_columns(named_total, not_a_total=True, self_provided=False, price=5), performance=None
+    )
+    for version in case, trued_up(case):
+        resettled(version, tmp_path)
+    assert cleared(tmp_path) == []
+
+
 @pytest.mark.parametrize("name", ["factor", "availability", "amount", "hours", "offered_mw", "^a.*$"])
 def test_users_own_column_keeps_the_name_that_settle_gives_it(ers, tmp_path, name):
     case = ers.with_tables(offers=ers.table("offers").with_columns(pl.lit("mine").alias(name)))
@@ -247,7 +266,9 @@ def test_warnings_of_unread_offers_are_given_again_under_their_files_present_nam
     assert cleared(store) == []
 
 
-@pytest.mark.parametrize(("market", "name", "column"), [("case", "self_arranged", "mw"), ("ers", "periods", "risk_weight")])
+@pytest.mark.parametrize(
+    ("market", "name", "column"), [("case", "self_arranged", "mw"), ("ers", "periods", "risk_weight")]
+)
 def test_file_that_changes_during_a_true_up_leaves_no_partition_of_the_old_clearing(
     request, tmp_path, monkeypatch, market, name, column
 ):
