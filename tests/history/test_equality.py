@@ -78,6 +78,18 @@ def test_nodal_market_with_all_its_tables(tmp_path):
     assert computed(tmp_path) == ["2024-06", "2024-07"]
 
 
+def test_nodal_awards_of_each_table_come_month_by_month(tmp_path):
+    tables = nodal.random_tables(1, hours=1, days=2, units=3, trades=2)
+    for rows in tables.values():
+        rows[:] = [row | {"hour": row["hour"] - timedelta(1)} if "hour" in row else row for row in reversed(rows)]
+    case = nodal.case(**tables)
+    run, whole = fs.resettle(case, tmp_path), fs.settle(case)
+    assert run.awards.equals(
+        whole.awards.sort(pl.col("table").rle_id(), pl.col("hour").dt.month(), maintain_order=True)
+    )
+    assert all(run.table(name).equals(whole.table(name)) for name in whole.tables if name != "awards")
+
+
 def test_ers_with_hourly_load_and_the_calendar(tmp_path):
     resettled(fs.synthetic_case("ers", years=2, qses=3, resources=10, hourly_load=True), tmp_path)
     assert len(computed(tmp_path)) == 2
