@@ -248,6 +248,14 @@ def test_scattered_offers_are_set_aside_only_when_they_are_needed(case, tmp_path
     assert (surveyed.count("offers"), cleared(store)) == (1, ALL)
 
 
+def test_offers_that_the_last_run_did_not_have_are_read_but_not_cleared_again(case, tmp_path, monkeypatch):
+    fs.resettle(case, tmp_path)
+    fs.resettle(case.with_tables(offers=case.table("offers").with_columns(pl.col("price") + 1)), tmp_path)
+    read = tables_read(monkeypatch)
+    resettled(trued_up(case), tmp_path)
+    assert ("offers" in read, cleared(tmp_path)) == (True, [])
+
+
 @pytest.mark.parametrize("by_month", [False, True])
 def test_warnings_of_unread_offers_are_given_again_under_their_files_present_names(
     case, tmp_path, monkeypatch, by_month
