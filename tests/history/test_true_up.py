@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import fastsettle as fs
-from fastsettle.history import digests, inputs
+from fastsettle.history import digests, inputs, jobs
 from tests.history.stores import MONTH, assert_same, at, cleared, computed, months, resettled, tables_read, trued_up
 from tests.history.test_equality import across_months
 from tests.history.test_fallback import case as of_auctions
@@ -167,6 +167,25 @@ def test_ers_stores_again_only_the_column_of_awards_that_the_load_moved(ers, tmp
     assert list(tmp_path.glob("partitions/*/awards.parquet")) == [own_file]
 
 
+def test_factors_by_resource_find_the_stored_awards(ers, tmp_path):
+    resources = ers.table("offers").select(pl.col("resource").unique().sort(descending=True))
+    factors = resources.with_columns(availability=0.5 + pl.int_range(pl.len()) / 100)
+    before, after = resettled(ers, tmp_path), resettled(ers.with_tables(performance=factors), tmp_path)
+    assert not before.statement.equals(after.statement)
+    assert cleared(tmp_path) == []
+
+
+def test_stored_awards_are_not_taken_for_repeats_or_totals(ers, tmp_path):
+    offers = ers.table("offers")
+    named_total = pl.col("qse").replace({offers["qse"][0]: "Total"})
+    case = ers.with_tables(
+        offers=offers.with_columns(named_total, not_a_total=True, self_provided=False, price=5), performance=None
+    )
+    for version in case, trued_up(case):
+        resettled(version, tmp_path)
+    assert cleared(tmp_path) == []
+
+
 @pytest.mark.parametrize("name", ["factor", "availability", "amount", "hours", "offered_mw", "^a.*$"])
 def test_users_own_column_keeps_the_name_that_settle_gives_it(ers, tmp_path, name):
     case = ers.with_tables(offers=ers.table("offers").with_columns(pl.lit("mine").alias(name)))
@@ -229,6 +248,14 @@ def test_scattered_offers_are_set_aside_only_when_they_are_needed(case, tmp_path
     assert (surveyed.count("offers"), cleared(store)) == (1, ALL)
 
 
+def test_offers_that_the_last_run_did_not_have_are_read_but_not_cleared_again(case, tmp_path, monkeypatch):
+    fs.resettle(case, tmp_path)
+    fs.resettle(case.with_tables(offers=case.table("offers").with_columns(pl.col("price") + 1)), tmp_path)
+    read = tables_read(monkeypatch)
+    resettled(trued_up(case), tmp_path)
+    assert ("offers" in read, cleared(tmp_path)) == (True, [])
+
+
 @pytest.mark.parametrize("by_month", [False, True])
 def test_warnings_of_unread_offers_are_given_again_under_their_files_present_names(
     case, tmp_path, monkeypatch, by_month
@@ -245,6 +272,31 @@ def test_warnings_of_unread_offers_are_given_again_under_their_files_present_nam
     moved = first.rename(tmp_path / "moved")
     assert_as_fresh(trued_up(trued_up(case)).with_tables(offers=moved), store, read)
     assert cleared(store) == []
+
+
+@pytest.mark.parametrize(
+    ("market", "name", "column"), [("case", "self_arranged", "mw"), ("ers", "periods", "risk_weight")]
+)
+def test_file_that_changes_during_a_true_up_leaves_no_partition_of_the_old_clearing(
+    request, tmp_path, monkeypatch, market, name, column
+):
+    """Both the clearing and the later stages go by these tables."""
+    case, file, store = request.getfixturevalue(market), tmp_path / "table.parquet", tmp_path / "store"
+    table = case.table(name)
+    table.write_parquet(file)
+    case = case.with_tables(**{name: file})
+    fs.resettle(case, store)
+    find_clearings = jobs.stored_clearings
+
+    def revise_and_find(*arguments):
+        table.with_columns(pl.lit(1.0).alias(column)).select(table.columns).write_parquet(file)
+        return find_clearings(*arguments)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(jobs, "stored_clearings", revise_and_find)
+        with pytest.raises(fs.InputError, match="changed while it was being read"):
+            fs.resettle(trued_up(case), store, threads=1)
+    resettled(trued_up(case), store)
 
 
 @pytest.mark.parametrize("keeps_size", [False, True])
