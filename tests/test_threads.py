@@ -1,5 +1,7 @@
 """The threads that run kernels side by side."""
 
+import subprocess
+import sys
 import threading
 from functools import partial
 
@@ -41,3 +43,28 @@ def test_jobs_that_run_jobs_end_even_if_no_helper_is_free(monkeypatch):
 def test_parts_cover_every_item_once(sizes):
     parts = over_items(range, np.array(sizes, np.int64), 2)
     assert [item for part in parts for item in part] == list(range(len(sizes)))
+
+
+@pytest.mark.parametrize(
+    "later",
+    ["atexit.register(show)", "threading.Thread(target=lambda: (threading.main_thread().join(), show())).start()"],
+    ids=["atexit", "thread"],
+)
+def test_result_builds_its_tables_after_the_main_thread_has_ended(later):
+    program = f"""
+import atexit, threading
+import fastsettle as fs
+from fastsettle.support import threads
+
+threads.MIN_ROWS_PER_THREAD = 10
+case = fs.synthetic_case("ancillary", days=1, qses=2, resources=4)
+expected = fs.settle(case, threads=1).awards
+result = fs.settle(case, threads=2)
+
+def show():
+    print(result.awards.equals(expected))
+
+{later}
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("True\n", "")

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache, partial
 from itertools import pairwise
@@ -45,6 +45,20 @@ class _Helpers:
         """The pool starts a thread only when none is idle. A forked child has none of its parent's."""
         self.pool = ThreadPoolExecutor(MOST_HELPERS, thread_name_prefix="fastsettle")
 
+    def start(self, work: Callable[[], None], count: int) -> list[Future[None]]:
+        """Give the work to `count` threads, or to none once the main thread has ended.
+
+        Python then closes every pool, while an `atexit` function or another thread may yet ask a result for a table.
+        """
+        futures = []
+        try:
+            for _ in range(count):
+                futures.append(self.pool.submit(work))
+        except RuntimeError as error:
+            if "shutdown" not in str(error):  # work that found no thread stays queued, and might start unawaited
+                raise
+        return futures
+
 
 _HELPERS = _Helpers()
 if hasattr(os, "register_at_fork"):
@@ -73,7 +87,7 @@ def in_threads(jobs: Sequence[Callable[[], T]], threads: int) -> list[T]:
             while not errors:
                 run(waiting.popleft())
 
-    helpers = [_HELPERS.pool.submit(work) for _ in range(min(threads, len(jobs)) - 1)]
+    helpers = _HELPERS.start(work, count=min(threads, len(jobs)) - 1)
     run(0)
     work()
     for helper in helpers:
