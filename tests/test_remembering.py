@@ -2,6 +2,7 @@
 
 import copy
 import gc
+import io
 import os
 import pickle
 import warnings
@@ -233,6 +234,26 @@ def test_file_that_is_rewritten_with_its_size_and_time_is_seen(
     assert path.stat().st_size == before.st_size
     assert "offers" in work(case)
     assert_frame_equal(earlier.awards, expected)
+
+
+@pytest.mark.parametrize("format", ["parquet", "ipc"])
+@pytest.mark.parametrize("kind", ["path", "lazy"])
+def test_long_name_that_is_overwritten_in_a_file_is_seen(tables, length, tmp_path, kind, format):
+    """Text is not copied, so a reader that mapped the file would change the remembered names along with it."""
+    path = tmp_path / f"offers.{format}"
+
+    def write(qse):
+        content = io.BytesIO()
+        getattr(tables["offers"].with_columns(qse=pl.lit(qse)), f"write_{format}")(content, compression="uncompressed")
+        path.write_bytes(content.getvalue())
+
+    write("LONE STAR POWER A")
+    given = path if kind == "path" else getattr(pl, f"scan_{format}")(path)
+    case = fs.Case(RULES, offers=given, plan=tables["plan"])
+    earlier = fs.settle(case)
+    write("LONE STAR POWER B")
+    assert fs.settle(case).statement["qse"].to_list() == ["LONE STAR POWER B"]
+    assert earlier.awards["qse"].unique().to_list() == ["LONE STAR POWER A"]
 
 
 @pytest.mark.skipif(os.name != "posix", reason="elsewhere a file is always read again")

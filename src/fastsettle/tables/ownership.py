@@ -4,6 +4,9 @@ Polars copies a column before it changes one that is shared. But a column may li
 frame, which can be written to behind its back, and Polars does not say which do. So no column is trusted but text,
 whose layout NumPy cannot hold. The others are copied, except where that would cost much time and memory: the hours,
 MW and prices of a long table are borrowed. Their checked arrays tell whether they have changed, and what they were.
+
+Text stays in Arrow's buffers, which Arrow specifies never to change. A file that is overwritten while pyarrow has it
+memory-mapped breaks that rule, and a changed name may then go unseen.
 """
 
 from collections.abc import Callable, Iterable
