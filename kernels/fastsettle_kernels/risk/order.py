@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastsettle_kernels.grouping import Spans
 from fastsettle_kernels.jit import helper, kernel
 from fastsettle_kernels.types import I32, I64
 
@@ -12,7 +13,7 @@ _ONE_CENT_STEP = int(np.float32(1).view(np.int32)) >> _PRICE_STEP_SHIFT
 
 @kernel
 def order_rows(
-    first_row: I64, account: I32, price_cents: I32, scratch: I32, counts: I64, order: I32, by_account: I32
+    spans: Spans, account: I32, price_cents: I32, scratch: I32, counts: I64, order: I32, by_account: I32
 ) -> None:
     """Order each auction's rows roughly by price, and then with each account's rows spread evenly.
 
@@ -20,11 +21,13 @@ def order_rows(
     adds each row to its account's sum, no addition has to wait for the one just before it.
 
     `order` gets the rows in that order, and `by_account` their places in it, in the order of their accounts. Both
-    count from the auction's first row. `price_cents` may be absent. `scratch` has four rows as long as the largest
-    auction, and `counts` is longer than both SPREAD_STEPS and the most accounts of an auction.
+    count from the auction's first row, and have the auctions in their own order, which the `spans` need not.
+    `price_cents` may be absent. `scratch` has four rows as long as the largest auction, and
+    `counts` is longer than both SPREAD_STEPS and the most accounts of an auction.
     """
-    for auction in range(len(first_row) - 1):
-        rows = slice(first_row[auction], first_row[auction + 1])
+    first_place = 0
+    for auction in range(len(spans.starts)):
+        rows = slice(spans.starts[auction], spans.stops[auction])
         row_account = account[rows]
         row_cents = price_cents[rows]
         size = len(row_account)
@@ -44,14 +47,15 @@ def order_rows(
         key[:] = 0
         for row in range(len(row_cents)):
             key[row] = (np.float32(max(row_cents[row], 1)).view(np.int32) >> _PRICE_STEP_SHIFT) - _ONE_CENT_STEP
-        auction_order = order[rows]
+        auction_order = order[first_place : first_place + size]
         _sort_by_key(spread, key, counts, auction_order)
 
         place_of_row = unsorted
         for place in range(size):
             place_of_row[auction_order[place]] = place
         for place in range(size):
-            by_account[rows.start + place] = place_of_row[account_order[place]]
+            by_account[first_place + place] = place_of_row[account_order[place]]
+        first_place += size
 
 
 @helper

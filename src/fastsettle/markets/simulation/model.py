@@ -77,7 +77,7 @@ class MarketModel(ABC):
 
         self.first_row: I64 = np.append(0, np.cumsum(groups.sizes))  # by auction, and one more
         # For each row in kernel order: its place in grouped order, its place in input order, and its QSE.
-        self._grouped_row, self.rows_by_account = _kernel_order(layout, self.first_row)
+        self._grouped_row, self.rows_by_account = _kernel_order(layout)
         self.input_row: I64 = groups.grouped(np.arange(len(layout.rows)))[self._grouped_row]
         grouped_account = groups.spread(ledger.first[:-1]) + layout.row_accounts
         self.row_qse: I32 = ledger.qse[grouped_account[self._grouped_row]]
@@ -304,14 +304,14 @@ def _product_by_row(factors: Mapping[str, F64], row_columns: Mapping[str, NDArra
     return reduce(np.multiply, by_row) if by_row else UNMOVED
 
 
-def _kernel_order(layout: Layout, first_row: I64) -> tuple[I64, I32]:
+def _kernel_order(layout: Layout) -> tuple[I64, I32]:
     """Each row's place in grouped order, and each auction's rows by account, as `order_rows` gives them."""
     rows = layout.rows
     sizes = layout.groups.sizes
     price_cents = layout.groups.grouped(rows["price"]) if "price" in rows else np.empty(0, np.int32)
     order, by_account = np.empty((2, len(rows)), np.int32)
     order_rows(
-        first_row=first_row,
+        spans=layout.groups.spans,
         account=read_only(layout.row_accounts),
         price_cents=read_only(price_cents),
         scratch=np.empty((4, sizes.max(initial=0)), np.int32),
@@ -319,4 +319,4 @@ def _kernel_order(layout: Layout, first_row: I64) -> tuple[I64, I32]:
         order=order,
         by_account=by_account,
     )
-    return np.repeat(first_row[:-1], sizes) + order, by_account
+    return np.repeat(layout.groups.spans.starts, sizes) + order, by_account
