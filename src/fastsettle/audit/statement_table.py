@@ -118,7 +118,7 @@ class StatementForm:
         """The columns of money beside the values of a long table, of which only the values are read."""
         determinant_column = _column_named(raw, _DETERMINANT_HEADERS)
         value_column = _column_named(raw, _VALUE_HEADERS)
-        if determinant_column is None:
+        if determinant_column is None or value_column is None:  # one with no values is refused when it is read
             return
         for column in raw.frame.columns:
             if column in (determinant_column, value_column):
