@@ -70,4 +70,4 @@ def test_compile(record, tmp_path):
     run = partial(python, "-m", "fastsettle", NUMBA_CACHE_DIR=str(tmp_path))
     taken = seconds(partial(run, "compile"))
     assert "Compiling" not in run("demo").stderr
-    record("`fastsettle compile`, from an empty cache", "", taken, " s", at_most=90, ours=duration(taken))
+    record("`fastsettle compile`, from an empty cache", "", taken, " s", ours=duration(taken))

@@ -14,7 +14,7 @@ COMPILE_SOME = """
 import sys
 from fastsettle.cli import main
 from fastsettle.compiling import building, rehearsals
-building.REHEARSALS = [rehearsals.long_columns]
+building.REHEARSALS = [rehearsals.stored_columns]
 sys.exit(main(["compile"]))
 """
 ALL_JOBS_AFTER_COMPILE = """
@@ -59,8 +59,8 @@ def test_real_cases_compile_nothing(python, shared, tmp_path):
 
 
 def test_compile_fills_an_empty_cache_once(python, tmp_path):
-    assert python("-c", COMPILE_SOME, NUMBA_CACHE_DIR=tmp_path).stdout == "Compiled 1 kernel.\n"
-    assert len(list(tmp_path.rglob("*.nbc"))) == 1
+    assert python("-c", COMPILE_SOME, NUMBA_CACHE_DIR=tmp_path).stdout == "Compiled 4 kernels.\n"
+    assert len(list(tmp_path.rglob("*.nbc"))) == 4
     assert python("-c", COMPILE_SOME, NUMBA_CACHE_DIR=tmp_path).stdout == "Every kernel is compiled already.\n"
 
 

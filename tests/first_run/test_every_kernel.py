@@ -15,7 +15,7 @@ def seen(python):
 
 
 def test_rehearsals_call_every_kernel(seen):
-    assert "fastsettle_kernels.risk.ers.simulate_clearing_round" in seen["kernels"]
+    assert "fastsettle_kernels.risk.bundled.ers.simulate_in_bundles" in seen["kernels"]
     assert seen["unrehearsed_kernels"] == [], ADVICE
 
 

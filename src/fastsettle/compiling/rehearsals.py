@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -24,7 +25,7 @@ from fastsettle.settlement import settle
 from fastsettle.stores.parquet.headers import Physical
 from fastsettle.stores.parquet.pages import ColumnEncoder
 from fastsettle.synthetic import synthetic_case
-from fastsettle.tables import runs
+from fastsettle.tables import codes, groups, ownership, runs
 from fastsettle_kernels.risk.bundle import LEAST_LANES
 
 RISK = Risk(price_sigma=0.2, outage_rate=0.1, load_sigma=0.1)
@@ -78,10 +79,17 @@ def types_of_names() -> None:
         _settle(case.with_tables(offers=offers.with_columns(pl.col("qse").cast(name_type))))
 
 
-def long_columns() -> None:
-    """Only a long table is searched for runs of equal values. A whole one would be slow as plain Python."""
-    column = pl.Series(np.zeros(runs.MIN_ROWS, np.uint8))
-    runs.run_starts(column, threads=1)
+def long_tables() -> None:
+    """Some kernels take only long tables, which would be slow as plain Python. So short ones pass for long here."""
+    with (
+        patch.object(runs, "MIN_ROWS", 0),
+        patch.object(codes, "SHORT_ROWS", 0),
+        patch.object(groups, "FEW_ROWS", 0),
+        patch.object(ownership, "MOST_ROWS_COPIED_WHOLE", 0),
+    ):
+        for case in (_ancillary_hours(), synthetic_case("ers", qses=3, resources=10)):
+            _settle(case)
+            _settle(case)  # the second time, its tables are searched for changes
 
 
 def stored_columns() -> None:
@@ -105,7 +113,7 @@ REHEARSALS: tuple[Callable[[], None], ...] = (
     ancillary_bundles,
     nodal_market,
     types_of_names,
-    long_columns,
+    long_tables,
     stored_columns,
     bare_arrays,
 )

@@ -16,7 +16,7 @@ from fastsettle_kernels.grouping import PairTable, Spans
 from fastsettle_kernels.types import I32, I64, NO_CODE
 
 SPARSE_SLOTS = 2**16  # up to this size a hash table stays in the cache, so it may as well be sparse
-_FEW_ROWS = 5000  # to sort so few takes less time than to look for runs
+FEW_ROWS = 5000  # to sort so few takes less time than to look for runs
 _MIN_ROWS_PER_RUN = 8  # on average; a table with shorter runs is sorted to find its repeats
 
 
@@ -184,7 +184,7 @@ def _runs(major: Codes, minor: Codes, most: int) -> Spans | None:
 def has_repeats(key: Sequence[Codes], threads: int) -> bool:
     """Whether two rows have the same key."""
     rows = len(key[0])
-    if rows < 2 or (rows > _FEW_ROWS and _plainly_distinct(key, threads)):
+    if rows < 2 or (rows > FEW_ROWS and _plainly_distinct(key, threads)):
         return False
     return _repeats_when_sorted([expanded(column) for column in key])
 
