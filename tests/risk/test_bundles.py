@@ -15,8 +15,10 @@ from fastsettle.markets.simulation import bundling
 from fastsettle.markets.simulation.shocks import Batch
 from fastsettle.risk.sampler import Sampler, Study
 from fastsettle_kernels.hashing import mixed
+from fastsettle_kernels.money import as_float, exact_parts
 from fastsettle_kernels.risk.band import Tuning
 from fastsettle_kernels.risk.bundled.classing import _RANK_AT_STEP
+from fastsettle_kernels.risk.bundled.conversions import lane_float, lane_parts
 from fastsettle_kernels.risk.streams import high_half, normal, normal_rank
 from tests.cases import HOUR, PERIOD
 from tests.random_markets import QSES, random_ancillary, random_ers
@@ -190,6 +192,23 @@ def test_bundled_draws_settle_as_cases_whatever_the_threads(market, monkeypatch)
         assert_draw_settles(sim, draw)
 
 
+@pytest.mark.large
+@pytest.mark.parametrize("market", ["ers", "eils", "ancillary"])
+@pytest.mark.parametrize("risk", [PRICES, {"load_sigma": 0.1}])
+def test_the_order_of_the_auctions_and_of_their_rows_changes_no_draw(market, risk, monkeypatch):
+    monkeypatch.setattr(bundling, "LEAST_BUNDLED_VALUES", 0)
+    case = fs.synthetic_case(market, qses=6, resources=100, days=1)
+    name = "awards" if market == "eils" else "offers"
+    rows = case.table(name).sample(fraction=0.8, seed=0).sort(pl.nth(0, 1), maintain_order=True)  # of unequal sizes
+    in_order, *others = (
+        fs.simulate(case.with_tables(**{name: reordered}), fs.Risk(**risk), draws=100, threads=1)
+        for reordered in (rows, rows.reverse(), rows.sample(fraction=1, shuffle=True, seed=0))
+    )
+    assert_draw_settles(in_order, 99)
+    for other in others:
+        assert_same(in_order, other)
+
+
 def test_the_real_day_goes_in_bundles_with_its_links_and_laar_limit(shared):
     tables = fs.read_ercot(shared / "ercot" / "dam-disclosure-2025-01-30")
     case = fs.Case(fs.AncillaryRules(rrs_pricing="separate"), offers=tables["offers"], plan=tables["plan"])
@@ -207,3 +226,15 @@ def test_a_rank_is_within_a_step_of_its_z():
     steps_above_it = (normal(high_half(bits)) + 6.5) * 64 - step_under
     assert steps_above_it.min() > -0.1
     assert steps_above_it.max() < 1.1
+
+
+def test_lanes_convert_to_the_same_bits_as_single_rows():
+    draw = np.random.default_rng(0)
+    values = [0.0, 1.0, 2.0**-61, 2.0**-60, 1 - 2.0**-53, *(2.0 ** draw.uniform(-70, 30, 2000))]
+    assert [lane_parts(value) for value in values] == [exact_parts(value) for value in values]
+    sums = [
+        (0, 2**60 - 1),
+        (7, 0),
+        *zip(draw.integers(0, 2**40, 2000) >> draw.integers(0, 41, 2000), draw.integers(0, 2**60, 2000), strict=True),
+    ]
+    assert [lane_float(*parts) for parts in sums] == [as_float(*parts) for parts in sums]

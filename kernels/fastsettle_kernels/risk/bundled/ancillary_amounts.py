@@ -15,12 +15,12 @@ from fastsettle_kernels.risk.bundled.charges import (
     BundleBill,
     BundledTally,
     add_estimated_charges,
-    as_integer,
     draw_bundle_loads,
     new_bundle_bill,
     new_bundled_tally,
     repeat_loads,
 )
+from fastsettle_kernels.risk.bundled.conversions import as_integer
 from fastsettle_kernels.risk.tally import Tally
 from fastsettle_kernels.sharing import scaled_quantity
 from fastsettle_kernels.supply import MAX_INT32

@@ -8,18 +8,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastsettle_kernels.jit import helper, inlined
+from fastsettle_kernels.jit import helper
 from fastsettle_kernels.money import TOLERANCE
 from fastsettle_kernels.risk.bundle import NO_LANES, Bundle, has_lane, lane_if, new_by_lane
+from fastsettle_kernels.risk.bundled.conversions import as_integer
 from fastsettle_kernels.risk.loads import DrawnLoads, drawn_units
 from fastsettle_kernels.types import F64, FLOAT_NOISE, I32, I64
 
 # Under $500 million, a float holds a whole number of millicents exactly, and TOLERANCE is less than one of them. So
 # `rounded_cents` gives what `whole_cents` does. An auction that pays more in some draw is settled plainly in that one.
 MOST_BUNDLED_CENTS = 5e10
-
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves a whole number in the lowest bits
-_ROUNDER_BITS = np.float64(_ROUNDER).view(np.int64)
 
 
 class BundledTally(NamedTuple):
@@ -59,12 +57,6 @@ def new_bundle_bill(most_accounts: int, qses: int) -> BundleBill:
         cents_per_weight=cents_per_weight,
         doubt_cents=doubt_cents,
     )
-
-
-@inlined
-def as_integer(whole: float) -> Any:
-    """`int(whole)` for a whole number under 2**51, in a form that vectorises on processors that cannot convert it."""
-    return np.float64(whole + _ROUNDER).view(np.int64) - _ROUNDER_BITS
 
 
 @helper

@@ -19,9 +19,9 @@ from fastsettle_kernels.ers.self_provision import (
     short_under,
 )
 from fastsettle_kernels.jit import helper, inlined
-from fastsettle_kernels.money import MILLI, as_float, cents_in_floats, exact_parts, exact_sum, rounded_cents
+from fastsettle_kernels.money import MILLI, cents_in_floats, exact_parts, exact_sum, rounded_cents
 from fastsettle_kernels.risk.bundle import NO_LANES, Bundle, has_lane, lane_if, new_by_lane
-from fastsettle_kernels.risk.bundled.charges import as_integer
+from fastsettle_kernels.risk.bundled.conversions import as_integer, lane_float, lane_parts
 from fastsettle_kernels.risk.tally import DrawnFactors
 from fastsettle_kernels.types import F64, I32, I64, NO_CODE
 
@@ -118,7 +118,7 @@ def add_whole_awards(
                     factor[lane] = values[lane, np.uint32(column_in_hand)]
             for lane in range(bundle.size):
                 won_kw = kw if has_lane(lanes, lane) else 0
-                whole, fraction = exact_parts(row_delivered_kw(np.int32(won_kw), factor[lane]))
+                whole, fraction = lane_parts(row_delivered_kw(np.int32(won_kw), factor[lane]))
                 whole_kw[lane], fraction_kw[lane] = exact_sum(whole_kw[lane], fraction_kw[lane], whole, fraction)
                 awarded_kw[lane] += won_kw
         else:
@@ -156,7 +156,7 @@ def finish_sums(accounts: int, bundle: Bundle, sums: Deliveries) -> None:
         fraction_kw = sums.fraction_kw[slot]
         delivered_kw = sums.delivered_kw[slot]
         for lane in range(bundle.size if sums.has_awards[slot] else 0):
-            delivered_kw[lane] = as_float(whole_kw[lane], fraction_kw[lane])
+            delivered_kw[lane] = lane_float(whole_kw[lane], fraction_kw[lane])
             total_kw[lane] += delivered_kw[lane]
 
 

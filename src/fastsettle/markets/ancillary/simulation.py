@@ -1,5 +1,6 @@
 """The ancillary stack in each draw."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -74,7 +75,8 @@ class AncillaryModel(MarketModel):
         )
         lay_out = partial(super().__init__, layout, rules, seed)
         make_streams = once(partial(row_streams, rows, seed))
-        in_threads([lay_out, make_streams], useful_threads(len(rows), threads))
+        first_jobs: list[Callable[[], object]] = [lay_out, make_streams]
+        in_threads(first_jobs, useful_threads(len(rows), threads))
         self._offered = offered
         self.cannot_move |= _inapplicable_factors(clears=offered.clears)
 
