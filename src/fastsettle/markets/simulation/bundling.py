@@ -7,7 +7,7 @@ from fastsettle.markets.simulation.shocks import FACTORS_FINER_THAN_QSE, Shocks
 from fastsettle_kernels.risk.band import PILOT_DRAWS, Bands, Tuning, new_bands
 from fastsettle_kernels.risk.bundle import LEAST_LANES
 
-LEAST_BUNDLED_VALUES = 2**23  # a smaller simulation is over in a blink, and is spared compiling the bundles' kernels
+LEAST_BUNDLED_VALUES = 2**24  # a smaller simulation is over in a blink, and is spared compiling the bundles' kernels
 TUNING = Tuning()
 
 
