@@ -79,11 +79,15 @@ def test_days_in_parallel(shared, race):
         name: pl.concat(day.table(name).with_columns(pl.col("hour") + pl.duration(days=later)) for later in range(2))
         for name in day.tables
     }
-    case = day.with_tables(**both)
+
+    def settled(threads):
+        """The case is new each time, since one that has been settled remembers its clearing."""
+        return fs.settle(fs.Case(day.rules, **both), threads=threads)
+
     one_thread = Baseline(
         "one thread",
-        lambda: fs.settle(case, threads=1),
+        lambda: settled(1),
         check=lambda ours, theirs: assert_frame_equal(ours.awards, theirs.awards, check_exact=True),
         at_least=1.3,
     )
-    race("Clear two real days on two threads", lambda: fs.settle(case, threads=2), one_thread, rounds=3)
+    race("Clear two real days on two threads", lambda: settled(2), one_thread, rounds=3)
